@@ -1,0 +1,49 @@
+"""Small published data sets."""
+
+from __future__ import annotations
+
+from importlib import resources
+
+import pandas as pd
+
+__all__ = ["load", "names"]
+
+_MEEKER = "Meeker, W. Q. and Escobar, L. A. (1998). Statistical Methods for Reliability Data. Wiley."
+_SURVIVAL = "Copy from the R package survival 3.5-3 (LGPL >= 2), data set"
+
+_SOURCES = {
+    "components": (
+        "Failure times of 20 mechanical components.",
+        "Murthy, D. N. P., Xie, M. and Jiang, R. (2004). Weibull Models. Wiley. "
+        "As listed by Silva and Cordeiro (2015).",
+    ),
+    "cracks": (
+        "Days until 167 turbine parts cracked, known only between eight inspections.",
+        f"{_MEEKER} {_SURVIVAL} cracks.",
+    ),
+    "devices": (
+        "Thousands of cycles to failure of 30 devices; eight still worked at 300.",
+        f"{_MEEKER} Table 15.1. Times as listed by Tahir et al. (2016); censoring from the "
+        "R package SMRD.data 0.13.1 (GPL-2), data set deviceg.",
+    ),
+    "fans": ("Service hours of 70 diesel generator fans.", f"{_MEEKER} {_SURVIVAL} genfan."),
+    "motors": (
+        "Hours to insulation breakdown in 40 motors, at four temperatures in degrees Celsius.",
+        f"{_MEEKER} {_SURVIVAL} imotor.",
+    ),
+}
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_SOURCES)
+
+
+def load(name: str) -> pd.DataFrame:
+    """A shipped data set. Its `attrs` hold a `description` and a `citation`."""
+    if name not in _SOURCES:
+        raise ValueError(f"There is no data set {name!r}. Choose from {', '.join(_SOURCES)}.")
+    with resources.files(__name__).joinpath(f"{name}.csv").open() as file:
+        frame = pd.read_csv(file)
+    frame.attrs["description"], frame.attrs["citation"] = _SOURCES[name]
+    return frame

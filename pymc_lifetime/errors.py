@@ -1,0 +1,29 @@
+"""The library's own warning and errors."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+class LifetimeWarning(UserWarning):
+    """A result that should not be used as it stands. The message says what to do next."""
+
+
+class DataError(ValueError):
+    """Input that cannot be read without guessing. The message names the column and the rows."""
+
+
+class NoEstimateError(ValueError):
+    """An answer was asked of a fit that has no estimate to give it from."""
+
+
+def warn(message: str) -> None:
+    """Issue a `LifetimeWarning` that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, LifetimeWarning, stacklevel=level)

@@ -1,0 +1,222 @@
+"""Baseline lifetimes.
+
+Every formula is a function of z = log(x / lam). Densities and hazards are those of z, so the
+ones of x are smaller by the factor x.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from . import elementary as el
+from .arrays import Array, Namespace
+from .incomplete import log_gamma_tails
+from .parameters import Parameter, Values
+
+
+class Baseline:
+    """A lifetime law with scale 1. A subclass gives both tails and the density or the hazard."""
+
+    name: str
+    parameters: tuple[Parameter, ...] = ()
+    #: The parameter that multiplies z (1) or divides it (-1), if there is one.
+    power: tuple[str, int] | None = None
+    #: Whether `quantile` is in closed form.
+    invertible = False
+    #: Whether lifetimes end at `lam`.
+    bounded = False
+    #: Whether the density can pile up on the largest time without losing the others.
+    spikes = False
+    #: Starting values for a search beside the centres of the priors.
+    starts: tuple[Mapping[str, float], ...] = ()
+    #: (parameter, direction) -> the law that is approached as the parameter runs off.
+    limits: Mapping[tuple[str, int], str] = {}
+
+    def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        raise NotImplementedError
+
+    def logcdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        raise NotImplementedError
+
+    def logpdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return self.loghazard(xp, z, p) + self.logsf(xp, z, p)
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return self.logpdf(xp, z, p) - self.logsf(xp, z, p)
+
+    def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        """The z with these tails. Needed only where `invertible`."""
+        raise NotImplementedError
+
+    def _key(self) -> Any:
+        return type(self)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Baseline) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+
+class HazardBaseline(Baseline):
+    """A baseline given by the logs of its cumulative hazard and its hazard."""
+
+    def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        raise NotImplementedError
+
+    def inverse(self, xp: Namespace, log_h: Array, p: Values) -> Array:
+        """The inverse of `log_cumhazard`. Needed only where `invertible`."""
+        raise NotImplementedError
+
+    def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return -xp.exp(self.log_cumhazard(xp, z, p))
+
+    def logcdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return el.log1mexp_from_log(xp, self.log_cumhazard(xp, z, p))
+
+    def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        return self.inverse(xp, el.log_cumhazard_from_tails(xp, logsf, logcdf), p)
+
+
+class Exponential(HazardBaseline):
+    name = "exponential"
+    invertible = True
+
+    def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return z
+
+    loghazard = inverse = log_cumhazard  # type: ignore[assignment]
+
+
+class Weibull(HazardBaseline):
+    name = "weibull"
+    parameters: tuple[Parameter, ...] = (Parameter("alpha"),)
+    power = ("alpha", 1)
+    invertible = True
+
+    def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return p.alpha * z
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return p.eta["alpha"] + p.alpha * z
+
+    def inverse(self, xp: Namespace, log_h: Array, p: Values) -> Array:
+        return log_h / p.alpha
+
+
+class Burr(HazardBaseline):
+    name = "burr"
+    parameters = (
+        Parameter("c", prior=(0.5, 1.25)),
+        Parameter("k", grid=(-12, -9, -7, -5.5, *np.arange(-4, 4.1, 0.5), 5, 6.5, 9, 14, 30, 200)),
+    )
+    power = ("c", 1)
+    invertible = True
+    starts = ({"k": 0.2}, {"k": 20.0})
+    limits = {("k", 1): "Weibull", ("k", -1): "Pareto"}  # noqa: RUF012
+
+    def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return -p.k * el.softplus(xp, p.c * z)
+
+    def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return p.eta["k"] + el.log_softplus(xp, p.c * z)
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return p.eta["c"] + p.eta["k"] - el.softplus(xp, -(p.c * z))
+
+    def inverse(self, xp: Namespace, log_h: Array, p: Values) -> Array:
+        return el.log_expm1(xp, log_h - p.eta["k"]) / p.c
+
+
+class WeibullPower(HazardBaseline):
+    name = "wpf"
+    parameters = (
+        Parameter("a", prior=(0.0, 2.0)),
+        Parameter("b", prior=(0.0, 1.0)),
+        Parameter("beta", prior=(0.0, 1.0)),
+    )
+    invertible = bounded = spikes = True
+    starts = ({"beta": 0.2}, {"beta": 5.0})
+    limits = {  # noqa: RUF012
+        ("lam", 1): "Weibull",
+        ("beta", 1): "Weibull, cut off at lam,",
+        ("beta", -1): "reflected log-Fréchet",
+    }
+
+    @staticmethod
+    def log_odds(xp: Namespace, z: Array, beta: Array) -> Array:
+        """log(G / (1 - G)) for G = exp(beta z), z < 0."""
+        return beta * z - xp.log(-xp.expm1(beta * z))
+
+    def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        odds = self.log_odds(xp, xp.where(z < 0, z, -1.0), p.beta)
+        return xp.where(z < 0, p.eta["a"] + p.b * odds, np.inf)
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        rest = xp.log(-xp.expm1(p.beta * xp.where(z < 0, z, -1.0)))
+        return self.log_cumhazard(xp, z, p) + p.eta["b"] + p.eta["beta"] - rest
+
+    def logpdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return xp.where(z < 0, super().logpdf(xp, xp.where(z < 0, z, -1.0), p), -np.inf)
+
+    def inverse(self, xp: Namespace, log_h: Array, p: Values) -> Array:
+        return -el.softplus(xp, (p.eta["a"] - log_h) / p.b) / p.beta
+
+
+class LogLogistic(Baseline):
+    name = "loglogistic"
+    parameters = (Parameter("alpha", prior=(0.5, 1.5)),)
+    power = ("alpha", 1)
+    invertible = True
+
+    def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return -el.softplus(xp, p.alpha * z)
+
+    def logcdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return self.logsf(xp, -z, p)
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return p.eta["alpha"] + self.logcdf(xp, z, p)
+
+    def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        return (logcdf - logsf) / p.alpha
+
+
+class LogNormal(Baseline):
+    name = "lognormal"
+    parameters = (Parameter("sigma"),)
+    power = ("sigma", -1)
+    invertible = True
+
+    def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return self.logcdf(xp, -z, p)
+
+    def logcdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return xp.log_ndtr(z / p.sigma)
+
+    def logpdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        y = z / p.sigma
+        return -0.5 * y * y - (p.eta["sigma"] + 0.5 * math.log(2 * math.pi))
+
+    def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        early = logcdf < logsf
+        y = xp.ndtri_exp(xp.where(early, logcdf, logsf))
+        return p.sigma * xp.where(early, y, -y)
+
+
+class Gamma(Baseline):
+    name = "gamma"
+    parameters = (Parameter("alpha", prior=(0.5, 2.0)),)
+
+    def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return log_gamma_tails(xp, p.alpha, z)[0]
+
+    def logcdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return log_gamma_tails(xp, p.alpha, z)[1]
+
+    def logpdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return p.alpha * z - xp.exp(z) - xp.gammaln(p.alpha)

@@ -1,0 +1,162 @@
+"""A family at given parameter values, as plain numbers in SciPy's vocabulary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, NumPy
+from .law import given_survival, limit_at_zero, log_ratio
+
+if TYPE_CHECKING:
+    from .family import Family
+
+quiet = np.errstate(all="ignore")
+
+
+class Distribution:
+    """A lifetime distribution. Parameters and arguments broadcast against each other."""
+
+    @quiet
+    def __init__(self, family: Family, eta: Mapping[str, Array], lam: Array = None) -> None:
+        self.family = family
+        self._eta = {name: np.asarray(eta[name], dtype=float) for name in family.parameters}
+        self._lam = lam
+        self._law = family.law(NumPy, self._eta)
+        self.shape = np.broadcast_shapes(*(value.shape for value in self._eta.values()))
+
+    @classmethod
+    @quiet
+    def from_parameters(cls, family: Family, parameters: Mapping[str, Any]) -> Distribution:
+        """What calling a family does: check the values, and move them to the link scale."""
+        family.check_names(parameters)
+        values = {name: np.asarray(value, dtype=float) for name, value in parameters.items()}
+        for name, domain in family.domains.items():
+            valid = domain.contains(values[name]) | ((name == "cure") & (values[name] == 0))
+            if not np.all(valid):
+                raise ValueError(f"{family} needs {domain.condition}; got {values[name][~valid][0]}.")
+        eta = {name: domain.link(NumPy, values[name]) for name, domain in family.domains.items()}
+        return cls(family, eta, values["lam"])
+
+    @property
+    @quiet
+    def params(self) -> dict[str, Array]:
+        """The parameter values, by name."""
+        found = {k: p.inverse(NumPy, self._eta[k])[()] for k, p in self.family.domains.items()}
+        return found if self._lam is None else {**found, "lam": self._lam[()]}
+
+    def _z(self, x: ArrayLike) -> Array:
+        x = np.maximum(np.asarray(x, dtype=float), 0.0)
+        return np.log(x) - self._eta["lam"] if self._lam is None else log_ratio(NumPy, x, self._lam)
+
+    def _x(self, z: Array) -> Array:
+        lam = np.exp(self._eta["lam"]) if self._lam is None else self._lam
+        return np.where(np.abs(z) < 30, lam * np.exp(z), np.exp(self._eta["lam"] + z))[()]
+
+    def _tail(self, formula: Any, x: ArrayLike, at_zero: Array, at_infinity: Array) -> Array:
+        z = self._z(x)
+        value = np.where(z == -np.inf, at_zero, np.where(z == np.inf, at_infinity, formula(z)))
+        return np.where(np.isnan(z), np.nan, value)[()]
+
+    def _rate(self, formula: Any, x: ArrayLike) -> Array:
+        """A log density or log hazard of z, moved to the time scale."""
+        x = np.asarray(x, dtype=float)
+        value = formula(self._z(x)) - np.log(x)
+        if np.any(x <= 0):
+            value = np.where(x == 0, limit_at_zero(self._law) - self._eta["lam"], value)
+        return np.where(x < 0, -np.inf, np.where(np.isnan(x), np.nan, value))[()]
+
+    @quiet
+    def logpdf(self, x: ArrayLike) -> Array:
+        """Log density."""
+        value = self._rate(self._law.logpdf, x)
+        # Where the cumulative hazard overflows, the density has long been 0.
+        return np.where(np.isnan(value) & ~np.isnan(x), -np.inf, value)[()]
+
+    @quiet
+    def logsf(self, x: ArrayLike) -> Array:
+        """Log of the probability of surviving beyond `x`."""
+        return self._tail(self._law.logsf, x, 0.0, getattr(self._law, "log_cured", -np.inf))
+
+    @quiet
+    def logcdf(self, x: ArrayLike) -> Array:
+        """Log of the probability of failing by `x`."""
+        return self._tail(self._law.logcdf, x, -np.inf, getattr(self._law, "log_failing", 0.0))
+
+    @quiet
+    def loghazard(self, x: ArrayLike) -> Array:
+        """Log of the failure rate among survivors."""
+        return self._rate(self._law.loghazard, x)
+
+    @quiet
+    def pdf(self, x: ArrayLike) -> Array:
+        """Density."""
+        return np.exp(self.logpdf(x))
+
+    @quiet
+    def sf(self, x: ArrayLike) -> Array:
+        """Probability of surviving beyond `x`."""
+        return np.exp(self.logsf(x))
+
+    @quiet
+    def cdf(self, x: ArrayLike) -> Array:
+        """Probability of failing by `x`."""
+        return np.exp(self.logcdf(x))
+
+    @quiet
+    def hazard(self, x: ArrayLike) -> Array:
+        """Failure rate among survivors."""
+        return np.exp(self.loghazard(x))
+
+    def cumhazard(self, x: ArrayLike) -> Array:
+        """Cumulative hazard, -log S."""
+        return 0.0 - self.logsf(x)
+
+    def _quantile(self, logsf: Array, logcdf: Array, age: ArrayLike = 0.0) -> Array:
+        if np.ndim(age) == 0 and age == 0:
+            x = self._x(self._law.quantile(logsf, logcdf))
+        else:
+            x = np.maximum(self._x(given_survival(NumPy, self._law, self._z(age), logsf, logcdf)), age)
+        return np.where(np.isnan(logsf + logcdf), np.nan, x)[()]
+
+    @quiet
+    def ppf(self, p: ArrayLike, age: ArrayLike = 0.0) -> Array:
+        """The age by which a fraction `p` fails, of the units that have reached `age`."""
+        p = np.asarray(p, dtype=float)
+        return self._quantile(np.log1p(-p), np.log(p), age)
+
+    @quiet
+    def isf(self, p: ArrayLike, age: ArrayLike = 0.0) -> Array:
+        """The age that a fraction `p` survives, of the units that have reached `age`."""
+        p = np.asarray(p, dtype=float)
+        return self._quantile(np.log(p), np.log1p(-p), age)
+
+    def median(self) -> Array:
+        """The age by which half fail."""
+        return self.ppf(0.5)
+
+    def support(self) -> tuple[Array, Array]:
+        """The least and the greatest possible lifetime."""
+        return self.ppf(0.0), self.ppf(1.0)
+
+    @quiet
+    def rvs(self, size: Any = None, random_state: Any = None, age: ArrayLike = 0.0) -> Array:
+        """Random lifetimes of units that have reached `age`. `random_state` is a seed or generator."""
+        shape = np.broadcast_shapes(self.shape, np.shape(age))
+        if size is not None:
+            size = tuple(np.atleast_1d(size).astype(int))
+            if np.broadcast_shapes(shape, size) != size:
+                raise ValueError(f"size {size} does not hold parameters of shape {shape}.")
+        source = random_state
+        if not isinstance(source, np.random.RandomState):
+            source = np.random.default_rng(source)
+        logsf = -source.standard_exponential(shape if size is None else size)
+        return self._quantile(logsf, np.log(-np.expm1(logsf)), age)
+
+    def __repr__(self) -> str:
+        with np.printoptions(precision=6, threshold=6):
+            shown = [f"{k}={v:.6g}" if np.ndim(v) == 0 else f"{k}={v}" for k, v in self.params.items()]
+        return f"<{self.family}: {', '.join(shown)}>"

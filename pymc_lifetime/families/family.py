@@ -1,0 +1,162 @@
+"""A family is a baseline, an optional power series and an optional fraction that never fails."""
+
+from __future__ import annotations
+
+import difflib
+import numbers
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from . import baselines as b
+from . import rivals as r
+from . import series as s
+from .arrays import Array, Namespace
+from .law import Compound, Cured, Law
+from .parameters import Parameter
+
+if TYPE_CHECKING:
+    from .distribution import Distribution
+
+LAM = Parameter("lam")
+CURE = Parameter("cure", 0.0, 1.0)
+
+BASELINES: dict[str, b.Baseline] = {
+    kind.name: kind()
+    for kind in (
+        *(b.Weibull, b.Burr, b.WeibullPower, b.Exponential, b.LogNormal, b.LogLogistic, b.Gamma),
+        *(r.AdditiveWeibull, r.ModifiedWeibull, r.SarhanZaindin, r.BetaModifiedWeibull),
+    )
+}
+SERIES: dict[str, Any] = {
+    kind.name: kind
+    for kind in (
+        *(s.Poisson, s.Geometric, s.Logarithmic),
+        *(s.Binomial, s.NegativeBinomial, s.LogarithmicII),
+    )
+}
+_LETTERS = dict(zip(("p", "g", "l", "b", "nb", "lii"), SERIES, strict=True))
+_ALIASES = {
+    **{f"ew{letter}": f"weibull-{name}" for letter, name in _LETTERS.items()},
+    **{f"bxii{letter}": f"burr-{name}" for letter, name in _LETTERS.items()},
+    "wg": "weibull-geometric",
+    "wp": "weibull-poisson",
+    "bxii": "burr",
+    "addw": "additive_weibull",
+    "mw": "modified_weibull",
+    "szmw": "sarhan_zaindin",
+    "bmw": "beta_modified_weibull",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Family:
+    """A parametric family of lifetimes. Call it with parameter values for a `Distribution`."""
+
+    baseline: b.Baseline
+    series: s.Series | None = None
+    cure: bool = False
+
+    @property
+    def name(self) -> str:
+        """"<baseline>" or "<baseline>-<series>"."""
+        return self.baseline.name + (f"-{self.series.name}" if self.series else "")
+
+    @property
+    def m(self) -> int | None:
+        """The known integer of a binomial or negative binomial series."""
+        return self.series.m if self.series else None
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters, `lam` first."""
+        return tuple(self.domains)
+
+    @property
+    def domains(self) -> dict[str, Parameter]:
+        """Each parameter's range and link, by name."""
+        theta = (self.series.theta,) if self.series else ()
+        found = (LAM, *self.baseline.parameters, *theta, *((CURE,) if self.cure else ()))
+        return {p.name: p for p in found}
+
+    def law(self, xp: Namespace, eta: Mapping[str, Array]) -> Law:
+        """The law of log(x / lam), at values of the other parameters given on the link scale."""
+        law = Law(xp, self.baseline, eta)
+        if self.series:
+            law = Compound(law, self.series, eta["theta"])
+        return Cured(law, eta["cure"]) if self.cure else law
+
+    def check_names(self, given: Collection[str]) -> None:
+        """Refuse anything but exactly this family's parameters."""
+        problems = [f"{name} is missing" for name in self.parameters if name not in given]
+        problems += [f"{name} is not one of them" for name in given if name not in self.domains]
+        if problems:
+            raise TypeError(f"{self} takes {', '.join(self.parameters)}; {', '.join(problems)}.")
+
+    def __call__(self, **parameters: Any) -> Distribution:
+        from .distribution import Distribution
+
+        return Distribution.from_parameters(self, parameters)
+
+    def __str__(self) -> str:
+        return self.name + (f" (m={self.m})" if self.m else "") + (" with cure" * self.cure)
+
+    def __repr__(self) -> str:
+        return f"<Family {self}: {', '.join(self.parameters)}>"
+
+
+def family(
+    name: str | Family | b.Baseline,
+    m: int | None = None,
+    *,
+    series: str | s.Series | None = None,
+    cure: bool = False,
+) -> Family:
+    """Look up or assemble a family.
+
+    Args:
+        name: "<baseline>", "<baseline>-<series>", an abbreviation from the papers such as "ewp"
+            or "bxiig", a family, or a baseline of your own.
+        m: The known integer, above 1, of the binomial and negative binomial series.
+        series: A series to compound with, by name or of your own.
+        cure: Add the parameter `cure`, a fraction of units that never fails.
+    """
+    if isinstance(name, str):
+        text = name.strip().lower()
+        head, _, tail = _ALIASES.get(text, text).partition("-")
+        found = Family(_choose(BASELINES, head, "baseline"))
+        if tail:
+            found, m = replace(found, series=_series(tail, m)), None
+    elif isinstance(name, Family | b.Baseline):
+        found = name if isinstance(name, Family) else Family(name)
+    else:
+        raise TypeError(f"A family is given by name or made by lt.family(), not as {name!r}.")
+    if series is not None:
+        if found.series:
+            raise ValueError(f"{found} already has a series; drop `series=`.")
+        found = replace(found, series=_series(series, m) if isinstance(series, str) else series)
+    if m is not None and m != found.m:
+        raise ValueError(f"{found} does not take m={m}; only the two binomial series have an m.")
+    return replace(found, cure=True) if cure else found
+
+
+def _series(name: str, m: int | None) -> s.Series:
+    kind = _choose(SERIES, name.strip().lower(), "series")
+    if kind not in (s.Binomial, s.NegativeBinomial):
+        if m is not None:
+            raise ValueError(f"The {name} series takes no m; only the two binomial series do.")
+        return kind()
+    if not isinstance(m, numbers.Real) or not float(m).is_integer() or m < 2:
+        raise ValueError(
+            f"The {name} series needs a known integer m > 1, as in "
+            f'lt.family("weibull-{name}", m=5); got m={m!r}.'
+        )
+    return kind(int(m))
+
+
+def _choose(table: Mapping[str, Any], name: str, what: str) -> Any:
+    if name not in table:
+        close = difflib.get_close_matches(name, table, n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise ValueError(f"There is no {what} {name!r}.{hint} Choose from {', '.join(table)}.")
+    return table[name]

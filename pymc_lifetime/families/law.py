@@ -1,0 +1,174 @@
+"""The law of z = log(x / lam): a baseline, then a power series, then a fraction that never fails."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cache
+
+import numpy as np
+
+from . import elementary as el
+from .arrays import Array, Namespace
+from .baselines import Baseline
+from .parameters import Values
+from .series import Series, Tails
+
+
+class Law:
+    """A baseline at given parameter values. The subclasses wrap another law."""
+
+    def __init__(self, xp: Namespace, baseline: Baseline, eta: Mapping[str, Array]) -> None:
+        self.xp, self.baseline = xp, baseline
+        self._values = Values(xp, baseline.parameters, eta)
+
+    def loose_logsf(self, z: Array) -> Array:
+        """log S to full absolute precision, which is all that a sum over rows can use."""
+        return self.baseline.logsf(self.xp, z, self._values)
+
+    def logsf(self, z: Array) -> Array:
+        """log S to full relative precision, also where S is next to 1."""
+        return self.loose_logsf(z)
+
+    def logcdf(self, z: Array) -> Array:
+        return self.baseline.logcdf(self.xp, z, self._values)
+
+    def logpdf(self, z: Array) -> Array:
+        return self.baseline.logpdf(self.xp, z, self._values)
+
+    def loghazard(self, z: Array) -> Array:
+        return self.baseline.loghazard(self.xp, z, self._values)
+
+    def quantile(self, logsf: Array, logcdf: Array) -> Array:
+        """The z with these two tails, whose ends (probability 0 and 1) are the support's."""
+        xp = self.xp
+        first, last = logcdf <= -np.inf, logsf <= -np.inf
+        inner = self.inner_quantile(
+            xp.where(first | last, el.LOG_HALF, logsf), xp.where(first | last, el.LOG_HALF, logcdf)
+        )
+        return xp.where(first, -np.inf, xp.where(last, self._end, inner))
+
+    def inner_quantile(self, logsf: Array, logcdf: Array) -> Array:
+        """`quantile` for probabilities strictly between 0 and 1."""
+        if self.baseline.invertible:
+            return self.baseline.quantile(self.xp, logsf, logcdf, self._values)
+        return self._search(logsf, logcdf)
+
+    @property
+    def _end(self) -> float:
+        return 0.0 if self.baseline.bounded else np.inf
+
+    def _search(self, logsf: Array, logcdf: Array) -> Array:
+        xp, target = self.xp, logcdf - logsf
+        z = el.solve(xp, lambda v: self.logcdf(v) - self.loose_logsf(v), target, self._end)
+        # One Newton step from the root leaves its value alone and gives it the right gradient.
+        below = self.logcdf(z)
+        step = (below - self.loose_logsf(z) - target) * xp.exp(below - self.loghazard(z))
+        return z - xp.where(el.magnitude(xp, step) < 1e-6, step, 0.0)
+
+
+class Compound(Law):
+    """S = G(S0), for the map G of a power series."""
+
+    def __init__(self, base: Law, series: Series, u: Array) -> None:
+        self.xp, self.baseline = base.xp, base.baseline
+        self.base, self.series, self.u = base, series, u
+
+    def tails(self, z: Array) -> Tails:
+        """The baseline's survival and cdf."""
+        return Tails.of(self.xp, self.base.logsf(z), cache(lambda: self.base.logcdf(z)))
+
+    def _loose(self, t: Tails) -> tuple[Array, Array]:
+        return (
+            t.log_s() + self.series.sf_ratio(self.xp, self.u, t),
+            t.log_f() + self.series.cdf_ratio(self.xp, self.u, t),
+        )
+
+    def loose_logsf(self, z: Array) -> Array:
+        t = self.tails(z)
+        return t.log_s() + self.series.sf_ratio(self.xp, self.u, t)
+
+    def logsf(self, z: Array) -> Array:
+        logsf, logcdf = self._loose(self.tails(z))
+        return _sharpen(self.xp, logsf, logcdf)
+
+    def logcdf(self, z: Array) -> Array:
+        logsf, logcdf = self._loose(self.tails(z))
+        return _sharpen(self.xp, logcdf, logsf)
+
+    def logpdf(self, z: Array) -> Array:
+        return self.base.logpdf(z) + self.series.slope(self.xp, self.u, self.tails(z))
+
+    def loghazard(self, z: Array) -> Array:
+        xp, t = self.xp, self.tails(z)
+        factor = self.series.slope(xp, self.u, t) - self.series.sf_ratio(xp, self.u, t)
+        return self.base.loghazard(z) + factor
+
+    def inner_quantile(self, logsf: Array, logcdf: Array) -> Array:
+        if not self.series.invertible:
+            return self._search(logsf, logcdf)
+        xp = self.xp
+        t = Tails(xp.exp(logsf), xp.exp(logcdf), lambda: logsf, lambda: logcdf)
+        log_s = logsf + self.series.inverse_sf_ratio(xp, self.u, t)
+        log_f = logcdf + self.series.inverse_cdf_ratio(xp, self.u, t)
+        return self.base.inner_quantile(_sharpen(xp, log_s, log_f), log_f)
+
+
+class Cured(Law):
+    """S = cure + (1 - cure) S0, with `logit` the link of the fraction that never fails."""
+
+    def __init__(self, base: Law, logit: Array) -> None:
+        self.xp, self.baseline, self.base = base.xp, base.baseline, base
+        self.log_cured = -el.softplus(self.xp, -logit)
+        self.log_failing = -el.softplus(self.xp, logit)
+
+    def loose_logsf(self, z: Array) -> Array:
+        return el.logaddexp(self.xp, self.log_cured, self.log_failing + self.base.loose_logsf(z))
+
+    def logsf(self, z: Array) -> Array:
+        return _sharpen(self.xp, self.loose_logsf(z), self.logcdf(z))
+
+    def logcdf(self, z: Array) -> Array:
+        return self.log_failing + self.base.logcdf(z)
+
+    def logpdf(self, z: Array) -> Array:
+        return self.log_failing + self.base.logpdf(z)
+
+    def loghazard(self, z: Array) -> Array:
+        return self.logpdf(z) - self.loose_logsf(z)
+
+    def quantile(self, logsf: Array, logcdf: Array) -> Array:
+        xp = self.xp
+        fails = logsf > self.log_cured
+        excess = el.log1mexp(xp, xp.where(fails, self.log_cured - logsf, -1.0))
+        log_s = xp.where(fails, logsf + excess - self.log_failing, el.LOG_HALF)
+        log_f = xp.where(fails, logcdf - self.log_failing, el.LOG_HALF)
+        return xp.where(fails, self.base.quantile(_sharpen(xp, log_s, log_f), log_f), np.inf)
+
+
+def _sharpen(xp: Namespace, own: Array, other: Array) -> Array:
+    """The log of one tail, taken from the other where that is small and so knows it better."""
+    small = other < -1.0
+    return xp.where(small, xp.log1p(-xp.exp(xp.where(small, other, -2.0))), own)
+
+
+def log_ratio(xp: Namespace, x: Array, lam: Array) -> Array:
+    """z = log(x / lam) for positive x, exact next to lam, where a bounded baseline ends."""
+    near = (x > 0.5 * lam) & (x < 2.0 * lam)
+    return xp.where(near, xp.log1p(xp.where(near, x - lam, 0.0) / lam), xp.log(x) - xp.log(lam))
+
+
+def limit_at_zero(law: Law) -> Array:
+    """The log density and log hazard of x / lam at 0: a number where the cdf starts linearly."""
+    xp = law.xp
+    near, nearer = (law.logpdf(z) - z for z in (-1000.0, -2000.0))
+    change = nearer - near
+    return xp.where(change > 1e-9, np.inf, xp.where(change >= -1e-9, near, -np.inf))
+
+
+def given_survival(xp: Namespace, law: Law, z_age: Array, logsf: Array, logcdf: Array) -> Array:
+    """The quantile with these tails among the units that have survived to `z_age`."""
+    new = z_age <= -np.inf
+    z_age = xp.where(new, -1.0, z_age)
+    alive = xp.where(new, 0.0, law.logsf(z_age))
+    failed = xp.where(new, -np.inf, law.logcdf(z_age))
+    return law.quantile(alive + logsf, el.logaddexp(xp, failed, alive + logcdf))

@@ -1,0 +1,103 @@
+"""The four bathtub models that Tahir et al. (2016) set against the WPF, with r = x / lam."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from . import elementary as el
+from .arrays import Array, Namespace
+from .baselines import Baseline, HazardBaseline
+from .incomplete import log_beta, log_beta_tails
+from .parameters import Parameter, Values
+
+_WEAR_OUT = Parameter("alpha", prior=(1.0, 1.25), grid=tuple(np.arange(-3, 6.1, 0.5)))
+_KAPPA = Parameter("kappa", prior=(-0.5, 1.5))
+
+
+class AdditiveWeibull(HazardBaseline):
+    """H = r^alpha + a r^gamma."""
+
+    name = "additive_weibull"
+    parameters: tuple[Parameter, ...] = (
+        _WEAR_OUT,
+        Parameter("a"),
+        Parameter("gamma", prior=(-0.5, 0.75)),
+    )
+    spikes = True
+    starts = ({"alpha": 0.4}, {"alpha": 10.0}, {"alpha": 60.0})
+    limits = {("a", -1): "Weibull", ("a", 1): "Weibull"}  # noqa: RUF012
+
+    def _log_gamma(self, p: Values) -> Array:
+        return p.eta["gamma"]
+
+    def _second(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return p.eta["a"] + xp.exp(self._log_gamma(p)) * z
+
+    def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return el.logaddexp(xp, p.alpha * z, self._second(xp, z, p))
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        second = self._log_gamma(p) + self._second(xp, z, p)
+        return el.logaddexp(xp, p.eta["alpha"] + p.alpha * z, second)
+
+
+class SarhanZaindin(AdditiveWeibull):
+    """H = r^alpha + a r."""
+
+    name = "sarhan_zaindin"
+    parameters = (_WEAR_OUT, Parameter("a"))
+    limits = {("a", -1): "Weibull", ("a", 1): "exponential"}  # noqa: RUF012
+
+    def _log_gamma(self, p: Values) -> Array:
+        return 0.0
+
+
+class ModifiedWeibull(HazardBaseline):
+    """H = r^alpha exp(kappa r)."""
+
+    name = "modified_weibull"
+    parameters = (Parameter("alpha"), _KAPPA)
+    limits = {("kappa", -1): "Weibull"}  # noqa: RUF012
+
+    def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return p.alpha * z + xp.exp(p.eta["kappa"] + z)
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        slope = el.logaddexp(xp, p.eta["alpha"], p.eta["kappa"] + z)
+        return self.log_cumhazard(xp, z, p) + slope
+
+
+class BetaModifiedWeibull(Baseline):
+    """F = I_G(a, b), where G is the modified Weibull cdf."""
+
+    name = "beta_modified_weibull"
+    parameters = (
+        Parameter("alpha", grid=tuple(np.arange(-3, 5.1, 0.5))),
+        _KAPPA,
+        Parameter("a", prior=(0.0, 1.25)),
+        Parameter("b", prior=(0.0, 1.25)),
+    )
+    spikes = True
+    starts = tuple(
+        {"alpha": alpha, "kappa": alpha, "a": 0.5 / alpha, "b": 1 / math.sqrt(alpha)}
+        for alpha in (3.0, 10.0, 40.0)
+    )
+    limits = {("kappa", -1): "beta-Weibull"}  # noqa: RUF012
+    _inner = ModifiedWeibull()
+
+    def _tails(self, xp: Namespace, z: Array, p: Values) -> tuple[Array, Array]:
+        inner = self._inner
+        return log_beta_tails(xp, p.a, p.b, inner.logcdf(xp, z, p), inner.logsf(xp, z, p))
+
+    def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return self._tails(xp, z, p)[0]
+
+    def logcdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        return self._tails(xp, z, p)[1]
+
+    def logpdf(self, xp: Namespace, z: Array, p: Values) -> Array:
+        inner = self._inner
+        tails = (p.a - 1) * inner.logcdf(xp, z, p) + p.b * inner.logsf(xp, z, p)
+        return inner.loghazard(xp, z, p) + tails - log_beta(xp, p.a, p.b)

@@ -1,0 +1,257 @@
+"""Power series, each as the map G(s) = C(theta s) / C(theta) from baseline to compound survival.
+
+Formulas take u, the link of theta, and return logs of ratios that tend to 1 as theta tends to 0.
+That makes theta = 0 an ordinary point, and leaves the far tails to the baseline.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from . import elementary as el
+from .arrays import Array, Namespace
+from .parameters import Parameter, two_sided
+
+
+class Tails:
+    """A survival probability s and its complement f, each to full relative precision.
+
+    log f is given as a function, because it is the dearest of the four and few formulas need it.
+    """
+
+    def __init__(self, s: Array, f: Array, log_s: Callable[[], Array], log_f: Callable[[], Array]):
+        self.s, self.f, self.log_s, self.log_f = s, f, log_s, log_f
+
+    @classmethod
+    def of(cls, xp: Namespace, log_s: Array, log_f: Callable[[], Array]) -> Tails:
+        return cls(xp.exp(log_s), -xp.expm1(log_s), lambda: log_s, log_f)
+
+    def swapped(self) -> Tails:
+        return Tails(self.f, self.s, self.log_f, self.log_s)
+
+
+class Series:
+    """A power series C.
+
+    The defaults hold for a reflecting series, one with 1 - G(s; u) = G(1 - s; -u): there a
+    negative theta is the last of N failures, with N drawn from the same series at -u.
+    """
+
+    name: str
+    theta: Parameter
+    m: int | None = None
+    reflects = True
+    #: Whether `inverse_sf_ratio` is available.
+    invertible = True
+    #: Whether theta and -theta give one law, so that fits keep to theta >= 0.
+    even = False
+    #: Direction of theta -> the law that is approached as it runs off.
+    limits: Mapping[int, str] = {}
+
+    def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        """log(G(s) / s)."""
+        raise NotImplementedError
+
+    def slope(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        """log G'(s)."""
+        raise NotImplementedError
+
+    def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        """log(G^-1(s) / s)."""
+        raise NotImplementedError
+
+    def cdf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        """log((1 - G(s)) / (1 - s))."""
+        return self.sf_ratio(xp, -u, t.swapped())
+
+    def inverse_cdf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        """log((1 - G^-1(s)) / (1 - s))."""
+        return self.inverse_sf_ratio(xp, -u, t.swapped())
+
+    def _key(self) -> Any:
+        return type(self), self.m
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Series) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+
+def link_grid(reach: float, centre: float = 0.0) -> tuple[float, ...]:
+    """A search grid for a theta whose link is logarithmic, out to `reach` on both sides."""
+    steps = np.concatenate([np.arange(0.5, 4, 0.5), np.arange(4, 10), 10 * 1.3 ** np.arange(6)])
+    steps = np.concatenate([steps, 60 * 2.5 ** np.arange(12)])
+    return two_sided(steps[steps < 0.8 * reach], [reach], centre=centre)
+
+
+def _blend(xp: Namespace, u: Array, t: Tails) -> Array:
+    """log(f + s exp(u)), for any u."""
+    return el.logaddexp(xp, t.log_f(), t.log_s() + u)
+
+
+def _blend_ratio(xp: Namespace, u: Array, t: Tails) -> Array:
+    """log(_blend / (s u))."""
+    growth = el.log_exprel(xp, u)
+    exponent = t.log_s() + growth
+    near = el.magnitude(xp, u) * xp.exp(exponent) < 0.5
+    y = u * xp.exp(xp.where(near, exponent, -np.inf))
+    far = xp.log(xp.where(near, 1.0, _blend(xp, u, t)) / xp.where(near, 1.0, u)) - t.log_s()
+    return xp.where(near, growth + xp.log(el.log1p_ratio(xp, y)), far)
+
+
+def _tilt_ratio(xp: Namespace, u: Array, t: Tails) -> Array:
+    """log((exp(u s) - 1) / (s (exp(u) - 1)))."""
+    size = el.magnitude(xp, u)
+    return el.log_decay(xp, size * t.s) - el.positive_part(xp, u) * t.f - el.log_decay(xp, size)
+
+
+class Poisson(Series):
+    name = "poisson"
+    theta = Parameter(
+        "theta",
+        -math.inf,
+        prior=(0.0, 8.0),
+        grid=two_sided(
+            np.arange(0.75, 6, 0.75),
+            6 * 1.3 ** np.arange(9),
+            10.0 ** np.array([1.9, 2.3, 3, 4, 6, 10, 18, 35, 70, 140, 280]),
+        ),
+    )
+    limits = {-1: "Fréchet", 1: "Weibull"}  # noqa: RUF012
+
+    def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return _tilt_ratio(xp, u, t)
+
+    def slope(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return u * xp.where(u > 0, -t.f, t.s) - el.log_decay(xp, el.magnitude(xp, u))
+
+    def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return _blend_ratio(xp, u, t)
+
+
+class Geometric(Series):
+    name = "geometric"
+    theta = Parameter("theta", -math.inf, 1.0, prior=(0.0, 3.0), grid=link_grid(600))
+    limits = {-1: "log-logistic", 1: "log-logistic"}  # noqa: RUF012
+
+    def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return -xp.log(t.s + t.f * xp.exp(u))
+
+    def slope(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return u + 2 * self.sf_ratio(xp, u, t)
+
+    def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return self.sf_ratio(xp, -u, t)
+
+
+class Logarithmic(Series):
+    name = "logarithmic"
+    theta = Parameter("theta", -math.inf, 1.0, prior=(0.0, 3.0), grid=link_grid(1e5))
+    limits = {-1: "power-function", 1: "log-uniform"}  # noqa: RUF012
+
+    def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return _blend_ratio(xp, -u, t)
+
+    def slope(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return el.log_exprel(xp, -u) - _blend(xp, -u, t)
+
+    def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return _tilt_ratio(xp, -u, t)
+
+
+class Binomial(Series):
+    name = "binomial"
+    theta = Parameter("theta", -1.0, grid=link_grid(30))
+    limits = {-1: "last-of-m-failures", 1: "first-of-m-failures"}  # noqa: RUF012
+    m: int
+
+    def __init__(self, m: int) -> None:
+        self.m = m
+
+    def _log_mean_power(self, xp: Namespace, x: Array) -> Array:
+        """log of the mean of exp(j x) over j = 0, ..., m - 1."""
+        return el.log_exprel(xp, self.m * x) - el.log_exprel(xp, x)
+
+    def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return self._log_mean_power(xp, _blend(xp, u, t)) - self._log_mean_power(xp, u)
+
+    def slope(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return (self.m - 1) * _blend(xp, u, t) - self._log_mean_power(xp, u)
+
+    def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        root = el.log_exprel(xp, _blend(xp, self.m * u, t) / self.m)
+        return _blend_ratio(xp, self.m * u, t) + root - el.log_exprel(xp, u)
+
+
+class NegativeBinomial(Series):
+    name = "negative_binomial"
+    reflects = invertible = False
+    limits = {1: "Burr"}  # noqa: RUF012
+    m: int
+
+    def __init__(self, m: int) -> None:
+        self.m = m
+        zero = -math.log(m - 1)
+        grid = link_grid(30, zero)
+        self.theta = Parameter("theta", 1 / (1 - m), 1.0, prior=(zero, 1.5), grid=grid)
+
+    def _phi(self, xp: Namespace, u: Array) -> Array:
+        """-log(1 - theta)."""
+        return el.softplus(xp, u) - math.log(self.m / (self.m - 1))
+
+    def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return -self.m * xp.log1p(t.f * xp.expm1(self._phi(xp, u)))
+
+    def slope(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        # 1 + (m - 1) theta s = f + m s expit(u), which does not cancel at the lower end of theta.
+        top = _blend(xp, math.log(self.m) - el.softplus(xp, -u), t)
+        return top + self._phi(xp, u) + self.sf_ratio(xp, u, t) * (1 + 1 / self.m)
+
+    def cdf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        early = t.f < 0.25
+        f, odds = xp.where(early, t.f, 0.1), xp.expm1(self._phi(xp, u))
+        rate = el.log1p_ratio(xp, -f) + self.m * odds * el.log1p_ratio(xp, f * odds)  # -log G / f
+        log_g = xp.where(early, -1.0, t.log_s() + self.sf_ratio(xp, u, t))
+        late = el.log1mexp(xp, log_g) - xp.log(xp.where(early, 1.0, t.f))
+        return xp.where(early, xp.log(rate) + el.log_decay(xp, f * rate), late)
+
+
+class LogarithmicII(Series):
+    """C(t) = L(t) - L(-t) for the logarithmic L, so G is a mixture of two logarithmic maps."""
+
+    name = "logarithmic_ii"
+    theta = Parameter("theta", -1.0, 1.0, prior=(0.0, 3.0), grid=link_grid(1e5))
+    reflects, even = False, True
+    limits = {1: "log-uniform"}  # noqa: RUF012
+    _part = Logarithmic()
+
+    def _mix(self, xp: Namespace, u: Array, t: Tails, formula: Callable[..., Array]) -> Array:
+        links = [el.softplus(xp, v) + el.LOG_HALF for v in (u, -u)]
+        weights = [-el.log_exprel(xp, -v) for v in links]
+        terms = [w + formula(xp, v, t) for w, v in zip(weights, links, strict=True)]
+        return el.logaddexp(xp, *terms) - el.logaddexp(xp, *weights)
+
+    def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return self._mix(xp, u, t, self._part.sf_ratio)
+
+    def cdf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return self._mix(xp, u, t, self._part.cdf_ratio)
+
+    def slope(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        return self._mix(xp, u, t, self._part.slope)
+
+    def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        # G^-1(s) = tanh(u s / 2) / tanh(u / 2)
+        size = el.magnitude(xp, u)
+        ends = [el.log_decay(xp, v) - el.softplus(xp, -v) for v in (size * t.s, size)]
+        return ends[0] - ends[1]
+
+    def inverse_cdf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
+        size = el.magnitude(xp, u)
+        ratio = el.log_decay(xp, size * t.f) - el.log_decay(xp, size)
+        return ratio - el.softplus(xp, size * t.s) - el.LOG_HALF
