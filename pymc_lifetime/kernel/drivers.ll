@@ -1,0 +1,102 @@
+; Loops around a compiled kernel. The same for every model, so they are compiled once.
+
+; The kernel at `count` points of `size` numbers each.
+define void @batch(ptr %kernel, ptr %environment, i64 %count, i64 %size,
+                   ptr %points, ptr %gradients, ptr %values) {
+entry:
+  br label %loop
+loop:
+  %i = phi i64 [0, %entry], [%next, %loop]
+  %offset = mul i64 %i, %size
+  %point = getelementptr double, ptr %points, i64 %offset
+  %gradient = getelementptr double, ptr %gradients, i64 %offset
+  %value = call double %kernel(ptr %point, ptr %gradient, ptr %environment)
+  %slot = getelementptr double, ptr %values, i64 %i
+  store double %value, ptr %slot
+  %next = add i64 %i, 1
+  %more = icmp slt i64 %next, %count
+  br i1 %more, label %loop, label %done
+done:
+  ret void
+}
+
+; out = start + matrix x, for the leading `count` numbers; the others are copied.
+define internal void @affine(i64 %size, i64 %count, ptr %matrix, ptr %start, ptr %x, ptr %out) {
+entry:
+  %bytes = mul i64 %size, 8
+  call void @llvm.memcpy.p0.p0.i64(ptr %out, ptr %x, i64 %bytes, i1 false)
+  br label %row
+row:
+  %i = phi i64 [0, %entry], [%i.next, %row.end]
+  %start.slot = getelementptr double, ptr %start, i64 %i
+  %first = load double, ptr %start.slot
+  %offset = mul i64 %i, %count
+  %entries = getelementptr double, ptr %matrix, i64 %offset
+  br label %column
+column:
+  %j = phi i64 [0, %row], [%j.next, %column]
+  %sum = phi double [%first, %row], [%sum.next, %column]
+  %a.slot = getelementptr double, ptr %entries, i64 %j
+  %x.slot = getelementptr double, ptr %x, i64 %j
+  %a = load double, ptr %a.slot
+  %b = load double, ptr %x.slot
+  %product = fmul double %a, %b
+  %sum.next = fadd double %sum, %product
+  %j.next = add i64 %j, 1
+  %j.more = icmp slt i64 %j.next, %count
+  br i1 %j.more, label %column, label %row.end
+row.end:
+  %out.slot = getelementptr double, ptr %out, i64 %i
+  store double %sum.next, ptr %out.slot
+  %i.next = add i64 %i, 1
+  %i.more = icmp slt i64 %i.next, %count
+  br i1 %i.more, label %row, label %done
+done:
+  ret void
+}
+
+; kernel, environment, count, centre, factor, zeros, the factor transposed
+%Whitening = type {ptr, ptr, i64, ptr, ptr, ptr, ptr}
+
+; The kernel at centre + factor w, as nutpie calls a density. 4 tells it of a point out of range.
+define i64 @whitened(i64 %size, ptr %w, ptr %gradient, ptr %value.slot, ptr %data) {
+entry:
+  %fields = load %Whitening, ptr %data
+  %kernel = extractvalue %Whitening %fields, 0
+  %environment = extractvalue %Whitening %fields, 1
+  %count = extractvalue %Whitening %fields, 2
+  %centre = extractvalue %Whitening %fields, 3
+  %factor = extractvalue %Whitening %fields, 4
+  %zeros = extractvalue %Whitening %fields, 5
+  %transposed = extractvalue %Whitening %fields, 6
+  %z = alloca double, i64 %size
+  %slopes = alloca double, i64 %size
+  call void @affine(i64 %size, i64 %count, ptr %factor, ptr %centre, ptr %w, ptr %z)
+  %value = call double %kernel(ptr %z, ptr %slopes, ptr %environment)
+  call void @affine(i64 %size, i64 %count, ptr %transposed, ptr %zeros, ptr %slopes, ptr %gradient)
+  store double %value, ptr %value.slot
+  br label %check
+check:
+  %i = phi i64 [0, %entry], [%next, %check]
+  %sum = phi double [%value, %entry], [%sum.next, %check]
+  %slot = getelementptr double, ptr %gradient, i64 %i
+  %slope = load double, ptr %slot
+  %sum.next = fadd double %sum, %slope
+  %next = add i64 %i, 1
+  %more = icmp slt i64 %next, %size
+  br i1 %more, label %check, label %done
+done:
+  %difference = fsub double %sum.next, %sum.next
+  %finite = fcmp oeq double %difference, 0.0
+  %status = select i1 %finite, i64 0, i64 4
+  ret i64 %status
+}
+
+; What nutpie stores of a draw: the draw itself.
+define i32 @keep(i64 %size, i64 %kept, ptr %w, ptr %out, ptr %data) {
+  %bytes = mul i64 %size, 8
+  call void @llvm.memcpy.p0.p0.i64(ptr %out, ptr %w, i64 %bytes, i1 false)
+  ret i32 0
+}
+
+declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)

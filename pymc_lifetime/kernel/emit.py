@@ -1,0 +1,176 @@
+"""LLVM source for a tape: `double kernel(double *z, double *gradient, void **environment)`.
+
+The environment holds the scalars, then the sizes (that of z first), then each column. Whatever does
+not vary by row is computed outside the loops, and each loop finishes all the sums of its rows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+
+from .instructions import POLYNOMIALS, Block, Operand
+from .tape import LANES, REDUCTIONS, Node
+
+_FLAGS = ("lt", "le", "eq", "and", "or")
+
+
+def source(output: Node, slopes: dict[int, Node], scatters: list[Node]) -> str:
+    writer = _Writer()
+    needed = _ancestors([output, *slopes.values(), *scatters])
+    head = writer.scalar
+    size = head.put(f"mul i64 {writer.element(writer.pointer(1), 0, 'i64')}, 8")
+    head.lines.append(f"call void @llvm.memset.p0.i64(ptr %gradient, i8 0, i64 {size}, i1 false)")
+    for stage in range(max(node.stage for node in needed) + 1):
+        loops = defaultdict(list)
+        for node in needed:
+            if node.op in REDUCTIONS and node.stage == stage:
+                loops[node.detail].append(node)
+        for axis, reductions in loops.items():
+            writer.loop(axis, reductions)
+        for node in needed:
+            if node.stage == stage and node.axis is None and node.op not in REDUCTIONS:
+                writer.values[node.index] = writer.compute(node, head, writer.values)
+    for position, node in slopes.items():
+        slot = head.put(f"getelementptr double, ptr %gradient, i64 {position}")
+        head.lines.append(f"store double {head.literal(writer.values[node.index])}, ptr {slot}")
+    head.lines.append(f"ret double {head.literal(writer.values[output.index])}")
+    signature = "@kernel(ptr noalias %z, ptr noalias %gradient, ptr noalias %environment)"
+    return _prelude() + _define(signature, head)
+
+
+def _define(signature: str, block: Block) -> str:
+    return "\n".join([f"define double {signature} nounwind {{", "entry:", *block.lines, "}", ""])
+
+
+def _prelude() -> str:
+    text = "declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)\n"
+    for block in (Block(1, ""), Block(LANES, "")):
+        real = block.real
+        text += f"declare {real} @llvm.sqrt.{block.suffix}({real})\n"
+        text += f"declare {real} @llvm.fmuladd.{block.suffix}({real}, {real}, {real})\n"
+    for name, write in POLYNOMIALS.items():
+        block = Block(1, "s")
+        result = write(block, "%x")
+        block.lines.append(f"ret double {result}")
+        text += _define(f"@own.{name}(double %x)", block).replace("define", "define internal")
+    return text
+
+
+def _ancestors(roots: list[Node], rows_only: bool = False) -> list[Node]:
+    """The roots and all that they rest on, in the order of recording."""
+    found, pending = {}, list(roots)
+    while pending:
+        node = pending.pop()
+        if node.index not in found:
+            found[node.index] = node
+            if not rows_only or node.axis is not None:
+                pending.extend(node.args)
+    return [found[index] for index in sorted(found)]
+
+
+class _Writer:
+    def __init__(self) -> None:
+        self.scalar = Block(1, "s")
+        self.values: dict[int, Operand] = {}
+        self._label = "entry"
+
+    def element(self, array: str, position: int, kind: str = "double") -> str:
+        slot = self.scalar.put(f"getelementptr {kind}, ptr {array}, i64 {position}")
+        return self.scalar.put(f"load {kind}, ptr {slot}")
+
+    def pointer(self, position: int) -> str:
+        return self.element("%environment", position, "ptr")
+
+    def compute(self, node: Node, block: Block, values: dict[int, Operand]) -> Operand:
+        match node.op:
+            case "constant":
+                return float.fromhex(node.detail)
+            case "input":
+                return self.element("%z", node.detail)
+            case "data":
+                return self.element(self.pointer(0), node.detail)
+            case "column" | "positions":
+                kind, array = "double" if node.op == "column" else "i64", self.pointer(2 + node.detail)
+                slot = block.put(f"getelementptr {kind}, ptr {array}, i64 %{block.prefix}row")
+                return block.put(f"load {block.type(kind)}, ptr {slot}, align 8")
+            case "gather":
+                slots = self._slots("%z", node.args, block, values)
+                return block.pack([block.put(f"load double, ptr {slot}") for slot in slots])
+            case "add":
+                return self._add(node.args[0], node.args[1], block, values)
+        return block.apply(node.op, *(values[a.index] for a in node.args))
+
+    def _add(self, a: Node, b: Node | str, block: Block, values: dict[int, Operand]) -> str:
+        """a + b, fused with a product that is computed in the same block."""
+        for product, rest in ((a, b), (b, a)):
+            other = rest if isinstance(rest, str) else values[rest.index]
+            local = isinstance(product, Node) and (product.axis is None) == (block.lanes == 1)
+            if local and isinstance(product, Node) and product.op == "mul":
+                return block.apply("fmuladd", *(values[x.index] for x in product.args), other)
+        return block.apply("add", values[a.index], b if isinstance(b, str) else values[b.index])
+
+    def _slots(self, array: str, args: tuple, block: Block, values: dict) -> list[str]:
+        positions, offset = args
+        start = self.scalar.put(f"fptosi double {self.values[offset.index]} to i64")
+        base = self.scalar.put(f"getelementptr double, ptr {array}, i64 {start}")
+        lanes = [block.lane(values[positions.index], k, "i64") for k in range(LANES)]
+        return [block.put(f"getelementptr double, ptr {base}, i64 {lane}") for lane in lanes]
+
+    def loop(self, axis: int, reductions: list[Node]) -> None:
+        name = f"loop{reductions[0].index}"
+        head, body, before = self.scalar, Block(LANES, f"{name}."), Block(LANES, f"{name}.splat")
+        length = self.element(self.pointer(1), 1 + axis, "i64")
+        values: dict[int, Operand] = {}
+        for node in _ancestors([a for r in reductions for a in r.args], rows_only=True):
+            if node.axis is not None:
+                values[node.index] = self.compute(node, body, values)
+            elif isinstance(value := self.values[node.index], str):
+                element = "i1" if node.op in _FLAGS else "double"
+                kind, first = before.type(element), before.pack([value], element)
+                mask = f"{before.type('i32')} zeroinitializer"
+                values[node.index] = before.put(f"shufflevector {kind} {first}, {kind} poison, {mask}")
+            else:
+                values[node.index] = value
+        phis = [f"%{name}.row = phi i64 [0, %{self._label}], [%{name}.next, %{name}]"]
+        totals = {}
+        for node in reductions:
+            term, running = node.args[0], f"%{name}.total{node.index}"
+            if node.op == "scatter":
+                self._scatter(node, body, values)
+                continue
+            if node.op == "sum":
+                totals[node] = self._add(term, running, body, values)
+            else:
+                totals[node] = _larger(body, running, values[term.index])
+            start = body.literal(0.0 if node.op == "sum" else -math.inf)
+            phis.append(f"{running} = phi {body.real} [{start}, %{self._label}], [{totals[node]}, %{name}]")
+        head.lines += [
+            *before.lines,
+            f"br label %{name}",
+            f"{name}:",
+            *phis,
+            *body.lines,
+            f"%{name}.next = add i64 %{name}.row, {LANES}",
+            f"%{name}.more = icmp slt i64 %{name}.next, {length}",
+            f"br i1 %{name}.more, label %{name}, label %{name}.end",
+            f"{name}.end:",
+        ]
+        self._label = f"{name}.end"
+        for node, total in totals.items():
+            parts = [head.put(f"extractelement {body.real} {total}, i32 {k}") for k in range(LANES)]
+            while len(parts) > 1:
+                a, b = parts.pop(0), parts.pop(0)
+                parts.append(head.apply("add", a, b) if node.op == "sum" else _larger(head, a, b))
+            self.values[node.index] = parts[0]
+
+    def _scatter(self, node: Node, body: Block, values: dict[int, Operand]) -> None:
+        amounts = body.literal(values[node.args[0].index])
+        for k, slot in enumerate(self._slots("%gradient", node.args[1:], body, values)):
+            old = body.put(f"load double, ptr {slot}", shared=False)
+            new = body.put(f"fadd double {old}, {body.lane(amounts, k)}")
+            body.lines.append(f"store double {new}, ptr {slot}")
+
+
+def _larger(block: Block, a: Operand, b: Operand) -> str:
+    return block.apply("where", block.apply("lt", a, b), b, a)

@@ -1,0 +1,91 @@
+"""A recorded formula, compiled and bound to its data."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections import OrderedDict
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from .emit import source
+from .gradient import differentiate
+from .tape import Node, Tape
+
+_KEPT = 256  # compiled kernels; the least recently used goes first
+_kernels: OrderedDict[tuple, Any] = OrderedDict()
+_lock = threading.Lock()
+
+
+def _compile(text: str) -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # not every platform can tell
+        features = ""
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
+        cpu=llvm.get_host_cpu_name(), features=features, opt=1, jit=True
+    )
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(text, llvm.create_context()), machine)
+    engine.finalize_object()
+    return engine
+
+
+@cache
+def _drivers() -> tuple[Any, Any]:
+    engine = _compile(resources.files(__package__).joinpath("drivers.ll").read_text())
+    pointer, count = ctypes.c_void_p, ctypes.c_int64
+    kind = ctypes.CFUNCTYPE(None, pointer, pointer, count, count, pointer, pointer, pointer)
+    return engine, kind(engine.get_function_address("batch"))
+
+
+def driver_address(name: str) -> int:
+    """The address of a function in drivers.ll."""
+    return int(_drivers()[0].get_function_address(name))
+
+
+class Function:
+    """A scalar function of `size` numbers, with its gradient. Safe to call from several threads."""
+
+    def __init__(self, tape: Tape, output: Node, size: int) -> None:
+        key = (output.index, *tape.nodes)
+        with _lock:
+            if key not in _kernels:
+                _kernels[key] = _compile(source(output, *differentiate(tape, output)))
+                if len(_kernels) > _KEPT:
+                    _kernels.popitem(last=False)
+            _kernels.move_to_end(key)
+            self._engine, self._batch = _kernels[key], _drivers()[1]
+        self.size = size
+        #: About how many rows one call walks.
+        self.cost = sum(tape.lengths)
+        sizes = np.array([size, *tape.lengths], dtype=np.int64)
+        self._arrays = [np.array(tape.scalars), sizes, *tape.columns]
+        self._table = _addresses(self._arrays)
+        self._call = self._engine.get_function_address("kernel"), self._table.ctypes.data
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Values and gradients at each row of `points`."""
+        count, size = len(points), self.size
+        block = count * size
+        space = np.empty(2 * block + count)
+        space[:block].reshape(count, size)[:] = points
+        start = space.ctypes.data
+        if count:
+            self._batch(*self._call, count, size, start, start + 8 * block, start + 16 * block)
+        return space[2 * block :], space[block : 2 * block].reshape(count, size)
+
+    def whitening(self, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The data for `whitened` in drivers.ll, and what must be kept alive while it is in use."""
+        arrays = [np.array(a, dtype=float, order="C") for a in (centre, factor, 0 * centre, factor.T)]
+        fields = np.array([*self._call, len(centre), *_addresses(arrays)], dtype=np.uintp)
+        return fields, (self, arrays)
+
+
+def _addresses(arrays: list[np.ndarray]) -> np.ndarray:
+    return np.array([a.ctypes.data for a in arrays], dtype=np.uintp)

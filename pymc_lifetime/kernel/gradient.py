@@ -1,0 +1,97 @@
+"""Reverse-mode differentiation of a tape, onto the same tape."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+from ..families.incomplete import log_beta
+from .tape import Node, Tape
+
+_LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
+
+
+def differentiate(xp: Tape, output: Node) -> tuple[dict[int, Node], list[Node]]:
+    """The slopes of `output`: by position for single inputs, and as scatters for gathered ones."""
+    # What a node is owed is kept apart by axis, since a scalar must sum it over those rows.
+    owed: dict[int, dict[int | None, Any]] = defaultdict(dict)
+    owed[output.index][None] = 1.0
+    slopes, scatters = {}, []
+    for node in reversed(list(xp.nodes.values())):
+        if node.index not in owed:
+            continue
+        g: Any = 0.0
+        for axis, part in owed.pop(node.index).items():
+            g = g + (part if axis == node.axis else xp.record("sum", (part,), detail=axis))
+        if node.op == "input":
+            slopes[node.detail] = g if isinstance(g, Node) else xp.constant(g)
+        elif node.op == "gather":
+            scatters.append(xp.record("scatter", (g, *node.args), detail=node.axis))
+        else:
+            axis = node.detail if node.op in ("sum", "max") else node.axis
+            for position, arg in enumerate(node.args):
+                if arg.active:
+                    part = _pull(xp, node, position, g)
+                    owed[arg.index][axis] = owed[arg.index].get(axis, 0.0) + part
+    return slopes, scatters
+
+
+def _pull(xp: Tape, y: Node, position: int, g: Any) -> Any:
+    """g times the slope of y in one of its arguments."""
+    x = y.args[position]
+    match y.op, position:
+        case ("add" | "sum", _) | ("sub", 0):
+            return g
+        case "sub" | "neg", _:
+            return -g
+        case "mul", _:
+            return g * y.args[1 - position]
+        case "div", 0:
+            return g * (1.0 / y.args[1])
+        case "div", 1:
+            return -(g * (1.0 / x)) * y
+        case "where", _:
+            return xp.where(y.args[0], *((g, 0.0) if position == 1 else (0.0, g)))
+        case "exp" | "expm1", _:
+            # A term that has stopped mattering (g = 0) stays out even if it has overflowed.
+            return xp.where(xp.apply("eq", g, 0.0) if isinstance(g, Node) else False, 0.0, g * xp.exp(x))
+        case "log", _:
+            return g * (1.0 / x)
+        case "log1p", _:
+            return g * (1.0 / (1.0 + x))
+        case "sqrt", _:
+            return 0.5 * g / y
+        case "max", _:
+            top = xp.where(x >= y, 1.0, 0.0)
+            return top * (g / xp.sum(top))
+        case "gammaln", _:
+            return g * xp.apply("psi", x)
+        case "log_ndtr", _:
+            return g * xp.exp(-0.5 * x * x - _LOG_ROOT_TAU - y)
+        case "ndtri_exp", _:
+            return g * xp.exp(x + 0.5 * y * y + _LOG_ROOT_TAU)
+        case "gammainc" | "gammaincc", 1:
+            a = y.args[0]
+            density = xp.exp((a - 1) * xp.log(x) - x - xp.gammaln(a))
+            return g * (density if y.op == "gammainc" else -density)
+        case "betainc", 2:
+            a, b = y.args[:2]
+            return g * xp.exp((a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x) - log_beta(xp, a, b))
+    return g * y * _shape_slope(xp, y, position)
+
+
+def _shape_slope(xp: Tape, y: Node, position: int) -> Any:
+    """The slope of the log of an incomplete gamma or beta function in a shape.
+
+    It has no closed form. A fourth-order difference gives about twelve digits.
+    """
+    shape = y.args[position]
+    step = 1e-3 * shape / xp.sqrt(1.0 + shape)
+
+    def at(steps: int) -> Any:
+        args = list(y.args)
+        args[position] = shape + steps * step
+        return xp.log(xp.apply(y.op, *args))
+
+    return (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step)
