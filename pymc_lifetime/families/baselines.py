@@ -25,6 +25,9 @@ class Baseline:
     parameters: tuple[Parameter, ...] = ()
     #: The parameter that multiplies z (1) or divides it (-1), if there is one.
     power: tuple[str, int] | None = None
+    #: The parameters that multiply the cumulative hazard, and its logarithm, if there are any.
+    multiplier: str | None = None
+    exponent: str | None = None
     #: Whether `quantile` is in closed form.
     invertible = False
     #: Whether lifetimes end at `lam`.
@@ -115,6 +118,7 @@ class Burr(HazardBaseline):
         Parameter("k", grid=(-12, -9, -7, -5.5, *np.arange(-4, 4.1, 0.5), 5, 6.5, 9, 14, 30, 200)),
     )
     power = ("c", 1)
+    multiplier = "k"
     invertible = True
     starts = ({"k": 0.2}, {"k": 20.0})
     limits = {("k", 1): "Weibull", ("k", -1): "Pareto"}  # noqa: RUF012
@@ -139,6 +143,7 @@ class WeibullPower(HazardBaseline):
         Parameter("b", prior=(0.0, 1.0)),
         Parameter("beta", prior=(0.0, 1.0)),
     )
+    multiplier, exponent = "a", "b"
     invertible = bounded = spikes = True
     starts = ({"beta": 0.2}, {"beta": 5.0})
     limits = {  # noqa: RUF012

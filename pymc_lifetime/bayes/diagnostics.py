@@ -1,0 +1,116 @@
+"""Whether draws can be trusted, and what to tell the user if not."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import compat
+from ..data.table import listing
+from ..mle.verdict import levels_without_failures
+from . import prior
+from .target import Target
+
+if TYPE_CHECKING:
+    from .sample import Sample
+
+R_HAT, ESS_PER_CHAIN, DIVERGENT_SHARE = 1.01, 100, 0.001
+_MASS_ERROR = 0.03
+#: The prior decides a parameter if no quantile moves by more than this share of its 80% range.
+_UNMOVED = 0.1
+
+
+@np.errstate(all="ignore")
+def mixing(target: Target, pooled: np.ndarray, apart: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """R-hat and bulk ESS of each named coefficient, at their worst.
+
+    Jumps between basins would hide slow mixing inside one, so each basin's own run is judged too.
+    Its ESS bounds that of the whole, in which the run is used in proportion to its mass.
+    """
+    az, found = compat.arviz(), np.full((len(target.structure.names), 2), np.nan)
+    chains, draws = pooled.shape[:2]
+    for k in target.coordinates.free if draws >= 4 else ():
+        runs = [pooled[..., k], *(apart[mass > 0.01, ..., k] if len(apart) > 1 else ())]
+        sizes = [float(az.ess(run)) for run in runs]
+        found[k, 1] = sizes[0]
+        if len(runs) > 1:
+            found[k, 1] = min(sizes[0], 1 / np.sum(mass[mass > 0.01] / np.array(sizes[1:])))
+        # A single chain is split in two, as R-hat does with every chain.
+        halves = runs if chains > 1 else [run[0, : draws // 2 * 2].reshape(2, -1) for run in runs]
+        found[k, 0] = max(float(az.rhat(run)) for run in halves)
+    return found
+
+
+def review(target: Target, sample: Sample) -> list[str]:
+    checks = (_divergences, _poor_mixing, _uncertain_mass, _spike, _prior_decides)
+    return [message for check in checks if (message := check(target, sample))]
+
+
+def _divergences(target: Target, sample: Sample) -> str | None:
+    diverging = sample.statistics.get("diverging", np.zeros(1))
+    if diverging.mean() < DIVERGENT_SHARE:
+        return None
+    return (
+        f"{diverging.sum():,} of {diverging.size:,} draws are divergences, so part of the posterior may "
+        "be missed. Its shape changes too sharply for NUTS, which happens where few failures hold a "
+        "parameter. Give that parameter a tighter prior, use a simpler family, or raise `target_accept`."
+    )
+
+
+def _poor_mixing(target: Target, sample: Sample) -> str | None:
+    free, chains = target.coordinates.free, len(sample.coefficients)
+    r_hat, ess = sample.mixing[free].T
+    poor = ~((r_hat <= R_HAT) & (ess >= ESS_PER_CHAIN * chains))
+    if not poor.any():
+        return None
+    names = [target.structure.names[k] for k in np.array(free)[poor]]
+    return (
+        f"The chains mix poorly for {listing(names)}: R-hat is up to {r_hat.max():.3f} (at most "
+        f"{R_HAT} is wanted) and bulk ESS down to {ess.min():.0f} (at least {ESS_PER_CHAIN * chains}). "
+        "They are too short for a posterior this wide or curved, or sit in different modes. Raise "
+        "`draws` and `tune`, or use a simpler family or tighter priors."
+    )
+
+
+def _uncertain_mass(target: Target, sample: Sample) -> str | None:
+    chains = sample.mass.shape[1]
+    error = sample.mass.std(axis=1, ddof=1).max() / np.sqrt(chains) if chains > 1 else 0.0
+    if len(sample.mass) == 1 or error < _MASS_ERROR:
+        return None
+    return (
+        f"The posterior has {len(sample.mass)} modes, and their masses cannot be weighed reliably: the "
+        f"standard error is {error:.2f}. Raise `draws`, or fit each side with `bounds=` on theta."
+    )
+
+
+def _spike(target: Target, sample: Sample) -> str | None:
+    if target.ties < 2:
+        return None
+    cause = f"{target.ties:g} failures tie at the largest time, which makes the likelihood unbounded as lam nears it"
+    remedy = "Pass `resolution=` to read the times as rounded, or fix lam; if these units were still running, mark them as censored."
+    if not target.kept_from_spike:
+        return f"{cause}. With your prior on lam the posterior is improper, unless that prior vanishes there. {remedy}"
+    return f"{cause}. The default prior keeps lam half a recording step away, and the result depends on that. {remedy}"
+
+
+def _prior_decides(target: Target, sample: Sample) -> str | None:
+    spec, names = target.spec, target.structure.names
+    remedy = "Give priors that state what you know, with `priors=`, and do not report these as findings."
+    if spec.observations.failures == 0:
+        return f"No unit failed, so the data only bound the lifetime from below, and the prior decides the rest. {remedy}"
+    if spec.observations.failures < 2 and len(target.coordinates.free) > 1:
+        return f"One failure cannot determine a scale and a shape, so the prior decides the fit. {remedy}"
+    if empty := levels_without_failures(spec):
+        terms = [n for d in spec.structure.designs for n in d.terms if any(c in n for c in d.levels)]
+        return f"{' '.join(empty)} The prior decides how long such units last, and so some of {listing(terms, 12)}. {remedy}"
+    before = prior.marginals(target)
+    after = np.quantile(sample.coefficients.reshape(-1, sample.coefficients.shape[-1])[:, list(before)], prior.LEVELS, axis=0)
+    decided = [
+        names[k]
+        for (k, expected), found in zip(before.items(), after.T, strict=True)
+        if np.abs(found - expected).max() < _UNMOVED * (expected[-1] - expected[0])
+    ]
+    if not decided:
+        return None
+    return f"The prior decides {listing(decided)}: the data leave it as it was. A simpler family would do as well. {remedy}"

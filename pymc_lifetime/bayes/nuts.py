@@ -1,0 +1,114 @@
+"""NUTS in one basin: by nutpie on the compiled density, or by whatever `pm.sample` offers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import compat
+from ..kernel import Function
+from ..kernel.function import driver_address
+from .basins import Basin
+from .layout import COORDINATES
+from .target import Target
+
+#: nutpie's name for a sampler statistic -> the one that PyMC and ArviZ use.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "energy_error": "energy_error",
+    "logp": "lp",
+    "step_size": "step_size",
+    "n_steps": "n_steps",
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "mean_tree_accept": "acceptance_rate",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    tune: int | None
+    chains: int
+    cores: int | None
+    target_accept: float
+    progressbar: Any
+    #: Keywords for `pm.sample`. If there are any, PyMC does the sampling.
+    extra: dict[str, Any]
+
+
+@dataclass
+class Run:
+    """Draws as (chain, draw, coordinate), and statistics as (chain, draw)."""
+
+    w: np.ndarray
+    statistics: dict[str, np.ndarray]
+
+    @property
+    def divergences(self) -> int:
+        return int(self.statistics["diverging"].sum()) if "diverging" in self.statistics else 0
+
+
+def initial_point(basin: Basin, rng: np.random.Generator) -> np.ndarray:
+    """A start that is more spread out than the basin, at one of its peaks, whitened."""
+    peaks = [basin.centre, *basin.rivals]
+    peak = basin.whiten(peaks[rng.integers(len(peaks))])
+    jitter = rng.uniform(-2, 2, len(peak))
+    candidates = peak + np.outer([1, 0.5, 0.25, 0.1, 0.01, 0], jitter)
+    values, gradients = basin.density(basin.unwhiten(candidates))
+    plausible = np.isfinite(gradients.sum(axis=1)) & (values > values[-1] - 10 - 3 * len(peak))
+    return candidates[np.argmax(plausible)]
+
+
+def run_compiled(basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
+    assert isinstance(basin.density, Function)
+    count, size = len(basin.factor), basin.density.size
+    data, keep = basin.density.whitening(basin.centre[:count], basin.factor)
+    model = compat.nutpie_model(
+        size,
+        driver_address("whitened"),
+        driver_address("keep"),
+        data,
+        keep,
+        lambda seed: initial_point(basin, np.random.default_rng(seed)),
+    )
+    # The coordinates are whitened already, so a short warm-up is enough.
+    tune = max(settings.tune, 1) if settings.tune is not None else 300 if size <= 20 else 600
+    options = {"draws": settings.draws, "tune": tune, "chains": settings.chains, "cores": settings.cores}
+    draws, statistics = compat.nutpie_sample(
+        model, seed=int(rng.integers(2**62)), target_accept=settings.target_accept, progress_bar=bool(settings.progressbar), **options
+    )
+    white = np.array([np.asarray(t.column(0).flatten()).reshape(-1, size)[tune:] for t in draws])
+    found = {
+        name: np.array([t.column(own).to_numpy(zero_copy_only=False)[tune:] for t in statistics])
+        for own, name in _STATISTICS.items()
+    }
+    return Run(basin.unwhiten(white), found)
+
+
+def run_in_pymc(target: Target, basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
+    import pymc as pm
+
+    from .pymc_model import build
+
+    options = {"compute_convergence_checks": False, "progressbar": settings.progressbar, "quiet": not settings.progressbar}
+    if "step" not in settings.extra and "target_accept" not in settings.extra.get("nuts", {}):
+        options["target_accept"] = settings.target_accept
+    if settings.tune is not None:
+        options["tune"] = settings.tune
+    result = pm.sample(
+        settings.draws,
+        chains=settings.chains,
+        cores=settings.cores,
+        random_seed=int(rng.integers(2**30)),
+        model=build(target, basin, reported=False),
+        **options | settings.extra,
+    )
+    w = basin.unwhiten(np.asarray(result.posterior[COORDINATES], dtype=float))
+    statistics = {str(k): np.asarray(v) for k, v in result.sample_stats.data_vars.items() if v.ndim == 2}
+    statistics = {k: v for k, v in statistics.items() if v.dtype != object}
+    statistics["lp"] = basin.density(w.reshape(-1, w.shape[-1]))[0].reshape(w.shape[:2])
+    return Run(w, statistics)

@@ -1,0 +1,90 @@
+"""From a specification to posterior draws."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..likelihood.columns import Draws
+from ..likelihood.specification import Specification
+from ..search.newton import Objective
+from . import diagnostics, evidence
+from .basins import Basin, find_basins, scaled
+from .nuts import Run, Settings, run_compiled, run_in_pymc
+from .target import Target, Walls
+
+#: After divergences a basin is sampled again with these target acceptance rates, in turn.
+_CAUTION = (0.9, 0.97, 0.995)
+
+
+@dataclass
+class Sample:
+    """Coefficients on their link scales as (chain, draw, coefficient), and what is known of them."""
+
+    coefficients: np.ndarray
+    #: The sampler's statistics as (chain, draw). "mode" is the basin that each draw is in.
+    statistics: dict[str, np.ndarray]
+    #: Each chain's estimate of each basin's mass, as (basin, chain).
+    mass: np.ndarray
+    #: R-hat and bulk ESS of each named coefficient.
+    mixing: np.ndarray
+    warnings: list[str]
+
+
+def compiler(target: Target, walls: Walls) -> Objective:
+    if target.compiles:
+        return target.compile(walls)
+    from .pymc_model import GraphDensity
+
+    return GraphDensity(target, walls)
+
+
+def prepare(spec: Specification, whole: bool = False) -> tuple[Target, list[Basin]]:
+    target = Target(spec)
+    if not target.coordinates.size:
+        raise ValueError("Every parameter is fixed, so there is nothing to sample.")
+    target = scaled(target, compiler)
+    return target, find_basins(target, compiler, whole)
+
+
+def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
+    flat = w.reshape(-1, w.shape[-1])
+    with np.errstate(all="ignore"):
+        z = np.array(basin.walls.fold(Draws(flat.T), list(flat.T))[0]).T
+    return target.coordinates.coefficients(z).reshape(*w.shape[:-1], -1)
+
+
+def sample(spec: Specification, settings: Settings, seed: Any, adapt: bool) -> Sample:
+    """With `adapt`, divergences are answered with smaller steps."""
+    rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
+    target, basins = prepare(spec)
+    own = target.compiles and not settings.extra
+    runs = []
+    for basin in basins:
+        for accept in (settings.target_accept, *(_CAUTION if adapt else ())):
+            cautious = replace(settings, target_accept=accept)
+            run = run_compiled(basin, cautious, rng) if own else run_in_pymc(target, basin, cautious, rng)
+            if not run.divergences:
+                break
+        runs.append(run)
+    return _join(target, basins, runs, rng)
+
+
+def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.Generator) -> Sample:
+    chains, draws = runs[0].w.shape[:2]
+    apart = np.array([coefficients(target, b, run.w) for b, run in zip(basins, runs, strict=True)])
+    mass = np.ones((1, chains))
+    if len(basins) > 1:
+        pairs = zip(basins, runs, strict=True)
+        mass = evidence.masses(np.array([evidence.log_evidence(b, r.w, r.statistics["lp"], rng) for b, r in pairs]))
+    mode, step = evidence.schedule(mass, draws, rng)
+    chosen = mode, np.arange(chains)[:, None], step
+    statistics = {name: np.array([r.statistics[name] for r in runs])[chosen] for name in runs[0].statistics}
+    visited = [k for k in range(len(basins)) if (mode == k).any()]
+    statistics["mode"] = np.searchsorted(visited, mode)
+    mixing = diagnostics.mixing(target, apart[chosen], apart[visited], mass[visited].mean(axis=1))
+    found = Sample(apart[chosen], statistics, mass[visited], mixing, [])
+    found.warnings = diagnostics.review(target, found)
+    return found

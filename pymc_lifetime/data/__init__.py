@@ -1,0 +1,1 @@
+"""From the user's table to observations and design matrices. All input checks live here."""

@@ -1,0 +1,176 @@
+"""Design matrices, built by formulaic from checked columns."""
+
+from __future__ import annotations
+
+import builtins
+import math
+import warnings
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.transforms import TRANSFORMS
+
+from ..errors import DataError
+from .covariates import match_levels, read_covariate, read_levels, read_like
+from .formula import LIFE_STRESS, parse, usage
+from .table import get_column, refuse
+
+#: The most columns that one formula may have.
+MAX_TERMS = 250
+INTERCEPT = "Intercept"
+
+
+def _too_many(what: str, count: int) -> DataError:
+    return DataError(
+        f"{what} would make {count:,} columns, and the limit is {MAX_TERMS} terms. If it is a serial "
+        "number, leave it out; for many lots or sites, use a group effect such as (1 | lot)."
+    )
+
+
+def _counted_factor(values: Any, *args: Any, **options: Any) -> Any:
+    """formulaic's C(), which first refuses a factor that is too large to encode."""
+    if (count := pd.Series(values).nunique()) > MAX_TERMS:
+        raise _too_many(f"The factor {getattr(values, 'name', '')!r}", count)
+    return TRANSFORMS["C"](values, *args, **options)
+
+
+class Design:
+    """The right-hand side of a formula on a table. `matrix` has a row for each term.
+
+    `scope` holds the caller's names; functions, modules and constants may be taken from it.
+    """
+
+    def __init__(self, text: str, table: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+        self.text = text
+        formula = parse(text)
+        used = usage([f for term in formula for f in term.factors], table.columns)
+        #: What keeps the formula from being stored.
+        self.unknown = list(dict.fromkeys(used.unknown))
+        self._context: dict[str, Any] = {**LIFE_STRESS, "C": _counted_factor}
+        for name in used.names:
+            if name not in TRANSFORMS and name not in self._context:
+                value = scope.get(name, getattr(builtins, name, None))
+                constant = isinstance(value, ModuleType | int | float | str | list | tuple | dict)
+                if not (constant or callable(value)):
+                    get_column(table, name, "the formula")
+                self._context[name] = value
+        #: The covariates as they were read.
+        self.covariates = {
+            name: read_covariate(get_column(table, name, "the formula"), name in used.factors)
+            for name in dict.fromkeys(used.columns)
+        }
+        self._check_size(formula)
+        self._spec = ModelSpec(formula=formula, na_action="ignore", output="pandas")
+        self.matrix, self._spec = self._build(self.covariates, table.index)
+        self.terms = [str(name) for name in self._spec.column_names]
+        if len(self.terms) > MAX_TERMS:
+            raise _too_many(f"The formula {text!r}", len(self.terms))
+        if self.unknown:
+            self._check_row_by_row()
+
+    @property
+    def levels(self) -> dict[str, list]:
+        """The levels of each categorical covariate."""
+        columns = self.covariates.items()
+        return {k: v.cat.categories.tolist() for k, v in columns if v.dtype == "category"}
+
+    def encode(self, table: pd.DataFrame) -> np.ndarray:
+        """The matrix for new rows."""
+        columns = {
+            name: read_like(get_column(table, name, "the formula"), fitted)
+            for name, fitted in self.covariates.items()
+        }
+        return self._build(columns, table.index)[0]
+
+    def _check_size(self, formula: Any) -> None:
+        sizes = {name: len(levels) for name, levels in self.levels.items()}
+        for term in formula:
+            names = set(usage(term.factors, self.covariates).columns) & set(sizes)
+            if (count := math.prod(sizes[name] for name in names)) > MAX_TERMS:
+                raise _too_many(f"The term {str(term)!r}", count)
+            if len(term.factors) == len(names) == 1 and count == 1 and len(self.covariates[names.pop()]) > 1:
+                raise DataError(f"The term {str(term)!r} has only one level. Leave it out.")
+
+    def _build(self, columns: Mapping[str, pd.Series], index: pd.Index) -> tuple[np.ndarray, Any]:
+        if self.text == "1" and self._spec.structure:
+            return np.ones((1, len(index))), self._spec
+        frame = pd.DataFrame(self._as_evaluated(columns), index=range(len(index)), copy=False)
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("error", DataMismatchWarning)
+                built = self._spec.get_model_matrix(frame, context=self._context)
+        except (FormulaicError, DataMismatchWarning) as error:
+            if isinstance(error.__cause__, DataError):
+                raise error.__cause__ from None
+            raise DataError(f"The formula {self.text!r} cannot be evaluated: {error}") from error
+        matrix = np.empty((built.shape[1], len(index)))
+        for row, (name, values) in zip(matrix, built.items(), strict=True):
+            row[:] = values.to_numpy(dtype=float)
+            remedy = "Correct the covariate in those rows, or change the transform."
+            if not np.isfinite(row).all():
+                refuse(pd.Series(row, index, name=name), ~np.isfinite(row), "no finite value", remedy)
+        return matrix, built.model_spec
+
+    def _as_evaluated(self, columns: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
+        """Numbers that serve in C(x) and also as x go to formulaic as numbers."""
+        factors = [f for term in self._spec.formula for f in term.factors]
+        uses = [usage([factor], columns) for factor in factors]
+        both = {n for u in uses for n in u.factors} & {n for u in uses for n in u.columns if n not in u.factors}
+        return {
+            name: column.astype(column.cat.categories.dtype)
+            if name in both and column.cat.categories.dtype.kind in "iuf"
+            else column
+            for name, column in columns.items()
+        }
+
+    def _check_row_by_row(self) -> None:
+        """Refuse a term such as I(x - x.mean()), which would change its meaning on new rows."""
+        count = self.matrix.shape[1]
+        for row in {0, count // 2, count - 1}:
+            alone = {k: v.iloc[[row]].reset_index(drop=True) for k, v in self.covariates.items()}
+            try:
+                same = np.allclose(self._build(alone, pd.RangeIndex(1))[0][:, 0], self.matrix[:, row], atol=0)
+            except DataError:
+                same = False
+            if not same:
+                raise DataError(
+                    f"In {self.text!r}, a row's value depends on the other rows, so predictions for "
+                    "new rows would be wrong. Use center() or scale(), or compute the column first."
+                )
+
+
+class Grouping:
+    """The groups that one or more columns form together."""
+
+    def __init__(self, names: tuple[str, ...], table: pd.DataFrame) -> None:
+        self.name = ":".join(names)
+        self.covariates = {n: read_levels(get_column(table, n, "a group term")) for n in names}
+        stacked = np.column_stack([column.cat.codes for column in self.covariates.values()])
+        combinations, codes = np.unique(stacked, axis=0, return_inverse=True)
+        self._known = pd.MultiIndex.from_arrays(list(combinations.T))
+        self.codes = codes.ravel().astype(np.int64)
+        parts = [c.cat.categories[k] for c, k in zip(self.covariates.values(), combinations.T, strict=True)]
+        self.levels = [":".join(map(str, level)) for level in zip(*parts, strict=True)]
+        if len(self.levels) < 2:
+            raise DataError(f"The groups {self.name!r} have only one level. Leave the term out.")
+
+    def encode(self, table: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+        """Each row's group, and the labels of new groups, which are numbered after the known ones.
+
+        Without the columns, every row is a new group of its own.
+        """
+        if not any(name in table.columns for name in self.covariates):
+            return len(self.levels) + np.arange(len(table)), [f"row {k}" for k in range(len(table))]
+        columns = [get_column(table, name, "a group term") for name in self.covariates]
+        fitted = self.covariates.values()
+        found = [match_levels(c, f.cat.categories.tolist()) for c, f in zip(columns, fitted, strict=True)]
+        codes = self._known.get_indexer(pd.MultiIndex.from_arrays(found)).astype(np.int64)
+        labels = [":".join(str(v).strip() for v in row) for row in zip(*(c[codes < 0] for c in columns), strict=True)]
+        extra, new = pd.factorize(np.array(labels, dtype=object))
+        codes[codes < 0] = len(self.levels) + extra
+        return codes, list(new)

@@ -1,0 +1,171 @@
+"""The text of a formula: its parts, the columns it reads, and whether it is safe to store."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from formulaic import SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.utils.code import sanitize_variable_names
+from scipy.constants import physical_constants, zero_Celsius
+
+from ..errors import DataError
+
+
+def arrhenius(celsius: Any) -> Any:
+    """1 / (k T), whose coefficient on log lam is the activation energy in eV."""
+    kelvin = celsius + zero_Celsius
+    return np.where(kelvin > 0, 1 / (physical_constants["Boltzmann constant in eV/K"][0] * kelvin), np.nan)
+
+
+def inverse_power(stress: Any) -> Any:
+    """-log(stress), whose coefficient on log lam is the n of life = A / stress^n."""
+    return -np.log(stress)
+
+
+LIFE_STRESS: dict[str, Callable[..., Any]] = {"arrhenius": arrhenius, "inverse_power": inverse_power}
+
+_NUMPY = "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power reciprocal abs absolute sign "
+_NUMPY += "sin cos tan tanh arcsinh floor ceil round minimum maximum clip where pi e"
+#: The functions that a stored formula may use. Each works row by row, or remembers its state.
+KNOWN = {
+    *LIFE_STRESS,
+    *("C", "I", "Q", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "abs"),
+    *("log", "log2", "log10", "exp", "exp2", "exp10", "Treatment", "Sum", "Helmert", "Poly", "Diff"),
+    *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "poly", "diff", "SAS")),
+    *(f"np.{name}" for name in _NUMPY.split()),
+}
+_PLAIN_SYNTAX = (
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple, ast.keyword),
+    *(ast.operator, ast.unaryop, ast.cmpop, ast.expr_context),
+)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A formula taken apart: "time ~ x + (1 | lot)" has "time", "x + 1" and (("1", ("lot",)),)."""
+
+    response: str | None
+    fixed: str
+    groups: tuple[tuple[str, tuple[str, ...]], ...]
+
+
+def parse(text: str) -> SimpleFormula:
+    """The terms of a right-hand side. Nothing is evaluated."""
+    try:
+        parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
+        return SimpleFormula.from_spec(text, parser=parser)
+    except (FormulaicError, SyntaxError) as error:
+        raise DataError(f"The formula {text!r} cannot be read: {error}") from None
+
+
+def split(text: str) -> Parts:
+    if not isinstance(text, str):
+        raise DataError(f'A formula is text such as "time ~ temp", not {type(text).__name__}.')
+    try:
+        tokens = list(tokenize(text))
+    except FormulaicError as error:
+        raise DataError(f"The formula {text!r} cannot be read: {error}") from None
+    response, pieces, groups = None, [], []
+    done, opened, bar = 0, list[int](), None
+    for position, token in enumerate(tokens):
+        kind, start = token.kind.value, token.source_start
+        if kind == "operator" and token.token.startswith("~") and not done:
+            if position > 1 or (position == 1 and tokens[0].kind.value != "name"):
+                raise DataError(
+                    f"The left of {text!r} must be the name of the time column, untransformed. Put "
+                    "a name with spaces in backticks, and name the status column in `event=`."
+                )
+            response, done = tokens[0].token if position else None, start + 1
+        elif kind == "operator" and token.token in ("|", "||") and len(opened) == 1:
+            bar = start, token.source_end + 1
+        elif kind == "context" and token.token == "(":
+            opened.append(start)
+        elif kind == "context" and token.token == ")" and opened:
+            first = opened.pop()
+            if bar and not opened:
+                before, after = text[done:first].rstrip(), text[start + 1 :].lstrip()
+                if before[-1:] not in ("", "+") or after[:1] not in ("", "+", "-"):
+                    raise DataError(f"In {text!r}, a group term can only be added, with +.")
+                groups += _group_terms(text[first + 1 : bar[0]], text[bar[1] : start])
+                pieces.append(before.removesuffix("+"))
+                done, bar = start + 1, None
+    fixed = ("".join(pieces) + text[done:]).strip().removeprefix("+").strip()
+    return Parts(response, fixed or "1", tuple(groups))
+
+
+def _group_terms(effects: str, by: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    terms = [term for term in parse(by) if str(term) != "1"]
+    if not terms or any(f.eval_method.value != "lookup" for term in terms for f in term.factors):
+        raise DataError(f"Groups are named by columns, as in (1 | lot); got {by.strip()!r}.")
+    for term in terms:
+        yield effects.strip(), tuple(factor.expr for factor in term.factors)
+
+
+@dataclass
+class Usage:
+    """What the factors of a formula read."""
+
+    #: Names that can only be columns, and names inside Python expressions.
+    columns: list[str]
+    names: list[str]
+    #: The columns that appear as C(column).
+    factors: set[str]
+    #: Whatever is not a column, a known function, a constant or arithmetic.
+    unknown: list[str]
+
+
+def usage(factors: Collection[Any], available: Collection[str]) -> Usage:
+    """Walk the syntax of formulaic factors, without evaluating any of it."""
+    found = Usage([], [], set(), [])
+    for factor in factors:
+        if factor.eval_method.value == "lookup":
+            found.columns.append(factor.expr)
+        elif factor.eval_method.value == "python":
+            aliases: dict[str, str] = {}
+            code = sanitize_variable_names(factor.expr, {}, aliases, template="_quoted_{}")
+            _walk(ast.parse(code, mode="eval").body, found, aliases, available)
+    return found
+
+
+def _walk(node: ast.AST, found: Usage, aliases: dict[str, str], available: Collection[str]) -> None:
+    def column(part: ast.AST) -> str | None:
+        match part:
+            case ast.Name(id=name) if name in aliases or name in available:
+                return aliases.get(name, name)
+            case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))], keywords=[]):
+                return name
+        return None
+
+    children = list(ast.iter_child_nodes(node))
+    if (name := column(node)) is not None:
+        found.columns.append(name)
+        return
+    if isinstance(node, ast.Call):
+        called = ast.unparse(node.func)
+        if called == "C" and node.args and (name := column(node.args[0])):
+            found.factors.add(name)
+        if called in KNOWN and called != "Q" and called.split(".")[0] not in available:
+            children.remove(node.func)
+        else:
+            found.unknown.append(called)
+            if isinstance(node.func, ast.Name):
+                found.names.append(called)
+                children.remove(node.func)
+    elif isinstance(node, ast.Name | ast.Attribute):
+        text = ast.unparse(node)
+        if text in KNOWN and text != "Q" and text.split(".")[0] not in available:
+            return
+        found.unknown.append(text)
+        if isinstance(node, ast.Name):
+            found.names.append(node.id)
+    elif not isinstance(node, _PLAIN_SYNTAX):
+        found.unknown.append(ast.unparse(node))
+    for child in children:
+        _walk(child, found, aliases, available)

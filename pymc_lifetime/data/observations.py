@@ -1,0 +1,159 @@
+"""Every observation as (lower, upper, entry, weight)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from .status import read_status
+from .table import DURATION_UNIT, is_duration, read_numbers, refuse
+
+KINDS = ("exact", "right", "left", "interval")
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """`weight` units, watched from age `entry`, failed at or after `lower` and by `upper`."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    entry: np.ndarray
+    weight: np.ndarray
+    #: The unit of the times, if they came as Timedelta.
+    unit: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    @cached_property
+    def failed(self) -> np.ndarray:
+        return self.upper < np.inf
+
+    @cached_property
+    def informative(self) -> np.ndarray:
+        """False for the rows that say nothing: those of no units, and survivors at age 0."""
+        return (self.weight > 0) & (self.failed | (self.lower > 0))
+
+    @cached_property
+    def kinds(self) -> dict[str, np.ndarray]:
+        """The positions of the informative rows of each kind."""
+        exact = self.lower == self.upper
+        window = self.failed & ~exact
+        masks = exact, ~self.failed, window & (self.lower == 0), window & (self.lower > 0)
+        return {k: np.flatnonzero(m & self.informative) for k, m in zip(KINDS, masks, strict=True)}
+
+    @cached_property
+    def counts(self) -> dict[str, float]:
+        """The number of units of each kind."""
+        return {kind: float(self.weight[rows].sum()) for kind, rows in self.kinds.items()}
+
+    @property
+    def units(self) -> float:
+        return sum(self.counts.values())
+
+    @property
+    def failures(self) -> float:
+        return self.units - self.counts["right"]
+
+    @property
+    def delayed(self) -> bool:
+        return bool(np.any(self.entry[self.informative] > 0))
+
+    def whole_counts(self, purpose: str) -> np.ndarray:
+        """The informative units in each row, for work that takes them one by one."""
+        if np.any(self.weight % 1):
+            raise DataError(f"{purpose} takes units one by one, so `weights` must be whole numbers.")
+        return np.where(self.informative, self.weight, 0).astype(np.int64)
+
+    @cached_property
+    def _tally(self) -> np.ndarray:
+        rows = pd.DataFrame({name: getattr(self, name) for name in ("lower", "upper", "entry", "weight")})
+        return rows[self.informative].groupby(["lower", "upper", "entry"]).sum().reset_index().to_numpy()
+
+    def same_units(self, other: Observations) -> bool:
+        """Whether both hold the same observations, in whatever order and grouping."""
+        a, b = self._tally, other._tally
+        return a.shape == b.shape and bool(np.allclose(a, b, rtol=1e-12, atol=0))
+
+
+def read_observations(
+    time: pd.Series,
+    event: pd.Series | None = None,
+    upper: pd.Series | None = None,
+    entry: pd.Series | None = None,
+    weights: pd.Series | None = None,
+    resolution: pd.Series | None = None,
+) -> Observations:
+    """Check the columns of a life table, and bring its rows into one form."""
+    for column in (upper, entry, resolution):
+        if column is not None and column.notna().any() and is_duration(column) != is_duration(time):
+            raise DataError(
+                f"Of {time.name!r} and {column.name!r}, one holds Timedelta values and the other "
+                "plain numbers. Give both in the same form."
+            )
+    missing = "Fill it in or drop the row" + ("; a left-censored row has 0." * (upper is not None) or ".")
+    low = _amounts(time, "time", missing)
+    high = _upper_ends(time, low, event, upper)
+    if resolution is not None:
+        half = np.where(low == high, _amounts(resolution, "resolution", "Use 0 for an exact time.") / 2, 0)
+        recorded, low, high = low, np.maximum(low - half, 0), high + half
+    else:
+        recorded = low
+    refuse(
+        time,
+        high == 0,
+        "a failure at time 0",
+        "A lifetime must be positive. If times are rounded, pass `resolution=`; if the unit failed "
+        "before a first inspection, give that age in `upper`; drop units dead on arrival.",
+    )
+    start = np.zeros(len(low))
+    if entry is not None:
+        start = _amounts(entry, "entry time", "Use 0 for a unit watched from new.")
+        left = (recorded == 0) & (high < np.inf)
+        refuse(
+            entry,
+            np.where(left, start >= high, start > recorded),
+            f"an entry later than the time in {time.name!r}",
+            "Both are total ages, and a unit must enter before it exits. Correct or drop the row.",
+        )
+        low = np.maximum(low, start)  # a window cannot open before the unit was known to be alive
+    count = np.ones(len(low))
+    if weights is not None:
+        count = _amounts(weights, "weight", "Weights count units: give 0 or more for each row.")
+    return Observations(low, high, start, count, DURATION_UNIT if is_duration(time) else None)
+
+
+def _amounts(column: pd.Series, what: str, remedy: str) -> np.ndarray:
+    values = read_numbers(column)
+    refuse(column, np.isnan(values), f"a missing {what}", remedy)
+    refuse(column, values < 0, f"a negative {what}", "It must be 0 or more. Correct or drop the row.")
+    refuse(column, np.isinf(values), f"an infinite {what}", "Give a finite value or drop the row.")
+    return values + 0.0  # a copy, so that later edits to the table do not reach the model
+
+
+def _upper_ends(
+    time: pd.Series, low: np.ndarray, event: pd.Series | None, upper: pd.Series | None
+) -> np.ndarray:
+    if upper is None:
+        return low if event is None else np.where(read_status(event), low, np.inf)
+    high = read_numbers(upper)
+    high = np.where(np.isnan(high), np.inf, high)
+    refuse(
+        upper,
+        high < low,
+        f"an upper end below the lower end in {time.name!r}",
+        "Swap or correct the two; leave the upper end blank for a unit still running.",
+    )
+    if event is not None:
+        refuse(
+            event,
+            read_status(event) != (high < np.inf),
+            f"a status that contradicts {upper.name!r}",
+            "A failure needs an upper end (its own time, if exact), and a survivor needs a blank. "
+            "With `upper`, `event` can be left out.",
+        )
+    return high

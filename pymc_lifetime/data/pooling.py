@@ -1,0 +1,40 @@
+"""Identical rows, counted once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_GLANCE = 20_000
+
+
+def pool(
+    weight: np.ndarray, own: Sequence[np.ndarray], columns: Sequence[np.ndarray], rows: np.ndarray
+) -> tuple[Any, np.ndarray]:
+    """An index of one row of each distinct kind, and the summed weights.
+
+    Rows are alike if they agree in `own` and in `columns` at `rows`. A large table in which a
+    sample shows next to no repeats is left as it is.
+    """
+
+    def codes_of(chosen: Any) -> np.ndarray:
+        positions = rows[chosen]
+        codes = np.zeros(len(positions), dtype=np.int64)
+        for key, index in [(k, chosen) for k in own] + [(k, positions) for k in columns]:
+            part, values = pd.factorize(key[index])
+            codes, distinct = pd.factorize(codes * len(values) + part)
+            if len(distinct) == len(codes):
+                break
+        return codes
+
+    if len(rows) > _GLANCE:
+        sample = np.random.default_rng(0).choice(len(rows), _GLANCE, replace=False)
+        if codes_of(sample).max() > 0.99 * _GLANCE:
+            return slice(None), weight
+    codes = codes_of(slice(None))
+    kept = np.empty(codes.max() + 1, dtype=np.int64)
+    kept[codes] = np.arange(len(codes))
+    return kept, np.bincount(codes, weight)

@@ -1,0 +1,146 @@
+"""Tables and their columns, read without guessing."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+
+#: The unit in which Timedelta values are read.
+DURATION_UNIT = "days"
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "none", "null", "<na>", "-"}
+_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)")
+_COMMA = re.compile(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})?")
+_NUMBER_WITH_UNIT = re.compile(r"[$€£<>~≤≥(]?\s*[-+]?[\d.,'\s]*\d\s*(\D*)")
+
+
+def as_table(data: Any, what: str = "data") -> pd.DataFrame:
+    """A pandas view of a pandas, Polars or Arrow table, a mapping of columns or a list of rows."""
+    if isinstance(data, pd.Series):
+        data = [data.to_dict()]
+    if isinstance(data, Mapping):
+        # Positions pair the columns up, not the labels of any Series among them.
+        data = {k: v.array if isinstance(v, pd.Series) else v for k, v in data.items()}
+        lengths = {name: len(values) for name, values in data.items() if np.ndim(values)}
+        if len(set(lengths.values())) > 1:
+            raise DataError(f"The columns of {what} differ in length: {lengths}.")
+        data = pd.DataFrame(data, index=range(max(lengths.values(), default=1)))
+    elif isinstance(data, list) or (isinstance(data, np.ndarray) and data.dtype.names):
+        data = pd.DataFrame(data)
+    elif not isinstance(data, pd.DataFrame):
+        if not hasattr(data, "to_pandas"):
+            raise DataError(
+                f"{what} must be a pandas or Polars DataFrame or a dict of columns, "
+                f"not {type(data).__name__}."
+            )
+        data = data.to_pandas()
+    if len(data) == 0:
+        raise DataError(f"{what} has no rows.")
+    return data
+
+
+def get_column(table: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    if not isinstance(name, str):
+        raise DataError(f"{role} takes the name of a column, not {type(name).__name__}.")
+    if name not in table.columns:
+        names = [str(c) for c in table.columns]
+        close = difflib.get_close_matches(name, names, n=1)
+        close += [c for c in names if c.strip().lower() == name.lower()]
+        hint = f" Did you mean {close[-1]!r}?" if close else ""
+        raise DataError(
+            f"There is no column {name!r} (named by {role}).{hint} The columns are {listing(names, 20)}."
+        )
+    if isinstance(table[name], pd.DataFrame):
+        raise DataError(f"Several columns are named {name!r}. Rename or drop all but one.")
+    return table[name]
+
+
+def listing(values: Iterable[Any], most: int = 5) -> str:
+    shown = [v.item() if isinstance(v, np.generic) else v for v in values]
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(map(repr, shown[:most])) + more
+
+
+def refuse(column: pd.Series, bad: np.ndarray, problem: str, remedy: str) -> None:
+    """Raise if any row is bad, naming the column, the first rows, their values and the remedy."""
+    positions = np.flatnonzero(bad)
+    if len(positions):
+        rows = f"row{'s' * (len(positions) > 1)} {listing(column.index[positions])}"
+        if not column.index.equals(pd.RangeIndex(len(column))):
+            rows += f" (at position {listing(positions[:5])})"
+        values = listing(column.iloc[positions[:5]])
+        raise DataError(f"Column {column.name!r} has {problem} in {rows}: {values}. {remedy}")
+
+
+def is_duration(column: pd.Series) -> bool:
+    if column.dtype == object:
+        return pd.api.types.infer_dtype(column, skipna=True) in ("timedelta", "timedelta64")
+    return bool(column.dtype.kind == "m")
+
+
+def _words(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Codes into the distinct values, trimmed and in lower case; the last stands for a blank."""
+    codes, values = pd.factorize(column)
+    return codes, [str(v).strip().lower().replace("−", "-") for v in values] + [""]
+
+
+def read_numbers(column: pd.Series) -> np.ndarray:
+    """A column as doubles, with NaN for blanks. Text is read only where it has one meaning."""
+    if is_duration(column):
+        spans = pd.to_timedelta(column) / pd.Timedelta(1, DURATION_UNIT)
+        return spans.to_numpy(dtype=float, na_value=np.nan)
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if column.dtype.kind == "M":
+        remedy = "Subtract the date of entry into service, to get an age."
+        refuse(column, column.notna().to_numpy(), "dates", remedy)
+    codes, words = _words(column)
+    present = [word for word in words if word not in _MISSING]
+    if not all(map(_PLAIN.fullmatch, present)):
+        commas = all(_COMMA.fullmatch(word) or word == "inf" for word in present)
+        if not commas or all(_THOUSANDS.fullmatch(word) or "," not in word for word in present):
+            odd = np.array([w not in _MISSING and not _PLAIN.fullmatch(w) for w in words])
+            remedy = (
+                "A comma there may mark decimals or thousands: read the file with pandas' "
+                "`decimal=` or `thousands=`."
+                if any("," in word for word in present)
+                else "Correct them or convert the column to numbers; for a factor, write C(...)."
+            )
+            refuse(column, odd[codes], "text that is not plainly a number", remedy)
+    return np.array([np.nan if w in _MISSING else float(w.replace(",", ".")) for w in words])[codes]
+
+
+def looks_numeric(column: pd.Series) -> bool:
+    """Whether a text column is more likely numbers than names."""
+    codes, words = _words(column)
+    matches = [_NUMBER_WITH_UNIT.fullmatch(word) for word in words]
+    bare = np.array([bool(_PLAIN.fullmatch(w) or (m and not m[1])) for w, m in zip(words, matches, strict=True)])
+    present = np.array([word not in _MISSING for word in words])
+    units = {m[1] if m else None for m, here in zip(matches, present, strict=True) if here}
+    one_unit = len(units) == 1 and None not in units
+    return bool(one_unit or 2 * bare[codes].sum() >= present[codes].sum() > 0)
+
+
+def read_ages(values: Any, name: str, unit: str | None) -> np.ndarray:
+    """An argument that holds times, as non-negative numbers in the unit of the fit."""
+    if isinstance(values, timedelta | np.timedelta64) or np.ndim(values) == 0:
+        values = [values]
+    if np.ndim(values) > 1:
+        raise DataError(f"{name} must be one number or a flat list.")
+    column = pd.Series(values if isinstance(values, pd.Series) else list(values), name=name)
+    if is_duration(column) and unit is None:
+        raise DataError(f"{name} is a Timedelta, but the fit's times are plain numbers. Pass numbers.")
+    ages = read_numbers(column)
+    if len(ages) == 0:
+        raise DataError(f"{name} is empty.")
+    refuse(column, ~(ages >= 0), "a missing or negative time", "Times are ages, from 0 up.")
+    return ages

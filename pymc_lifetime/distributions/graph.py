@@ -1,0 +1,70 @@
+"""The array namespace for PyTensor graphs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+from pytensor.graph.basic import Constant, Variable
+from pytensor.tensor.elemwise import DimShuffle
+
+from ..families.arrays import Array
+from ..families.elementary import branch
+
+
+def double(x: Any) -> Array:
+    """A float64 tensor. Left alone, PyTensor would take log(2.0) in single precision."""
+    if isinstance(x, Variable):
+        return x if x.dtype == "float64" else x.astype("float64")
+    if isinstance(x, list | tuple) and any(isinstance(item, Variable) for item in x):
+        return double(pt.as_tensor_variable(x))
+    return pt.constant(np.asarray(x, dtype="float64"))
+
+
+def known(x: Array) -> np.ndarray | None:
+    """The values in a tensor that is a constant, whatever its shape."""
+    while x.owner is not None and isinstance(x.owner.op, DimShuffle):
+        x = x.owner.inputs[0]
+    return np.asarray(x.data) if isinstance(x, Constant) else None
+
+
+def _on_doubles(function: Callable[..., Array]) -> Any:
+    return staticmethod(lambda *args: function(*map(double, args)))
+
+
+class Graph:
+    """See `families.arrays`."""
+
+    exp, expm1, log, log1p, sqrt = map(_on_doubles, (pt.exp, pt.expm1, pt.log, pt.log1p, pt.sqrt))
+    gammaln, gammainc, gammaincc = map(_on_doubles, (pt.gammaln, pt.gammainc, pt.gammaincc))
+    betainc = _on_doubles(pt.betainc)
+
+    @staticmethod
+    def where(condition: Array, yes: Array, no: Array) -> Array:
+        return pt.switch(condition, double(yes), double(no))
+
+    @staticmethod
+    def log_ndtr(x: Array) -> Array:
+        far = (lambda v: pt.log(0.5 * pt.erfcx(v)) - v * v, 2.0)
+        near = (lambda v: pt.log1p(-0.5 * pt.erfc(-v)), 0.0)
+        scaled = double(x) * -math.sqrt(0.5)
+        return branch(Graph, scaled > 1, scaled, far, near)
+
+    @staticmethod
+    def ndtri_exp(x: Array) -> Array:
+        return -math.sqrt(2) * pt.erfcinv(2 * pt.exp(double(x)))
+
+    @staticmethod
+    def iterate(step: Callable[[Array, Array], Array], state: Array, inputs: np.ndarray) -> Array:
+        states = pytensor.scan(
+            lambda value, previous: step(previous, value),
+            sequences=[double(inputs)],
+            outputs_info=[state],
+            return_updates=False,
+        )
+        return disconnected_grad(states[-1])

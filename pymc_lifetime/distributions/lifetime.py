@@ -1,0 +1,146 @@
+"""`Lifetime`, `EWPS`, `BXIIPS` and `WPF`, for the user's own PyMC models."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pymc.distributions.distribution import Distribution
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant, Variable
+
+from .. import compat
+from ..data.observations import read_observations
+from ..data.status import read_status
+from ..data.table import read_numbers
+from ..errors import DataError
+from ..families import Family, family as find_family
+from ..families.arrays import Array
+from .graph import double
+from .variable import RECORDS, LifetimeRV
+
+_EXTRAS = ("entry", *RECORDS)
+_PYMC_KEYWORDS = ("shape", "size", "rng", "dims", "initval", "return_next_rng")
+
+
+def as_column(values: Any, name: str) -> pd.Series:
+    if isinstance(values, pd.Series):
+        return values.rename(values.name if isinstance(values.name, str) else name)
+    return pd.Series(np.ravel(np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values), name=name)
+
+
+def as_tensor(values: Any, name: str) -> Array:
+    """An argument as doubles; a status in any spelling as 0 and 1."""
+    if isinstance(values, Variable):
+        return double(values)
+    read = read_status if name == "event" else read_numbers
+    return double(read(as_column(values, name)).reshape(np.shape(values)))
+
+
+def check_rows(observed: Any, extras: dict[str, Any]) -> None:
+    """Put the data through the checks that `Model` makes, as far as its values are known."""
+    arrays = {}
+    for name, values in {"observed": observed, **extras}.items():
+        if isinstance(values, SharedVariable | Constant):
+            values = values.get_value() if isinstance(values, SharedVariable) else values.data
+        if values is not None and not isinstance(values, Variable):
+            arrays[name] = values
+    if "observed" not in arrays or any(extras.get(k) is not None and k not in arrays for k in ("event", "upper")):
+        return
+    shape = np.shape(arrays["observed"])
+    columns = {}
+    for name, values in arrays.items():
+        try:
+            full = values if np.shape(values) == shape else np.broadcast_to(values, shape)
+        except ValueError:
+            raise DataError(f"`{name}` has shape {np.shape(values)}, but `observed` has {shape}.") from None
+        columns[name] = as_column(full, name)
+    read_observations(columns.pop("observed"), **columns)
+
+
+class Lifetime(Distribution):
+    """Any family as a PyMC distribution: `Lifetime("t", "weibull-poisson", lam=, alpha=, theta=)`.
+
+    The log-probability of an observed variable is that of each row as it was recorded. Draws are
+    uncensored lifetimes, given survival to `entry`. Arguments may be arrays or `pm.Data`.
+
+    Keyword Args:
+        family: A name, or the result of `lt.family`. Its parameters follow as keywords; `cure=` adds
+            a fraction that never fails.
+        m: The known integer of the binomial and negative binomial series.
+        event: True or 1 for a failure, false or 0 for a unit still running.
+        upper: The end of the window whose start is `observed`. Equal ends are exact, a blank or
+            infinite one is right-censored, and a start of 0 is left-censored.
+        entry: The age from which a unit was watched.
+        weights: The number of units in each row.
+    """
+
+    rv_type = LifetimeRV
+
+    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Array:
+        extras = {key: kwargs.get(key) for key in _EXTRAS}
+        if observed is None and any(extras[key] is not None for key in RECORDS):
+            raise TypeError("`event`, `upper` and `weights` describe observations, so they need `observed`.")
+        if observed is not None:
+            check_rows(observed, extras)
+            if not isinstance(observed, Variable):
+                observed = as_tensor(observed, "observed").data
+        return super().__new__(cls, name, *args, observed=observed, **kwargs)
+
+    @classmethod
+    def dist(cls, family: str | Family, *, m: int | None = None, **kwargs: Any) -> Array:
+        """The same variable outside a model, as for `pm.Censored` or `pm.logp`."""
+        found = find_family(family, m, cure=kwargs.get("cure") is not None)
+        options = {key: kwargs.pop(key) for key in _PYMC_KEYWORDS if key in kwargs}
+        extras = {key: as_tensor(value, key) for key in _EXTRAS if (value := kwargs.pop(key, None)) is not None}
+        parameters = {key: value for key, value in kwargs.items() if value is not None}
+        found.check_names(parameters)
+        inputs = [*(double(parameters[key]) for key in found.parameters), *extras.values()]
+        cores = [[f"{key}{k}" for k in range(x.ndim * (key in RECORDS))] for key, x in extras.items()]
+        signature = ",".join(["()"] * len(parameters) + [f"({','.join(core)})" for core in cores])
+        op = LifetimeRV(found, tuple(extras), signature=f"{signature}->()")
+        return super().dist(inputs, op=op, **options)
+
+    @classmethod
+    def rv_op(cls, *inputs: Any, op: LifetimeRV, **options: Any) -> Array:
+        return compat.call_random_variable(op, *inputs, **options)
+
+
+class EWPS(Lifetime):
+    """The extended Weibull power series distribution of Morais and Ferrari (2014).
+
+    S(x) = C(theta exp(-(x / lam)^alpha)) / C(theta). Other keywords are those of `Lifetime`.
+    """
+
+    rv_op = Lifetime.rv_op
+
+    @classmethod
+    def dist(cls, lam: Any, alpha: Any, theta: Any, series: Any = "poisson", m: int | None = None, **kwargs: Any) -> Array:  # type: ignore[override]
+        return super().dist(find_family("weibull", m, series=series), lam=lam, alpha=alpha, theta=theta, **kwargs)
+
+
+class BXIIPS(Lifetime):
+    """The Burr XII power series distribution of Silva and Cordeiro (2015), with a scale.
+
+    S(x) = C(theta (1 + (x / lam)^c)^-k) / C(theta). Other keywords are those of `Lifetime`.
+    """
+
+    rv_op = Lifetime.rv_op
+
+    @classmethod
+    def dist(cls, c: Any, k: Any, theta: Any, lam: Any = 1.0, series: Any = "geometric", m: int | None = None, **kwargs: Any) -> Array:  # type: ignore[override]
+        return super().dist(find_family("burr", m, series=series), lam=lam, c=c, k=k, theta=theta, **kwargs)
+
+
+class WPF(Lifetime):
+    """The Weibull-power function distribution of Tahir et al. (2016), on 0 < x < lam.
+
+    S(x) = exp(-a (G / (1 - G))^b) with G = (x / lam)^beta. Other keywords are those of `Lifetime`.
+    """
+
+    rv_op = Lifetime.rv_op
+
+    @classmethod
+    def dist(cls, a: Any, b: Any, beta: Any, lam: Any, **kwargs: Any) -> Array:  # type: ignore[override]
+        return super().dist("wpf", lam=lam, a=a, b=b, beta=beta, **kwargs)

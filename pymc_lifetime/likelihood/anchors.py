@@ -1,0 +1,87 @@
+"""What the data pin down, as opposed to what the papers name.
+
+lam, alpha and theta lie on a curved ridge. The coordinates that a fit moves in are instead the
+centre and the spread of log time, or for a scale that is not free, the cumulative hazard at a
+typical time. Each differs from a parameter by a shift that depends on other parameters alone, so
+the change has Jacobian 1, and a poor anchor costs speed but never accuracy.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..families import Family
+from ..families.arrays import Array, Namespace
+from ..families.baselines import Exponential
+from ..families.parameters import Values
+from .specification import Specification
+
+
+class Anchors:
+    """A glance at the data, in log time, and the shifts that follow from it."""
+
+    def __init__(self, spec: Specification) -> None:
+        self.baseline, series = spec.family.baseline, spec.family.series
+        self.series = series if series and series.invertible else None
+        seen = spec.observations
+        middles = [(b, b.log_time + (0 if b.width is None else b.width / 2)) for b in spec.blocks]
+        exits = [(b, times) for b, times in middles if b.weight[0] > 0]
+        failures = [(b, times) for b, times in exits if b.kind != "right"] or exits
+        self.middle, variance = _mean_and_variance(failures)
+        self.last = max(b.log_time.max() for b, _ in exits)
+        overall = _mean_and_variance(exits)[1]
+        self.spread = max(1.35 * math.sqrt(max(variance, overall)), (self.last - self.middle) / 4)
+        self.spread = self.spread if self.spread > 1e-12 else 1.0
+        exposure = sum(np.abs(b.weight) @ np.exp(times - self.last) for b, times in exits)
+        #: log of the total time per failure, which is the exponential fit of lam.
+        self.life = self.last + math.log(exposure / max(seen.failures, 1.0))
+        failing = 1.0 if spec.family.cure else max(seen.failures, 1.0) / max(seen.units, 1.0)
+        #: The two cumulative probabilities that are anchored: the quartiles of what was seen to fail.
+        self.levels = 0.25 * failing, 0.75 * failing
+
+    def _quantiles(self, xp: Namespace, family: Family, eta: Mapping[str, Array]) -> list[Array]:
+        law = family.law(xp, eta)
+        return [law.inner_quantile(xp.data(math.log1p(-p)), xp.data(math.log(p))) for p in self.levels]
+
+    def _standard(self, xp: Namespace, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
+        """The anchored quantiles of z when the power is 1, and the factor that the power adds."""
+        name, sign = self.baseline.power or ("", 0)
+        ends = self._quantiles(xp, Family(self.baseline, self.series), {**eta, name: 0.0})
+        return ends, xp.exp(-sign * eta[name]) if name in eta else 1.0
+
+    def power_shift(self, xp: Namespace, eta: Mapping[str, Array]) -> Array:
+        assert self.baseline.power
+        low, high = self._standard(xp, eta)[0]
+        return self.baseline.power[1] * xp.log(high - low)
+
+    def scale_shift(self, xp: Namespace, eta: Mapping[str, Array]) -> Array:
+        (low, high), factor = self._standard(xp, eta)
+        return -0.5 * (low + high) * factor
+
+    def _hazards(
+        self, xp: Namespace, eta: Mapping[str, Array], z_last: Array
+    ) -> tuple[list[Array], list[Array]]:
+        """log H of the baseline: as the anchored levels need it, and as it is at two typical times."""
+        high = min(self.middle + self.spread / 2, (self.middle + self.last) / 2) - self.last
+        values = Values(xp, self.baseline.parameters, eta)
+        log_cumhazard = self.baseline.log_cumhazard  # type: ignore[attr-defined]
+        found = [log_cumhazard(xp, z_last + xp.data(z), values) for z in (high - self.spread, high)]
+        return self._quantiles(xp, Family(Exponential(), self.series), eta), found
+
+    def exponent_shift(self, xp: Namespace, eta: Mapping[str, Array], z_last: Array) -> Array:
+        neutral = {**eta, self.baseline.multiplier: 0.0, self.baseline.exponent: 0.0}
+        needed, found = self._hazards(xp, neutral, z_last)  # type: ignore[arg-type]
+        return xp.log((needed[1] - needed[0]) / (found[1] - found[0]))
+
+    def multiplier_shift(self, xp: Namespace, eta: Mapping[str, Array], z_last: Array) -> Array:
+        needed, found = self._hazards(xp, {**eta, self.baseline.multiplier: 0.0}, z_last)  # type: ignore[dict-item]
+        return 0.5 * (needed[0] + needed[1] - found[0] - found[1])
+
+
+def _mean_and_variance(parts: list) -> tuple[float, float]:
+    total = sum(block.weight.sum() for block, _ in parts)
+    mean = sum(block.weight @ times for block, times in parts) / total
+    return float(mean), float(sum(b.weight @ (times - mean) ** 2 for b, times in parts) / total)

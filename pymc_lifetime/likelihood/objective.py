@@ -1,0 +1,24 @@
+"""The log-likelihood as a compiled function of the coordinates."""
+
+from __future__ import annotations
+
+from ..families.arrays import Array
+from ..kernel import Function, Tape
+from .coordinates import Coordinates, State
+from .rows import contribution
+
+
+def log_likelihood(xp: Tape, coordinates: Coordinates, state: State) -> Array:
+    total = 0.0
+    for columns, z, eta in coordinates.rows(xp, state):
+        law, kind = coordinates.spec.family.law(xp, eta), columns.block.kind
+        width = None if columns.width is None else xp.column(columns.width, columns)
+        terms = contribution(xp, law, kind, z, xp.column(columns.log_time, columns), width)
+        total = total + xp.sum(xp.column(columns.weight, columns) * terms)
+    return total
+
+
+def compile_likelihood(coordinates: Coordinates) -> Function:
+    xp = Tape()
+    state = coordinates.expand(xp, [xp.input(slot) for slot in range(len(coordinates.free))])
+    return Function(xp, log_likelihood(xp, coordinates, state), coordinates.size)

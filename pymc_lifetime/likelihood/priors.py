@@ -1,0 +1,106 @@
+"""Priors as plain records, which compile with the likelihood and can be stored."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..families.arrays import Array, Namespace
+from ..families.incomplete import log_beta
+
+_HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
+_POSITIVE, _LINE = (0.0, math.inf), (-math.inf, math.inf)
+
+
+def normal(xp: Namespace, x: Array, mu: Array, sigma: Array) -> Array:
+    return -0.5 * ((x - mu) / sigma) ** 2 - (xp.log(sigma) + _HALF_LOG_TAU)
+
+
+def _student(xp: Namespace, x: Array, nu: Array, mu: Array, sigma: Array) -> Array:
+    constant = log_beta(xp, 0.5 * nu, 0.5) + 0.5 * xp.log(nu) + xp.log(sigma)
+    return -0.5 * (nu + 1) * xp.log1p(((x - mu) / sigma) ** 2 / nu) - constant
+
+
+def _gamma(xp: Namespace, x: Array, alpha: Array, beta: Array) -> Array:
+    return (alpha - 1) * xp.log(x) - beta * x + (alpha * xp.log(beta) - xp.gammaln(alpha))
+
+
+def _beta(xp: Namespace, x: Array, alpha: Array, beta: Array) -> Array:
+    return (alpha - 1) * xp.log(x) + (beta - 1) * xp.log1p(-x) - log_beta(xp, alpha, beta)
+
+
+#: PyMC's name -> the log density in PyMC's own arguments, their names, and the support.
+DENSITIES: dict[str, tuple[Callable[..., Array], tuple[str, ...], tuple[float, float]]] = {
+    "Normal": (normal, ("mu", "sigma"), _LINE),
+    "HalfNormal": (lambda xp, x, s: normal(xp, x, 0.0, s) + math.log(2), ("sigma",), _POSITIVE),
+    "LogNormal": (lambda xp, x, m, s: normal(xp, xp.log(x), m, s) - xp.log(x), ("mu", "sigma"), _POSITIVE),
+    "StudentT": (_student, ("nu", "mu", "sigma"), _LINE),
+    "Cauchy": (lambda xp, x, a, b: _student(xp, x, 1.0, a, b), ("alpha", "beta"), _LINE),
+    "Gamma": (_gamma, ("alpha", "beta"), _POSITIVE),
+    "InverseGamma": (lambda xp, x, a, b: _gamma(xp, 1 / x, a, b) - 2 * xp.log(x), ("alpha", "beta"), _POSITIVE),
+    "Exponential": (lambda xp, x, lam: xp.log(lam) - lam * x, ("lam",), _POSITIVE),
+    "Beta": (_beta, ("alpha", "beta"), (0.0, 1.0)),
+    "Uniform": (lambda xp, x, lower, upper: -xp.log(upper - lower), ("lower", "upper"), _LINE),
+    "Flat": (lambda xp, x: 0.0, (), _LINE),
+    "HalfFlat": (lambda xp, x: 0.0, (), _POSITIVE),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A prior that the user gave, cut to (`lower`, `upper`).
+
+    One outside `DENSITIES` has no `arguments`; only PyMC can evaluate it, through `variable`.
+    """
+
+    name: str
+    arguments: tuple[float, ...] | None
+    lower: float = -math.inf
+    upper: float = math.inf
+    variable: Any = field(default=None, compare=False, repr=False)
+
+    def logp(self, xp: Namespace, x: Array) -> Array:
+        if self.arguments is None:
+            return xp.logp(self.variable, x)
+        return DENSITIES[self.name][0](xp, x, *map(xp.data, self.arguments))
+
+    def __str__(self) -> str:
+        if self.arguments is None:
+            return self.name
+        text = f"{self.name}({', '.join(f'{a:.4g}' for a in self.arguments)})"
+        cut = self.name != "Uniform" and (self.lower, self.upper) != DENSITIES[self.name][2]
+        return text + f" cut to ({self.lower:g}, {self.upper:g})" * cut
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws from before the cut."""
+        a: Any = self.arguments
+        match self.name if a is not None else None:
+            case "Normal":
+                return rng.normal(*a, size)
+            case "HalfNormal":
+                return np.abs(rng.normal(0, *a, size))
+            case "LogNormal":
+                return rng.lognormal(*a, size)
+            case "StudentT":
+                return a[1] + a[2] * rng.standard_t(a[0], size)
+            case "Cauchy":
+                return a[0] + a[1] * rng.standard_cauchy(size)
+            case "Gamma":
+                return rng.gamma(a[0], 1 / a[1], size)
+            case "InverseGamma":
+                return a[1] / rng.gamma(a[0], 1, size)
+            case "Exponential":
+                return rng.exponential(1 / a[0], size)
+            case "Beta":
+                return rng.beta(*a, size)
+            case "Uniform":
+                return rng.uniform(*a, size)
+            case "Flat" | "HalfFlat":
+                raise NotImplementedError("A flat prior cannot be drawn from. Give a proper one.")
+        from ..distributions.priors import draw
+
+        return draw(self.variable, size, rng)

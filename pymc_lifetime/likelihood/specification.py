@@ -1,0 +1,213 @@
+"""Everything that a model states, read and checked once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.formula import split
+from ..data.observations import read_observations
+from ..data.pooling import pool
+from ..data.table import as_table, get_column
+from ..errors import DataError
+from ..families import Family
+from ..families.arrays import NumPy
+from ..families.parameters import Parameter
+from .basis import Moments
+from .priors import Prior
+from .rows import NARROW, contribution, window_width
+from .structure import Structure
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `Model`, but for the table."""
+
+    formula: str
+    family: Family
+    event: str | None = None
+    upper: str | None = None
+    entry: str | None = None
+    weights: str | None = None
+    resolution: Any = None
+    link: str = "log"
+    formulas: Mapping[str, str] = field(default_factory=dict)
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows of one kind: their positions in the table, log time, window width and weight."""
+
+    kind: str
+    rows: np.ndarray
+    log_time: np.ndarray
+    width: np.ndarray | None
+    weight: np.ndarray
+
+
+class Specification:
+    """Observations, structure and constraints. `fixed`, `bounds` and `priors` are by position."""
+
+    def __init__(self, options: Options, data: Any, scope: Mapping[str, Any]) -> None:
+        table = as_table(data)
+        self.options, self.family, self.index = options, options.family, table.index
+        self.response = self._response()
+        self.observations = read_observations(
+            get_column(table, self.response, "the formula"),
+            *(
+                None if name is None else get_column(table, name, f"`{role}`")
+                for role in ("event", "upper", "entry", "weights")
+                for name in [getattr(options, role)]
+            ),
+            resolution=self._resolution(table),
+        )
+        if not self.observations.informative.any():
+            raise DataError("No row says anything: each has weight 0, or is a survivor at time 0.")
+        #: Columns that look like a status which the model was not told of.
+        self.unused_status = [
+            name
+            for name in table.columns
+            if str(name).lower() in ("event", "status", "failed", "censored")
+            and options.event is None
+            and options.upper is None
+        ]
+        formulas = {**options.formulas, "lam": options.formula}
+        self.structure = Structure(self.family, formulas, table, options.link, scope)
+        if self.response in self.structure.covariates:
+            raise DataError(f"{self.response!r} is the response, so it cannot be a covariate too.")
+        self.weight = np.where(self.observations.informative, self.observations.weight, 0.0)
+        self.moments = {
+            name: Moments(predictor.design, self.weight)
+            for name, predictor in self.structure.predictors.items()
+            if predictor.design
+        }
+        self.fixed = self._by_position(options.fixed, "fixed", _read_fixed)
+        self.bounds = self._by_position(options.bounds, "bounds", _read_bounds)
+        self.priors = self._by_position(options.priors, "priors", lambda _, p, domain: (p, domain))
+        self._check_constraints()
+
+    def _response(self) -> str:
+        options = self.options
+        if others := [name for name in options.formulas if name not in self.family.parameters[1:]]:
+            raise ValueError(
+                f"`formulas` names {others[0]!r}, but {self.family} has "
+                f"{', '.join(self.family.parameters[1:]) or 'none'} beside lam, whose formula is the main one."
+            )
+        if (response := split(options.formula).response) is None:
+            raise DataError(f'The formula needs a time column on its left, as in "time ~ 1"; got {options.formula!r}.')
+        return response
+
+    def _resolution(self, table: pd.DataFrame) -> pd.Series | None:
+        resolution = self.options.resolution
+        if resolution is None or isinstance(resolution, str):
+            return None if resolution is None else get_column(table, resolution, "`resolution`")
+        return pd.Series(resolution, index=table.index, name="resolution")
+
+    def _by_position(self, given: Mapping[str, Any], argument: str, read: Any) -> dict[int, Any]:
+        found = {}
+        for name, value in given.items():
+            position, domain = self.structure.locate(name, f"`{argument}`")
+            if position in found:
+                raise ValueError(f"`{argument}` names both lam and Intercept, which is its log.")
+            found[position] = read(name, value, domain)
+        return found
+
+    def _check_constraints(self) -> None:
+        names = self.structure.names
+        for position, value in self.fixed.items():
+            lower, upper = self.bounds.pop(position, (-math.inf, math.inf))
+            if not lower <= value <= upper:
+                raise ValueError(f"{names[position]} is fixed at a value outside its bounds.")
+            if position in self.priors:
+                raise ValueError(f"{names[position]} is fixed, so it cannot have a prior.")
+        if self.family.series and self.family.series.even and "theta" in names:
+            position = names.index("theta")
+            lower, upper = self.bounds.get(position, (0.0, math.inf))
+            if position not in self.fixed and upper > 0:
+                self.bounds[position] = max(lower, 0.0), upper
+        if self.family.baseline.bounded and self.structure.has_one_scale:
+            end = self.fixed.get(0, self.bounds.get(0, (0, math.inf))[1])
+            last = max((b.log_time.max() for b in self.blocks if self.limits_scale(b)), default=-math.inf)
+            if end <= last:
+                raise ValueError(
+                    f"{self.family} lifetimes end at lam, so lam must lie above the largest time, "
+                    f"{math.exp(last):.12g}. Raise its fixed value or its upper bound."
+                )
+
+    def limits_scale(self, block: Block) -> bool:
+        """Whether a baseline that ends at lam needs lam above the times of this block."""
+        return block.kind != "left" and not (block.kind == "right" and self.family.cure)
+
+    def unpooled_blocks(self) -> list[Block]:
+        """The informative rows by kind; entry times come last, as survivors of negative weight."""
+        seen = self.observations
+        blocks = []
+        for kind, rows in seen.kinds.items():
+            log_time = np.log((seen.upper if kind == "left" else seen.lower)[rows])
+            if kind != "interval":
+                blocks.append(Block(kind, rows, log_time, None, seen.weight[rows]))
+                continue
+            width = window_width(NumPy, seen.lower[rows], seen.upper[rows])
+            for name, k in (("interval", width >= NARROW), ("narrow", width < NARROW)):
+                blocks.append(Block(name, rows[k], log_time[k], width[k], seen.weight[rows[k]]))
+        late = np.flatnonzero((seen.entry > 0) & seen.informative)
+        blocks.append(Block("right", late, np.log(seen.entry[late]), None, -seen.weight[late]))
+        return [block for block in blocks if len(block.rows)]
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        """`unpooled_blocks`, with identical rows counted once."""
+        encoded = self.structure.rows
+        covariates = [column for matrix in encoded.matrices.values() for column in matrix]
+        covariates += list(encoded.codes.values())
+        blocks = []
+        for b in self.unpooled_blocks():
+            own = [b.log_time] + ([] if b.width is None else [b.width])
+            keep, weight = pool(b.weight, own, covariates, b.rows)
+            width = None if b.width is None else b.width[keep]
+            blocks.append(Block(b.kind, b.rows[keep], b.log_time[keep], width, weight))
+        return blocks
+
+    @np.errstate(all="ignore")
+    def log_likelihood(self, coefficients: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """The log-likelihood of one unit of each of the rows from `start` to `stop`, by draw."""
+        total = np.zeros((len(coefficients), stop - start))
+        for b in self._sorted_blocks:
+            part = slice(*np.searchsorted(b.rows, [start, stop]))
+            eta = self.structure.eta(NumPy, coefficients, self.structure.rows[b.rows[part]])
+            law, log_time = self.family.law(NumPy, eta), b.log_time[part]
+            width = None if b.width is None else b.width[part]
+            value = contribution(NumPy, law, b.kind, log_time - eta["lam"], log_time, width)
+            total[:, b.rows[part] - start] += np.sign(b.weight[part]) * value
+        return total
+
+    @cached_property
+    def _sorted_blocks(self) -> list[Block]:
+        return self.unpooled_blocks()
+
+
+def _read_fixed(name: str, value: Any, domain: Parameter) -> float:
+    if np.ndim(value) or not domain.contains(float(value)):
+        condition = domain.condition.replace(domain.name, name)
+        raise ValueError(f"`fixed` sets {name} to {value!r}, but needs one number with {condition}.")
+    return domain.linked(float(value))
+
+
+def _read_bounds(name: str, ends: Any, domain: Parameter) -> tuple[float, float]:
+    if np.shape(ends) != (2,):
+        raise ValueError(f"`bounds` for {name} must be (lower, upper), with None for an open end.")
+    lower = -math.inf if ends[0] is None else domain.linked(float(ends[0]))
+    upper = math.inf if ends[1] is None else domain.linked(float(ends[1]))
+    if not lower < upper or any(end is not None and math.isnan(end) for end in ends):
+        condition = domain.condition.replace(domain.name, name)
+        raise ValueError(f"`bounds` {tuple(ends)} leave no room for {name}, which needs {condition}.")
+    return lower, upper

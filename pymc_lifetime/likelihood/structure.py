@@ -1,0 +1,219 @@
+"""How coefficients and covariates give each row its parameter values."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.design import INTERCEPT, Design, Grouping
+from ..data.formula import split
+from ..errors import DataError
+from ..families import Family
+from ..families.arrays import Array, Namespace
+from ..families.parameters import Parameter
+
+#: Each link for lam is lam to a power, with 0 for the logarithm.
+LINKS = {"log": 0.0, "identity": 1.0, "sqrt": 0.5, "inverse": -1.0}
+REAL = Parameter("coefficient", -math.inf)
+SPREAD = Parameter("sd")
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One parameter's coefficients, at `span` among all. Without a design there is just one."""
+
+    parameter: str
+    design: Design | None
+    span: slice
+
+    @property
+    def terms(self) -> list[str]:
+        return self.design.terms if self.design else [INTERCEPT]
+
+    @property
+    def intercept(self) -> int | None:
+        return self.span.start + self.terms.index(INTERCEPT) if INTERCEPT in self.terms else None
+
+    @property
+    def slopes(self) -> list[int]:
+        return [k for k in range(self.span.start, self.span.stop) if k != self.intercept]
+
+
+@dataclass(frozen=True)
+class GroupEffect:
+    """Normal effects on log lam, one per group, each multiplied by a term of `design`."""
+
+    grouping: Grouping
+    design: Design
+    term: int
+    sd: int  # the position of its log standard deviation among the coefficients
+    span: slice  # the positions of the effects
+
+    @property
+    def name(self) -> str:
+        term = self.design.terms[self.term]
+        return f"{'1' if term == INTERCEPT else term}|{self.grouping.name}"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Covariates in encoded form: a matrix for each design, and a group for each grouping."""
+
+    count: int
+    matrices: Mapping[Design, np.ndarray]
+    codes: Mapping[Grouping, np.ndarray]
+    new_groups: Mapping[Grouping, list[str]]
+
+    def __getitem__(self, rows: Any) -> Rows:
+        matrices = {design: matrix[:, rows] for design, matrix in self.matrices.items()}
+        codes = {grouping: found[rows] for grouping, found in self.codes.items()}
+        count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
+        return Rows(count, matrices, codes, self.new_groups)
+
+
+class Structure:
+    """A family and its formulas.
+
+    A fit is a vector of coefficients on their link scales: the terms of lam, those of each other
+    parameter, the log standard deviations of group effects, and last the effects themselves.
+    `names` and `domains` cover all but the effects.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        formulas: Mapping[str, str],
+        table: pd.DataFrame,
+        link: str,
+        scope: Mapping[str, Any],
+    ) -> None:
+        if link not in LINKS:
+            raise ValueError(f"There is no link {link!r}. Choose from {', '.join(LINKS)}.")
+        self.family, self.link, self.power = family, link, LINKS[link]
+        self.names: list[str] = []
+        self.domains: list[Parameter] = []
+        self.predictors: dict[str, Predictor] = {}
+        for parameter, domain in family.domains.items():
+            parts = split(formulas.get(parameter, "1"))
+            if parameter != "lam" and (parts.groups or parts.response not in (None, parameter)):
+                raise DataError(
+                    f'The formula for {parameter} must look like "~ x". Group effects and the '
+                    "response belong in the main formula."
+                )
+            design = Design(parts.fixed, table, scope) if parts.fixed != "1" else None
+            if design and not design.terms:
+                raise DataError(f"The formula for {parameter} has no terms. Use `fixed=` to set it.")
+            self._add(parameter, domain, design if design and design.terms != [INTERCEPT] else None)
+        self.effects = self._add_groups(split(formulas["lam"]).groups, table, scope)
+        self.size = self.effects[-1].span.stop if self.effects else len(self.names)
+        if twice := [name for name in self.names if self.names.count(name) > 1 or name == "lam"]:
+            raise DataError(
+                f"{twice[0]!r} names a term twice, or both a term and a parameter of {family}. "
+                f"Rename the column, or write I({twice[0]})."
+            )
+        self.designs = [p.design for p in self.predictors.values() if p.design]
+        self.designs += list(dict.fromkeys(effect.design for effect in self.effects))
+        self.groupings = list(dict.fromkeys(effect.grouping for effect in self.effects))
+        #: The rows that were fitted.
+        self.rows = Rows(
+            len(table),
+            {design: design.matrix for design in self.designs},
+            {grouping: grouping.codes for grouping in self.groupings},
+            {},
+        )
+
+    def _add(self, parameter: str, domain: Parameter, design: Design | None) -> None:
+        start = len(self.names)
+        if parameter == "lam":
+            self.names += design.terms if design else [INTERCEPT]
+        else:
+            self.names += [f"{parameter}:{term}" for term in design.terms] if design else [parameter]
+        own = design is None and parameter != "lam"
+        self.domains += [domain if own else REAL] * (len(self.names) - start)
+        self.predictors[parameter] = Predictor(parameter, design, slice(start, len(self.names)))
+
+    def _add_groups(self, groups: tuple, table: pd.DataFrame, scope: Mapping) -> list[GroupEffect]:
+        groupings = {by: Grouping(by, table) for _, by in groups}
+        designs = [(groupings[by], Design(text, table, scope)) for text, by in groups]
+        wanted = [(g, design, term) for g, design in designs for term in range(len(design.terms))]
+        effects, start = [], len(self.names) + len(wanted)
+        for grouping, design, term in wanted:
+            span = slice(start, start := start + len(grouping.levels))
+            effects.append(GroupEffect(grouping, design, term, len(self.names), span))
+            self.names.append(f"sd({effects[-1].name})")
+            self.domains.append(SPREAD)
+        return effects
+
+    @property
+    def covariates(self) -> dict[str, pd.Series]:
+        """Every column that the formulas read."""
+        sources = (*self.groupings, *self.designs)
+        return {name: column for source in sources for name, column in source.covariates.items()}
+
+    @property
+    def has_one_scale(self) -> bool:
+        """Whether `lam` is one number, whose log is the intercept."""
+        return self.predictors["lam"].design is None and not self.effects and self.link == "log"
+
+    def locate(self, name: str, argument: str) -> tuple[int, Parameter]:
+        """The position of a named coefficient, and the range in which its values are given."""
+        if name == "lam" and self.has_one_scale:
+            return 0, self.family.domains["lam"]
+        if name in self.names:
+            return self.names.index(name), self.domains[self.names.index(name)]
+        hint = " It has a formula or a link, so name its terms." * (name in self.predictors)
+        known = self.names + ["lam"] * self.has_one_scale
+        raise ValueError(f"{argument} names {name!r}.{hint} The model has {', '.join(known)}.")
+
+    def encode(self, table: pd.DataFrame) -> Rows:
+        groups = {grouping: grouping.encode(table) for grouping in self.groupings}
+        return Rows(
+            len(table),
+            {design: design.encode(table) for design in self.designs},
+            {grouping: codes for grouping, (codes, _) in groups.items()},
+            {grouping: new for grouping, (_, new) in groups.items()},
+        )
+
+    def log_scale(self, xp: Namespace, linear: Array) -> Array:
+        """log lam from its linear predictor; NaN where the link gives no positive lam."""
+        return xp.log(linear) / self.power if self.power else linear
+
+    def linear_scale(self, xp: Namespace, log_lam: Array) -> Array:
+        return xp.exp(self.power * log_lam) if self.power else log_lam
+
+    def eta(self, xp: Namespace, coefficients: Array, rows: Rows) -> dict[str, Array]:
+        """Each parameter on its link scale, with rows on the last axis (of length 1 if constant).
+
+        The last axis of `coefficients` runs over the coefficients, and any other over draws.
+        """
+        eta = {}
+        for name, predictor in self.predictors.items():
+            eta[name] = coefficients[..., predictor.span]
+            if predictor.design:
+                eta[name] = eta[name] @ rows.matrices[predictor.design]
+        eta["lam"] = self.log_scale(xp, eta["lam"])
+        for effect in self.effects:
+            shift = _group_shift(effect, coefficients, rows)
+            eta["lam"] = eta["lam"] + shift * rows.matrices[effect.design][effect.term]
+        return eta
+
+    def values(self, xp: Namespace, coefficients: Array) -> list[Array]:
+        """The named coefficients as they are reported."""
+        return [domain.inverse(xp, coefficients[..., k]) for k, domain in enumerate(self.domains)]
+
+
+def _group_shift(effect: GroupEffect, coefficients: Array, rows: Rows) -> Array:
+    """Each row's effect. A new group gets a draw from the population, the same on every call."""
+    codes, known = rows.codes[effect.grouping], len(effect.grouping.levels)
+    shift = coefficients[..., effect.span.start + np.minimum(codes, known - 1)]
+    for code in np.unique(codes[codes >= known]):
+        label = f"{effect.name}={rows.new_groups[effect.grouping][code - known]}"
+        noise = np.random.default_rng(zlib.crc32(label.encode())).normal(size=len(coefficients))
+        shift[:, codes == code] = (noise * np.exp(coefficients[:, effect.sd]))[:, None]
+    return shift

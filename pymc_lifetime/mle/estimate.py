@@ -1,0 +1,174 @@
+"""From a search of the likelihood to an estimate, its covariance and its status."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..likelihood.coordinates import Coordinates
+from ..likelihood.objective import compile_likelihood
+from ..likelihood.specification import Specification
+from ..search.landscape import Landscape, distinct
+from ..search.newton import Climber
+from ..search.starts import axes, reach, starts
+from . import verdict
+from .summit import Summit, examine
+
+#: `Estimate.stack` steps this many standard errors to each side.
+STEP = 1e-4
+_RELEVANT = 12.0  # ridges further below the top than this cannot enter a confidence interval
+
+
+@dataclass
+class Estimate:
+    """The outcome of a maximisation. All coefficients are on their link scales, one vector a row.
+
+    `stack` holds the estimate, then steps of `STEP` up each of `rank` principal axes of its
+    covariance, then the same steps down, then other points of a ridge, if it lies on one. The delta
+    method for any quantity needs only that quantity at these rows.
+    """
+
+    status: str
+    message: str
+    loglik: float
+    stack: np.ndarray
+    rank: int
+    #: For each named coefficient, whether it has no standard error.
+    undetermined: np.ndarray
+    #: The interior local maxima, highest first, with their log-likelihoods as a last column.
+    modes: np.ndarray
+    #: Likewise the ridges and bounds, and for each the direction in which coefficients run off.
+    ridges: np.ndarray
+    runs: np.ndarray
+    #: The steps that the EM algorithm took, if it was used.
+    iterations: int | None = field(default=None)
+
+    @property
+    def exists(self) -> bool:
+        return bool(np.isfinite(self.stack[0]).all())
+
+
+def slopes_and_drift(values: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
+    """From a quantity at each row of a stack: its slopes along the principal axes, in standard
+    errors, and whether it moves along the ridge by more than these would explain."""
+    up, down = values[1 : 1 + rank], values[1 + rank : 1 + 2 * rank]
+    slopes = np.where(up == down, 0.0, (up - down) / (2 * STEP))
+    others = values[1 + 2 * rank :]
+    drift = np.where(others == values[0], 0.0, np.abs(others - values[0])).max(axis=0, initial=0.0)
+    return slopes, ~(drift <= 0.5 * np.sqrt((slopes**2).sum(axis=0)) + 1e-6)
+
+
+def prepare(spec: Specification, own: tuple[int, ...] = ()) -> tuple[Coordinates, Climber]:
+    if spec.structure.effects:
+        raise NotImplementedError(
+            f"mle() cannot fit the group effect ({spec.structure.effects[0].name}): its likelihood "
+            "needs an integral over the groups. Use sample(), or make the group a factor with C(...)."
+        )
+    coordinates = Coordinates(spec, spec.bounds, own)
+    return coordinates, Climber(compile_likelihood(coordinates), *reach(coordinates))
+
+
+@np.errstate(all="ignore")
+def estimate(spec: Specification) -> Estimate:
+    """Search the whole likelihood of a model's specification."""
+    coordinates, climber = prepare(spec)
+    if spec.observations.failures == 0 and coordinates.size:
+        return _nothing(spec, "boundary", verdict.NO_FAILURES, 0.0)
+    landscape = Landscape(climber, axes(coordinates), starts(coordinates), limits=True)
+    if not landscape.peaks:
+        return _nothing(spec, "failed", verdict.NO_START, np.nan)
+    top = landscape.peaks[0].value
+    ends = [p for p in distinct(landscape.ends, 1e-3) if p.value > top - _RELEVANT]
+    scanned = [axis.slot for axis in landscape.axes]
+    ends = [climber.climb(p, _at_ends(climber, p.z, scanned)) for p in ends]
+    peaks = [examine(coordinates, climber, p) for p in landscape.peaks]
+    limits = [examine(coordinates, climber, p) for p in ends if _at_ends(climber, p.z, scanned)]
+    return conclude(coordinates, peaks, limits)
+
+
+def _at_ends(climber: Climber, z: np.ndarray, slots: list[int]) -> tuple[int, ...]:
+    return tuple(k for k in slots if z[k] in (climber.lower[k], climber.upper[k]))
+
+
+def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]) -> Estimate:
+    spec = coordinates.spec
+    modes = _without_mirror_images([s for s in peaks if s.strict])
+    # A peak keeps its place against a limit that only ties with it.
+    best = max([*peaks, *limits], key=lambda s: s.point.value + 1e-7 * (not s.held))
+    spiking = verdict.can_spike(coordinates)
+    if spiking:
+        proper = [s for s in peaks if s.point.converged and not _is_spike(coordinates, s)]
+        local = max(proper, key=lambda s: s.point.value, default=None)
+        at = coordinates.coefficients((local or best).point.z[None])[0]
+        if verdict.ends_in_a_failure(spec, at) or (best.steep and spec.observations.counts["exact"]):
+            local = modes[0] if modes else None
+            message = verdict.spike_message(spec, local is not None)
+            if local is None:
+                return _nothing(spec, "unbounded", message, np.inf)
+            return _at(coordinates, local, modes, [], "unbounded", message)
+    if best.steep and spec.observations.counts["exact"]:
+        return _nothing(spec, "unbounded", verdict.collapse_message(), np.inf)
+    ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - _RELEVANT]
+    found = _at(coordinates, best, modes, ridges, "converged", "")
+    if best.held:
+        names = [n for n, lost in zip(spec.structure.names, found.undetermined, strict=True) if lost]
+        found.status, found.message = "boundary", verdict.boundary_message(coordinates, best, names)
+    elif not best.point.converged or not np.isfinite(found.stack).all():
+        found.status, found.message = "failed", verdict.FAILED
+        found.undetermined[coordinates.free] = True
+    return found
+
+
+def _is_spike(coordinates: Coordinates, summit: Summit) -> bool:
+    return summit.steep or (coordinates.has_gap and summit.running.get(0) == -1)
+
+
+def _without_mirror_images(modes: list[Summit]) -> list[Summit]:
+    """One of each set of maxima that differ only in how components are labelled."""
+    return [s for k, s in enumerate(modes) if k == 0 or modes[k - 1].point.value - s.point.value > 1e-8]
+
+
+def _stack(coordinates: Coordinates, summit: Summit) -> tuple[np.ndarray, int, np.ndarray]:
+    point, free = summit.point, summit.free
+    assert point.curvature is not None
+    values, vectors = np.linalg.eigh(point.curvature[np.ix_(free, free)])
+    steps = np.zeros((len(free), coordinates.size))
+    steps[:, free] = STEP * (vectors / np.sqrt(values)).T
+    if not np.isfinite(steps).all() and summit.held:  # more ridges than could be walked
+        steps = np.where(np.isfinite(steps), steps, 0.0) + 1e3 * STEP * ~np.isfinite(steps)
+    stack = coordinates.coefficients(np.vstack([point.z, point.z + steps, point.z - steps, *summit.witnesses]))
+    drifting = slopes_and_drift(stack, len(free))[1]
+    for slot in summit.held:
+        position = coordinates.free[slot]
+        drifting[position] |= position in coordinates.own or not drifting.any()
+    return stack, len(free), drifting
+
+
+def _at(
+    coordinates: Coordinates,
+    summit: Summit,
+    modes: list[Summit],
+    ridges: list[Summit],
+    status: str,
+    message: str,
+) -> Estimate:
+    def table(summits: list[Summit]) -> np.ndarray:
+        rows = [[*coordinates.coefficients(s.point.z[None])[0], s.point.value] for s in summits]
+        return np.array(rows).reshape(len(summits), coordinates.structure.size + 1)
+
+    runs = np.zeros((len(ridges), coordinates.structure.size))
+    for row, ridge in zip(runs, ridges, strict=True):
+        stack, rank, drifting = _stack(coordinates, ridge)
+        for witness, z, (slot, side) in zip(stack[1 + 2 * rank :], ridge.witnesses, ridge.running.items(), strict=False):
+            onward = side * np.sign(z[slot] - ridge.point.z[slot])
+            row[:] = np.where(drifting & (row == 0), onward * np.sign(witness - stack[0]), row)
+    stack, rank, drifting = _stack(coordinates, summit)
+    return Estimate(status, message, summit.point.value, stack, rank, drifting, table(modes), table(ridges), runs)
+
+
+def _nothing(spec: Specification, status: str, message: str, loglik: float) -> Estimate:
+    size = spec.structure.size
+    stack = np.array([[spec.fixed.get(k, np.nan) for k in range(size)]])
+    none = np.empty((0, size + 1))
+    return Estimate(status, message, loglik, stack, 0, np.isnan(stack[0]), none, none, none[:, 1:])

@@ -1,0 +1,140 @@
+"""The profile likelihood of one coefficient, and the interval that it gives."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..likelihood.specification import Specification
+from ..search.landscape import follow
+from ..search.newton import Point, curvature
+from ..search.starts import axes, starts
+from .estimate import Estimate, prepare
+
+_TOLERANCE = 1e-9
+
+
+class Profile:
+    """Follows the likelihood from every mode and ridge, since any of them may be highest somewhere.
+
+    Values of the coefficient are on its link scale.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, spec: Specification, estimate: Estimate, position: int) -> None:
+        self.estimate, self.position = estimate, position
+        self.coordinates, self.climber = prepare(spec, (position,))
+        self.slot = self.coordinates.slot[position]
+        self.modes = [self._origin(row[:-1]) for row in estimate.modes]
+        self.ridges = [self._origin(row[:-1]) for row in estimate.ridges]
+
+    def _origin(self, linked: np.ndarray) -> Point:
+        point = self.climber.at(self.coordinates.contract(linked[None])[0])
+        point.curvature = curvature(self.climber.f, point.z)
+        return point
+
+    def _linked(self, point: Point) -> float:
+        return float(self.coordinates.coefficients(point.z[None])[0, self.position])
+
+    def _spread(self, origin: Point) -> float:
+        """A standard error of the coordinate, to size steps by."""
+        assert origin.curvature is not None
+        free = np.union1d(self.climber.movable(origin), [self.slot])
+        values, vectors = np.linalg.eigh(origin.curvature[np.ix_(free, free)])
+        variance = vectors[free == self.slot][0] ** 2 @ np.where(values > 1e-7, 1 / values, 0)
+        return float(np.clip(np.sqrt(variance), 1e-9, max(1.0, abs(origin.z[self.slot]) / 4)))
+
+    @np.errstate(all="ignore")
+    def at(self, values: np.ndarray) -> np.ndarray:
+        """The profile log-likelihood; minus infinity outside the bounds."""
+        targets = np.array([self.coordinates.to_own(self.position, v) for v in values])
+        allowed = (targets >= self.climber.lower[self.slot]) & (targets <= self.climber.upper[self.slot])
+        wanted = np.unique(targets[allowed & np.isfinite(targets)])
+        best = dict.fromkeys(wanted, -np.inf)
+        origins = [*self.modes, *self.ridges]
+        for z in starts(self.coordinates) if len(wanted) else ():
+            z[self.slot] = wanted[np.argmin(np.abs(wanted - z[self.slot]))]
+            origins.append(self.climber.climb(z, (self.slot,), _TOLERANCE))
+        for origin in origins if len(wanted) else ():
+            if origin.value == -np.inf:
+                continue
+            here = origin.z[self.slot]
+            path = np.union1d(wanted, np.linspace(min(here, wanted[0]), max(here, wanted[-1]), 25))
+            for side in (path[path >= here], path[path < here][::-1]):
+                for point in follow(self.climber, self.slot, origin, side, (), _TOLERANCE, limit=100):
+                    if point.z[self.slot] in best:
+                        best[point.z[self.slot]] = max(best[point.z[self.slot]], point.value)
+        return np.array([best.get(target, -np.inf) for target in targets])
+
+    @np.errstate(all="ignore")
+    def span(self, count: int) -> np.ndarray:
+        """Evenly spaced coordinates that show every mode, as values of the coefficient."""
+        origins = [p for p in self.modes or self.ridges[:1] if p.value > -np.inf]
+        ends = [p.z[self.slot] + side * 3.5 * self._spread(p) for p in origins for side in (-1, 1)]
+        axis = next((a for a in axes(self.coordinates) if a.slot == self.slot), None)
+        if axis is not None and (axis.parameter == "theta" or not self.modes):
+            core = axis.grid[np.abs(axis.grid) < (2.2 if axis.parameter == "theta" else 9)]
+            ends = [*core, *(ends if self.modes else [])] or list(axis.grid)
+        if not ends:
+            raise ValueError("There is no estimate to centre a profile on. Pass `values`.")
+        lower, upper = self.climber.lower[self.slot], self.climber.upper[self.slot]
+        grid = np.linspace(max(min(ends), lower), min(max(ends), upper), count)
+        z = np.tile(starts(self.coordinates)[0], (count + len(self.modes), 1))
+        z[:, self.slot] = np.sort([*grid, *(p.z[self.slot] for p in self.modes)])
+        return self.coordinates.coefficients(z)[:, self.position]
+
+    @np.errstate(all="ignore")
+    def interval(self, level: float) -> tuple[float, float]:
+        """The least and greatest value that a likelihood-ratio test does not reject.
+
+        An end is infinite where the profile never falls that far, and NaN where it cannot be followed.
+        """
+        radius = float(ndtri(0.5 + level / 2))
+        cutoff = self.estimate.loglik - radius**2 / 2
+        modes = [p for p, row in zip(self.modes, self.estimate.modes, strict=True) if row[-1] > cutoff]
+        near = self.estimate.ridges[:, -1] > cutoff
+        runs = self.estimate.runs[near, self.position]
+        ridges = [p for p, keep in zip(self.ridges, near, strict=True) if keep]
+        # A ridge that carries the coefficient off lies beyond the modes on that side.
+        origins = modes + [p for p, run in zip(ridges, runs, strict=True) if not run]
+        origins = origins or sorted(ridges, key=lambda p: -p.value)[:1]
+        ends = []
+        for side in (-1, 1):
+            found = [math.inf] if side in runs else [side * self._cross(p, side, radius) for p in origins]
+            ends.append(side * max((v for v in found if not math.isnan(v)), default=math.nan))
+        lower, upper = self.coordinates.bounds.get(self.position, (-math.inf, math.inf))
+        return max(ends[0], lower), min(ends[1], upper)
+
+    def _cross(self, inside: Point, side: int, radius: float) -> float:
+        """Newton's method on the signed root of the deviance, kept within a bracket once there is one."""
+        slot, top = self.slot, self.estimate.loglik
+        if inside.value == -np.inf:
+            return math.nan
+        edge = (self.climber.upper if side > 0 else self.climber.lower)[slot]
+        step, outside = 0.8 * radius * self._spread(inside), None
+        start, first, target = inside.z[slot], step, inside.z[slot] + side * step
+        for _ in range(60):
+            target = min(target, edge) if side > 0 else max(target, edge)
+            point = next(follow(self.climber, slot, inside, [target], (), _TOLERANCE, limit=150), None)
+            root = math.sqrt(max(2 * (top - point.value), 0.0)) if point else math.inf
+            if point and abs(root - radius) < 1e-5:
+                return self._linked(point) if point.converged else math.nan
+            if point and root < radius:
+                inside, step = point, 2 * step
+                if target == edge or abs(target - start) > 300 * max(first, 1.0):
+                    return side * math.inf
+            else:
+                outside = target
+            here = inside.z[slot]
+            if point and root > 1e-3 and side * point.gradient[slot] < 0:
+                target += (root - radius) * root / point.gradient[slot]
+            else:
+                target = math.nan
+            limit = here + side * step if outside is None else outside
+            if outside is not None and abs(outside - here) < 1e-9 * (1 + abs(here)):
+                return self._linked(inside) if point is None or root < radius else math.nan
+            if not 0 < (target - here) / (limit - here) < 1:
+                target = limit if outside is None else (here + limit) / 2
+        return math.nan

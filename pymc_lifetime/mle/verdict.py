@@ -1,0 +1,134 @@
+"""The status of a fit, and the words for it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data.table import listing
+from ..families.arrays import NumPy
+from ..likelihood.coordinates import Coordinates
+from ..likelihood.specification import Specification
+from .summit import Summit
+
+NO_FAILURES = (
+    "No finite maximum exists: no unit failed, so the likelihood keeps rising as lam grows. "
+    "Use sample() with priors that state what you know, or wait for failures."
+)
+FAILED = (
+    "The search did not reach a maximum, so these values are no estimate. Try a simpler family, "
+    "fewer terms, or `fixed=` or `bounds=` for a parameter that the data say little about."
+)
+NO_START = (
+    "The likelihood is zero at every starting point. Check that `fixed=` and `bounds=` allow "
+    "every observation, and that the link keeps lam positive."
+)
+
+
+def ends_in_a_failure(spec: Specification, coefficients: np.ndarray | None = None) -> bool:
+    """Whether the largest time, relative to each row's lam, is an exact failure."""
+    tops: dict[bool, float] = {True: -np.inf, False: -np.inf}
+    for block in spec.blocks:
+        if spec.limits_scale(block):
+            times = block.log_time
+            if coefficients is not None and not spec.structure.has_one_scale:
+                rows = spec.structure.rows[block.rows]
+                times = times - spec.structure.eta(NumPy, coefficients, rows)["lam"]
+            tops[block.kind == "exact"] = max(tops[block.kind == "exact"], times.max())
+    return tops[True] > -np.inf and tops[True] >= tops[False]
+
+
+def can_spike(coordinates: Coordinates) -> bool:
+    """Whether the constraints leave a family free to pile density on the largest time."""
+    spec, baseline = coordinates.spec, coordinates.spec.family.baseline
+    if baseline.bounded:
+        return coordinates.has_gap and coordinates.lower[0] == -np.inf
+    if not baseline.spikes or 0 in spec.fixed:
+        return False
+    shapes = [spec.structure.predictors[k].span.start for k in ("alpha", "gamma") if k in spec.family.domains]
+    return any(k in coordinates.slot and coordinates.upper[coordinates.slot[k]] == np.inf for k in shapes)
+
+
+def spike_message(spec: Specification, local: bool) -> str:
+    if spec.family.baseline.bounded:
+        cause = "as lam falls to the largest time, which is an exact failure"
+        remedy = 'fix lam above the largest time, with fixed={"lam": ...}'
+    else:
+        cause = "as one component collapses on the largest time, which is an exact failure"
+        remedy = 'limit the shape, with bounds={"alpha": (None, ...)}'
+    return (
+        f"The likelihood is unbounded, so no finite maximum exists: it grows without end {cause}. "
+        f"Either {remedy}, or pass resolution= to read the recorded times as rounding intervals. "
+        + ("The values given are the best local maximum." if local else "There is no estimate.")
+    )
+
+
+def collapse_message() -> str:
+    return (
+        "The likelihood is unbounded, so no finite maximum exists: the model can put all its mass "
+        "on the failure times, as when the only failure is the largest time. There is no estimate. "
+        "Fix the shape with `fixed=`, pass `resolution=`, or use sample() with priors."
+    )
+
+
+def limit_of(spec: Specification, parameter: str | None, side: int) -> str | None:
+    """The name of the law that a family approaches as a parameter runs off."""
+    family = spec.family
+    if parameter == "cure":
+        return f"{family.name} without a cured fraction" if side < 0 else None
+    if parameter != "theta" or family.series is None:
+        return family.baseline.limits.get((parameter or "", side))
+    named = family.series.limits.get(side)
+    # The named limits take a free power of time, and a cdf that starts as a power of time.
+    usual = family.baseline.name in ("weibull", "burr") or "-of-m-" in (named or "")
+    return named if usual else None
+
+
+def boundary_message(coordinates: Coordinates, summit: Summit, undetermined: list[str]) -> str:
+    spec, structure = coordinates.spec, coordinates.structure
+    linked = coordinates.coefficients(summit.point.z[None])[0]
+    sentences = []
+    for slot, side in summit.bounded.items():
+        position = coordinates.free[slot]
+        value = float(structure.values(NumPy, linked)[position])
+        name = structure.names[position]
+        if position == 0 and structure.has_one_scale and "lam" in spec.options.bounds:
+            name, value = "lam", float(np.exp(value))
+        plain = f", which is the plain {spec.family.baseline.name} family" * (name == "theta" and abs(value) < 1e-9)
+        end = "lower" if side < 0 else "upper"
+        sentences.append(f"The maximum lies on the {end} bound {name} = {round(value, 12):.6g}{plain}.")
+    limits = []
+    for slot, side in summit.running.items():
+        position = coordinates.free[slot]
+        parameter = coordinates.parameter_of(position)
+        is_base = parameter is not None and structure.predictors[parameter].intercept == position
+        if parameter and is_base and (parameter != "lam" or coordinates.has_gap):
+            domain = spec.family.domains[parameter]
+            end = "the largest time" if parameter == "lam" and side < 0 else f"{domain.upper if side > 0 else domain.lower:g}"
+            limit = limit_of(spec, parameter, side)
+            limits.append(f"as {parameter} → {end}" + (f" (the {limit} limit)" if limit else ""))
+    if summit.running:
+        sentences.append(
+            "No finite maximum exists, or none that stands out: the likelihood keeps rising or stays "
+            f"level {' and '.join(limits) or 'as coefficients grow without end'}."
+        )
+    sentences += levels_without_failures(spec)
+    sentences.append(f"There is no Wald interval for {listing(undetermined, 12)}.")
+    if summit.running:
+        sentences.append(
+            "The values given are a point far along that ridge, and predictions use it. "
+            "Fit the limiting family or a simpler model, or use sample(), whose priors hold the ridge."
+        )
+    else:
+        sentences.append("Use the profile interval instead; the other intervals take the bound as known.")
+    return " ".join(sentences)
+
+
+def levels_without_failures(spec: Specification) -> list[str]:
+    failed = spec.observations.failed & spec.observations.informative
+    sentences = []
+    for design in spec.structure.designs:
+        for name, levels in design.levels.items():
+            seen = np.bincount(design.covariates[name].cat.codes[failed], minlength=len(levels))
+            if empty := [level for level, count in zip(levels, seen, strict=True) if not count]:
+                sentences.append(f"No unit failed at level {listing(empty)} of {name!r}; merge it with another.")
+    return list(dict.fromkeys(sentences))

@@ -1,0 +1,1 @@
+"""Finding every mode of a likelihood or a posterior. Both kinds of fit start here."""
