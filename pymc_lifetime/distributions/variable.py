@@ -70,12 +70,10 @@ class _Terms:
         return log_ratio(Graph, Graph.where((x > 0) & (x < np.inf), x, 0.5 * self.lam), self.lam)
 
     def logsf(self, x: Array) -> Array:
-        forever = getattr(self.law, "log_cured", -np.inf)
-        return Graph.where(x <= 0, 0.0, Graph.where(x < np.inf, self.law.logsf(self.z(x)), forever))
+        return Graph.where(x <= 0, 0.0, Graph.where(x < np.inf, self.law.logsf(self.z(x)), self.law.log_cured))
 
     def logcdf(self, x: Array) -> Array:
-        ever = getattr(self.law, "log_failing", 0.0)
-        return Graph.where(x <= 0, -np.inf, Graph.where(x < np.inf, self.law.logcdf(self.z(x)), ever))
+        return Graph.where(x <= 0, -np.inf, Graph.where(x < np.inf, self.law.logcdf(self.z(x)), self.law.log_failing))
 
     def logpdf(self, x: Array) -> Array:
         positive = (x > 0) & (x < np.inf)

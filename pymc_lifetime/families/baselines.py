@@ -55,6 +55,10 @@ class Baseline:
         """The z with these tails. Needed only where `invertible`."""
         raise NotImplementedError
 
+    def tail_index(self, p: Values) -> Array:
+        """The power of x at which S falls off, as a number."""
+        return np.inf
+
     def _key(self) -> Any:
         return type(self)
 
@@ -135,6 +139,9 @@ class Burr(HazardBaseline):
     def inverse(self, xp: Namespace, log_h: Array, p: Values) -> Array:
         return el.log_expm1(xp, log_h - p.eta["k"]) / p.c
 
+    def tail_index(self, p: Values) -> Array:
+        return p.c * p.k
+
 
 class WeibullPower(HazardBaseline):
     name = "wpf"
@@ -189,6 +196,9 @@ class LogLogistic(Baseline):
 
     def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
         return (logcdf - logsf) / p.alpha
+
+    def tail_index(self, p: Values) -> Array:
+        return p.alpha
 
 
 class LogNormal(Baseline):

@@ -75,6 +75,14 @@ class CustomBaseline(HazardBaseline):
         assert self._formulas[2] is not None
         return xp.log(self._formulas[2](xp, xp.exp(log_h), **p.natural))
 
+    def tail_index(self, p: Values) -> Array:
+        """x times the hazard, as far out as the formulas can be evaluated."""
+        index = np.inf
+        for z in (30.0, 100.0, 600.0):
+            found = self.loghazard(NumPy, np.float64(z), p)
+            index = np.where(np.isfinite(found), np.exp(found), index)
+        return index
+
     def _key(self) -> Any:
         return self.name, self.parameters, self._formulas
 

@@ -10,12 +10,17 @@ import numpy as np
 from . import elementary as el
 from .arrays import Array, Namespace
 from .baselines import Baseline
+from .incomplete import log_beta, log_beta_tails
 from .parameters import Values
 from .series import Series, Tails
 
 
 class Law:
     """A baseline at given parameter values. The subclasses wrap another law."""
+
+    #: log S and log F at infinity.
+    log_cured: Array = -np.inf
+    log_failing: Array = 0.0
 
     def __init__(self, xp: Namespace, baseline: Baseline, eta: Mapping[str, Array]) -> None:
         self.xp, self.baseline = xp, baseline
@@ -37,6 +42,10 @@ class Law:
 
     def loghazard(self, z: Array) -> Array:
         return self.baseline.loghazard(self.xp, z, self._values)
+
+    def tail_index(self) -> Array:
+        """The power of x at which S falls off. Moments exist below that order."""
+        return self.baseline.tail_index(self._values)
 
     def quantile(self, logsf: Array, logcdf: Array) -> Array:
         """The z with these two tails, whose ends (probability 0 and 1) are the support's."""
@@ -76,6 +85,9 @@ class Compound(Law):
     def tails(self, z: Array) -> Tails:
         """The baseline's survival and cdf."""
         return Tails.of(self.xp, self.base.logsf(z), cache(lambda: self.base.logcdf(z)))
+
+    def tail_index(self) -> Array:
+        return self.base.tail_index()
 
     def _loose(self, t: Tails) -> tuple[Array, Array]:
         return (
@@ -121,6 +133,9 @@ class Cured(Law):
         self.log_cured = -el.softplus(self.xp, -logit)
         self.log_failing = -el.softplus(self.xp, logit)
 
+    def tail_index(self) -> Array:
+        return np.where(self.log_cured > -np.inf, 0.0, self.base.tail_index())
+
     def loose_logsf(self, z: Array) -> Array:
         return el.logaddexp(self.xp, self.log_cured, self.log_failing + self.base.loose_logsf(z))
 
@@ -143,6 +158,38 @@ class Cured(Law):
         log_s = xp.where(fails, logsf + excess - self.log_failing, el.LOG_HALF)
         log_f = xp.where(fails, logcdf - self.log_failing, el.LOG_HALF)
         return xp.where(fails, self.base.quantile(_sharpen(xp, log_s, log_f), log_f), np.inf)
+
+
+class Ranked(Law):
+    """The law of failure number `rank` among `count` independent units."""
+
+    def __init__(self, base: Law, rank: int, count: int) -> None:
+        self.xp, self.baseline, self.base = base.xp, base.baseline, base
+        self._shapes = float(rank), float(count - rank + 1)
+        self.log_cured, self.log_failing = log_beta_tails(self.xp, *self._shapes, base.log_failing, base.log_cured)
+
+    def _tails(self, z: Array) -> tuple[Array, Array]:
+        return log_beta_tails(self.xp, *self._shapes, self.base.logcdf(z), self.base.logsf(z))
+
+    def loose_logsf(self, z: Array) -> Array:
+        return self._tails(z)[0]
+
+    def logcdf(self, z: Array) -> Array:
+        return self._tails(z)[1]
+
+    def logpdf(self, z: Array) -> Array:
+        (below, above), base = self._shapes, self.base
+        others = (below - 1) * base.logcdf(z) + (above - 1) * base.logsf(z)
+        return base.logpdf(z) + others - log_beta(self.xp, below, above)
+
+    def loghazard(self, z: Array) -> Array:
+        return self.logpdf(z) - self.logsf(z)
+
+    def tail_index(self) -> Array:
+        return self._shapes[1] * self.base.tail_index()
+
+    def inner_quantile(self, logsf: Array, logcdf: Array) -> Array:
+        return self.xp.where(logsf > self.log_cured, self._search(logsf, logcdf), np.inf)
 
 
 def _sharpen(xp: Namespace, own: Array, other: Array) -> Array:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from . import elementary as el
 from .arrays import Array, Namespace
@@ -71,6 +72,14 @@ class Series:
     def inverse_cdf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         """log((1 - G^-1(s)) / (1 - s))."""
         return self.inverse_sf_ratio(xp, -u, t.swapped())
+
+    def log_coefficient(self, n: np.ndarray) -> np.ndarray:
+        """log a_n, the coefficient of theta^n in C."""
+        raise NotImplementedError(f"The coefficients of the {self.name} series are not known.")
+
+    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        """x C''(x) / C'(x) for x >= 0, with rest = 1 - x."""
+        raise NotImplementedError(f"The coefficients of the {self.name} series are not known.")
 
     def _key(self) -> Any:
         return type(self), self.m
@@ -133,6 +142,12 @@ class Poisson(Series):
     def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         return _blend_ratio(xp, u, t)
 
+    def log_coefficient(self, n: np.ndarray) -> np.ndarray:
+        return -gammaln(n + 1)
+
+    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        return x
+
 
 class Geometric(Series):
     name = "geometric"
@@ -148,6 +163,12 @@ class Geometric(Series):
     def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         return self.sf_ratio(xp, -u, t)
 
+    def log_coefficient(self, n: np.ndarray) -> np.ndarray:
+        return 0.0 * n
+
+    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        return 2 * x / rest
+
 
 class Logarithmic(Series):
     name = "logarithmic"
@@ -162,6 +183,12 @@ class Logarithmic(Series):
 
     def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         return _tilt_ratio(xp, -u, t)
+
+    def log_coefficient(self, n: np.ndarray) -> np.ndarray:
+        return -np.log(n)
+
+    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        return x / rest
 
 
 class Binomial(Series):
@@ -186,6 +213,12 @@ class Binomial(Series):
     def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         root = el.log_exprel(xp, _blend(xp, self.m * u, t) / self.m)
         return _blend_ratio(xp, self.m * u, t) + root - el.log_exprel(xp, u)
+
+    def log_coefficient(self, n: np.ndarray) -> np.ndarray:
+        return gammaln(self.m + 1) - gammaln(n + 1) - gammaln(np.maximum(self.m - n + 1, 0))
+
+    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        return (self.m - 1) * x / (1 + x)
 
 
 class NegativeBinomial(Series):
@@ -219,6 +252,12 @@ class NegativeBinomial(Series):
         log_g = xp.where(early, -1.0, t.log_s() + self.sf_ratio(xp, u, t))
         late = el.log1mexp(xp, log_g) - xp.log(xp.where(early, 1.0, t.f))
         return xp.where(early, xp.log(rate) + el.log_decay(xp, f * rate), late)
+
+    def log_coefficient(self, n: np.ndarray) -> np.ndarray:
+        return gammaln(self.m + n - 1) - gammaln(n) - gammaln(self.m)
+
+    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        return (self.m - 1) * x / (1 + (self.m - 1) * x) + (self.m + 1) * x / rest
 
 
 class LogarithmicII(Series):
@@ -255,3 +294,9 @@ class LogarithmicII(Series):
         size = el.magnitude(xp, u)
         ratio = el.log_decay(xp, size * t.f) - el.log_decay(xp, size)
         return ratio - el.softplus(xp, size * t.s) - el.LOG_HALF
+
+    def log_coefficient(self, n: np.ndarray) -> np.ndarray:
+        return np.where(n % 2 == 1, np.log(2 / n), -np.inf)
+
+    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        return 2 * x * x / (rest * (1 + x))

@@ -1,24 +1,24 @@
-"""A family at given parameter values, as plain numbers in SciPy's vocabulary."""
+"""The functions of a distribution that have formulas of their own."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, NumPy
-from .law import given_survival, limit_at_zero, log_ratio
+from ..arrays import Array, NumPy
+from ..law import given_survival, limit_at_zero, log_ratio
 
 if TYPE_CHECKING:
-    from .family import Family
+    from ..family import Family
 
 quiet = np.errstate(all="ignore")
 
 
-class Distribution:
-    """A lifetime distribution. Parameters and arguments broadcast against each other."""
+class Functions:
+    """The density, the tails, their inverses and draws."""
 
     @quiet
     def __init__(self, family: Family, eta: Mapping[str, Array], lam: Array = None) -> None:
@@ -30,7 +30,7 @@ class Distribution:
 
     @classmethod
     @quiet
-    def from_parameters(cls, family: Family, parameters: Mapping[str, Any]) -> Distribution:
+    def from_parameters(cls, family: Family, parameters: Mapping[str, Any]) -> Self:
         """What calling a family does: check the values, and move them to the link scale."""
         family.check_names(parameters)
         values = {name: np.asarray(value, dtype=float) for name, value in parameters.items()}
@@ -79,12 +79,12 @@ class Distribution:
     @quiet
     def logsf(self, x: ArrayLike) -> Array:
         """Log of the probability of surviving beyond `x`."""
-        return self._tail(self._law.logsf, x, 0.0, getattr(self._law, "log_cured", -np.inf))
+        return self._tail(self._law.logsf, x, 0.0, self._law.log_cured)
 
     @quiet
     def logcdf(self, x: ArrayLike) -> Array:
         """Log of the probability of failing by `x`."""
-        return self._tail(self._law.logcdf, x, -np.inf, getattr(self._law, "log_failing", 0.0))
+        return self._tail(self._law.logcdf, x, -np.inf, self._law.log_failing)
 
     @quiet
     def loghazard(self, x: ArrayLike) -> Array:
