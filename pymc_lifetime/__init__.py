@@ -1,6 +1,54 @@
 """Censored lifetime regression with flexible families, by NUTS and by maximum likelihood."""
 
-from . import datasets
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from ._version import __version__
-from .errors import DataError, LifetimeWarning, NoEstimateError
+from .errors import DataError, FileFormatError, LifetimeWarning, NoEstimateError
 from .families import CustomBaseline, CustomSeries, Distribution, Family, family
+
+if TYPE_CHECKING:
+    from . import datasets, mle, papers
+    from .distributions import BXIIPS, EWPS, WPF, BivariateWPF, Lifetime
+    from .fits.compare import compare
+    from .cross_checking import cross_check
+    from .fits.fit import Fit
+    from .fits.maximum import MLE
+    from .fits.posterior import Posterior
+    from .model import Model
+    from .saving import load
+    from .screening import fit_families
+
+#: These load on first use, so that a script pays only for what it needs: PyMC alone takes seconds.
+_MODULES = {
+    **dict.fromkeys(("BXIIPS", "EWPS", "WPF", "BivariateWPF", "Lifetime"), "distributions"),
+    **{name: name for name in ("datasets", "mle", "papers")},
+    "compare": "fits.compare",
+    "cross_check": "cross_checking",
+    "Fit": "fits.fit",
+    "MLE": "fits.maximum",
+    "Posterior": "fits.posterior",
+    "Model": "model",
+    "load": "saving",
+    "fit_families": "screening",
+}
+
+__all__ = [
+    "BXIIPS", "EWPS", "MLE", "WPF", "BivariateWPF", "CustomBaseline", "CustomSeries", "DataError",
+    "Distribution", "Family", "FileFormatError", "Fit", "Lifetime", "LifetimeWarning", "Model",
+    "NoEstimateError", "Posterior", "__version__", "compare", "cross_check", "datasets", "family",
+    "fit_families", "load", "mle", "papers",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = importlib.import_module(f"{__name__}.{_MODULES[name]}")
+    return module if _MODULES[name] == name else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

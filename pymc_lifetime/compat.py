@@ -50,11 +50,9 @@ def set_group(idata: Any, name: str, dataset: Any) -> None:
     idata.add_groups({name: dataset})
 
 
-def tail_ess(draws: np.ndarray) -> float:
-    return float(arviz().ess(draws, method="tail", prob=(0.05, 0.95)))
-
-
-def smoothed_loo_weights(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
+def smoothed_loo_weights(
+    log_likelihood: np.ndarray, efficiency: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Normalised PSIS log weights for leaving each row out, and Pareto k. Draws are the last axis."""
     if not _uses_trees():
         return arviz().psislw(-log_likelihood, efficiency)
@@ -74,7 +72,12 @@ def call_random_variable(op: Any, *parameters: Any, **options: Any) -> Any:
 
 
 def nutpie_model(
-    size: int, density: int, keep: int, data: np.ndarray, alive: Any, start: Callable[[int], np.ndarray]
+    size: int,
+    density: int,
+    keep: int,
+    data: np.ndarray,
+    alive: Any,
+    start: Callable[[int], np.ndarray],
 ) -> Any:
     """A nutpie model around two C functions. nutpie's public route would call back into Python."""
     arviz()

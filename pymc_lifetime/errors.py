@@ -21,6 +21,10 @@ class NoEstimateError(ValueError):
     """An answer was asked of a fit that has no estimate to give it from."""
 
 
+class FileFormatError(ValueError):
+    """A file that is not a whole saved fit, or is from a newer release."""
+
+
 def warn(message: str) -> None:
     """Issue a `LifetimeWarning` that points at the caller's own line."""
     frame, level = sys._getframe(), 1

@@ -1,7 +1,10 @@
 import json
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
@@ -29,3 +32,30 @@ def dataset(name):
         pytest.skip(f"{name} may not be shipped, and ../shared/data is absent")
     frame = pd.read_csv(path).rename(columns={"stress": "time", "wfuel": "time"})
     return frame[frame.time > 0]  # budget_fuel holds three zeros, which the paper leaves out
+
+
+def simulate(family, rng, n, slopes=(), censored=0.3, **parameters):
+    """A regression on standard normal x0, x1, ..., with independent random censoring."""
+    import pymc_lifetime as lt
+
+    x = rng.normal(size=(n, len(slopes)))
+    lam = parameters.pop("lam") * np.exp(x @ np.array(slopes))
+    life = lt.family(family)(lam=lam, **parameters).rvs(random_state=rng)
+    stop = rng.uniform(size=n) ** 0.5 * np.median(life)
+    stop *= np.quantile(life / stop, 1 - censored) if censored else np.inf
+    columns = {f"x{k}": column for k, column in enumerate(x.T)}
+    return pd.DataFrame({"time": np.minimum(life, stop), "event": life <= stop, **columns})
+
+
+@contextmanager
+def quietly():
+    """For fits whose warnings are not what the test is about."""
+    from pymc_lifetime import LifetimeWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LifetimeWarning)
+        yield
+
+
+def sample(model, seed=1, **options):
+    return model.sample(random_seed=seed, progressbar=False, **options)

@@ -15,7 +15,13 @@ weibull, burr, wpf = map(lt.family, ("weibull", "burr", "wpf"))
 
 @pytest.mark.parametrize(
     ("series", "theta"),
-    [("poisson", -40), ("poisson", 40), ("geometric", 0.9997), ("logarithmic", -50), ("negative_binomial", 0.9)],
+    [
+        ("poisson", -40),
+        ("poisson", 40),
+        ("geometric", 0.9997),
+        ("logarithmic", -50),
+        ("negative_binomial", 0.9),
+    ],
 )
 @pytest.mark.parametrize("baseline", ["weibull", "burr"])
 def test_moments_and_entropies_against_high_precision(baseline, series, theta):
@@ -57,7 +63,9 @@ def test_weibull_closed_forms(alpha):
     np.testing.assert_allclose([d.skewness(), d.kurtosis() - 3], oracle.stats("sk"), rtol=1e-5)
     assert d.entropy() == pytest.approx(oracle.entropy(), rel=1e-11)
     assert d.moment(-alpha) == np.inf
-    assert d.mode() == pytest.approx(7 * (1 - 1 / alpha) ** (1 / alpha) if alpha > 1 else 0, rel=1e-7)
+    assert d.mode() == pytest.approx(
+        7 * (1 - 1 / alpha) ** (1 / alpha) if alpha > 1 else 0, rel=1e-7
+    )
     share = special.gammainc(1 + 1 / alpha, np.log(2))
     assert d.lorenz(0.5) == pytest.approx(share, rel=1e-10)
     assert d.bonferroni(0.5) == pytest.approx(2 * share, rel=1e-10)
@@ -67,22 +75,30 @@ def test_weibull_closed_forms(alpha):
 def test_burr_moments_up_to_where_they_stop():
     d = burr(lam=1, c=2, k=np.array([0.25, 0.5, 0.5005, 1.2, 1.8, 3]))
     k = d.params["k"]
-    np.testing.assert_allclose(d.mean(), np.where(k > 0.5, k * special.beta(np.abs(k - 0.5), 1.5), np.inf), 1e-9)
+    np.testing.assert_allclose(
+        d.mean(), np.where(k > 0.5, k * special.beta(np.abs(k - 0.5), 1.5), np.inf), 1e-9
+    )
     assert np.isinf(d.var()).tolist() == [True] * 3 + [False] * 3
     np.testing.assert_equal(d.skewness()[:4], [np.nan, np.nan, np.nan, np.inf])
     np.testing.assert_equal(d.kurtosis()[2:5], [np.nan, np.inf, np.inf])
     assert d.mean_residual_life(3)[0] == d.mean_deviation()[0] == np.inf
     assert d.rmst(10)[1] == pytest.approx(np.arcsinh(10), rel=1e-11)
     assert np.isfinite([d.bowley_skewness(), d.moors_kurtosis()]).all()
-    z = 4 / 5  # the lower incomplete moment at 2, in the corrected form of Silva and Cordeiro's eq. 3.4
+    z = (
+        4 / 5
+    )  # the lower incomplete moment at 2, in the corrected form of Silva and Cordeiro's eq. 3.4
     expected = 3 * special.betainc(1.5, 2.5, z) * special.beta(1.5, 2.5)
     assert d.incomplete_moment(1, 2)[-1] == pytest.approx(expected, rel=1e-11)
 
 
 def test_reference_lives():
     d = weibull(lam=100, alpha=2)
-    np.testing.assert_allclose([d.ppf(0.1), d.median(), d.mean_residual_life(50)], [32.459, 83.255, 54.564], atol=6e-4)
-    assert d.mean_residual_life(3000) == pytest.approx(50 * np.sqrt(np.pi) * special.erfcx(30), rel=1e-9)
+    np.testing.assert_allclose(
+        [d.ppf(0.1), d.median(), d.mean_residual_life(50)], [32.459, 83.255, 54.564], atol=6e-4
+    )
+    assert d.mean_residual_life(3000) == pytest.approx(
+        50 * np.sqrt(np.pi) * special.erfcx(30), rel=1e-9
+    )
 
 
 @pytest.mark.parametrize("baseline", SHAPES)
@@ -111,29 +127,57 @@ def test_generating_function():
     with np.errstate(all="ignore"):
         expected = np.where(t < 0.5, (1 - 2 * t) ** -3.0, np.inf)
     np.testing.assert_allclose(lt.family("gamma")(lam=2, alpha=3).mgf(t), expected, rtol=1e-9)
-    assert weibull(lam=1, alpha=2).mgf(3) == pytest.approx(1 + 1.5 * np.sqrt(np.pi) * special.erfcx(-1.5), rel=1e-10)
-    assert weibull(lam=1, alpha=0.9).mgf(1e-3) == make("burr").mgf(1e-3) == make("lognormal").mgf(1e-3) == np.inf
+    assert weibull(lam=1, alpha=2).mgf(3) == pytest.approx(
+        1 + 1.5 * np.sqrt(np.pi) * special.erfcx(-1.5), rel=1e-10
+    )
+    assert (
+        weibull(lam=1, alpha=0.9).mgf(1e-3)
+        == make("burr").mgf(1e-3)
+        == make("lognormal").mgf(1e-3)
+        == np.inf
+    )
 
 
 def test_weibull_geometric_entropy_in_its_corrected_closed_form():
     p, beta, alpha, j = 0.8, 0.4, 2.0, np.arange(1, 400)
     mean_log = -np.log(beta) - (np.euler_gamma + (1 - p) * np.sum(p ** (j - 1) * np.log(j))) / alpha
-    expected = -np.log(alpha * beta**alpha * (1 - p)) - (alpha - 1) * mean_log + 2 + (1 + p) / p * np.log(1 - p)
-    assert lt.family("wg")(lam=1 / beta, alpha=alpha, theta=p).entropy() == pytest.approx(expected, rel=1e-11)
+    expected = (
+        -np.log(alpha * beta**alpha * (1 - p))
+        - (alpha - 1) * mean_log
+        + 2
+        + (1 + p) / p * np.log(1 - p)
+    )
+    assert lt.family("wg")(lam=1 / beta, alpha=alpha, theta=p).entropy() == pytest.approx(
+        expected, rel=1e-11
+    )
 
 
 def test_divergent_entropies_and_divergences():
     assert weibull(lam=1, alpha=0.4).renyi_entropy(2) == -np.inf
     assert burr(lam=1, c=1, k=0.5).renyi_entropy(0.5) == np.inf
-    assert make("burr").kl_divergence(weibull(lam=1, alpha=4)) == make("weibull").kl_divergence(make("wpf")) == np.inf
-    expected = np.log(2 / 9) - np.log(1.5 / 2**1.5) + 0.5 * (np.log(3) - np.euler_gamma / 2) + 1.5**1.5 * special.gamma(1.75) - 1
-    assert weibull(lam=3, alpha=2).kl_divergence(weibull(lam=2, alpha=1.5)) == pytest.approx(expected, rel=1e-11)
+    assert (
+        make("burr").kl_divergence(weibull(lam=1, alpha=4))
+        == make("weibull").kl_divergence(make("wpf"))
+        == np.inf
+    )
+    expected = (
+        np.log(2 / 9)
+        - np.log(1.5 / 2**1.5)
+        + 0.5 * (np.log(3) - np.euler_gamma / 2)
+        + 1.5**1.5 * special.gamma(1.75)
+        - 1
+    )
+    assert weibull(lam=3, alpha=2).kl_divergence(weibull(lam=2, alpha=1.5)) == pytest.approx(
+        expected, rel=1e-11
+    )
 
 
 def test_stress_strength():
     first, second = (wpf(lam=2, a=a, b=0.6, beta=1.5) for a in (0.7, 2.0))
     assert first.probability_below(second) == pytest.approx(0.7 / 2.7, rel=1e-10)
-    wide, narrow = (lt.family("lognormal")(lam=lam, sigma=sigma) for lam, sigma in ((1, 3.0), (5, 0.001)))
+    wide, narrow = (
+        lt.family("lognormal")(lam=lam, sigma=sigma) for lam, sigma in ((1, 3.0), (5, 0.001))
+    )
     expected = special.ndtr(np.log(5) / np.hypot(3, 0.001))
     assert wide.probability_below(narrow) == pytest.approx(expected, rel=1e-10)
     assert narrow.probability_below(wide) == pytest.approx(1 - expected, rel=1e-10)
@@ -161,13 +205,22 @@ def test_an_early_order_statistic_has_moments_that_its_parent_lacks():
 @given(st.floats(0.05, 20), st.floats(0.1, 5), st.floats(0.1, 5))
 def test_wpf_is_a_bathtub_just_when_b_times_beta_is_below_one(a, b, beta):
     assume(abs(b * beta - 1) > 1e-3)
-    assert wpf(lam=4, a=a, b=b, beta=beta).hazard_shape() == ("bathtub" if b * beta < 1 else "increasing")
+    assert wpf(lam=4, a=a, b=b, beta=beta).hazard_shape() == (
+        "bathtub" if b * beta < 1 else "increasing"
+    )
 
 
 def test_hazard_shapes():
-    assert weibull(lam=2, alpha=[0.99, 1, 1.01]).hazard_shape().tolist() == ["decreasing", "constant", "increasing"]
+    assert weibull(lam=2, alpha=[0.99, 1, 1.01]).hazard_shape().tolist() == [
+        "decreasing",
+        "constant",
+        "increasing",
+    ]
     assert burr(lam=1, c=[0.8, 1.2], k=50).hazard_shape().tolist() == ["decreasing", "unimodal"]
-    assert lt.family("gamma")(lam=1, alpha=[0.5, 3]).hazard_shape().tolist() == ["decreasing", "increasing"]
+    assert lt.family("gamma")(lam=1, alpha=[0.5, 3]).hazard_shape().tolist() == [
+        "decreasing",
+        "increasing",
+    ]
     assert make("lognormal").hazard_shape() == "unimodal"
     assert make("weibull", "geometric", theta=0.99).hazard_shape() == "other"
 
@@ -199,7 +252,9 @@ def test_hidden_components_by_bayes_rule(series, theta, weights):
             survival = -np.expm1(N * np.log1p(-s)) if theta < 0 else s**N
         for failed, evidence in ((False, survival), (True, N * (f if theta < 0 else s) ** (N - 1))):
             expected = weights * evidence / (weights @ evidence)
-            np.testing.assert_allclose(d.component_pmf(N, time, failed), expected, rtol=1e-9, atol=1e-30)
+            np.testing.assert_allclose(
+                d.component_pmf(N, time, failed), expected, rtol=1e-9, atol=1e-30
+            )
             assert d.expected_components(time, failed) == pytest.approx(N @ expected, rel=1e-9)
 
 

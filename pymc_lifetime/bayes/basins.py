@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class Basin:
     """
 
     walls: Walls
-    density: Objective
+    density: Any
     centre: np.ndarray
     factor: np.ndarray
     #: Other peaks of about the same height, which some chains start from.
@@ -43,7 +44,7 @@ class Basin:
 
     def whiten(self, w: np.ndarray) -> np.ndarray:
         count, white = len(self.factor), w.copy()
-        white[:count] = np.linalg.solve(self.factor, w[:count] - self.centre[:count])
+        white[..., :count] = (w - self.centre)[..., :count] @ np.linalg.inv(self.factor).T
         return white
 
 
@@ -59,7 +60,9 @@ def scaled(target: Target, compiler: Compiler) -> Target:
     top = _climber(target, compiler(target, Walls())).climb(starts(c)[0], tolerance=1e-2)
     if top.curvature is None:
         return target
-    return Target(target.spec, max(top.curvature[0, 0], 1e-2) / max(target.spec.observations.failures, 1))
+    return Target(
+        target.spec, max(top.curvature[0, 0], 1e-2) / max(target.spec.observations.failures, 1)
+    )
 
 
 def _climber(target: Target, density: Objective, box: tuple | None = None) -> Climber:
@@ -77,7 +80,12 @@ def find_basins(target: Target, compiler: Compiler, whole: bool = False) -> list
     if not landscape.peaks:
         raise NoEstimateError(NO_START)
     axis = scanned[0].slot if scanned else None
-    boxed = sorted({*np.flatnonzero(np.isfinite(c.lower) | np.isfinite(c.upper)), *(a.slot for a in scanned[: not whole])})
+    boxed = sorted(
+        {
+            *np.flatnonzero(np.isfinite(c.lower) | np.isfinite(c.upper)),
+            *(a.slot for a in scanned[: not whole]),
+        }
+    )
     basins = []
     for lower, upper, points, spread in _divide(landscape, axis):
         low, high = c.lower.copy(), c.upper.copy()
@@ -88,18 +96,28 @@ def find_basins(target: Target, compiler: Compiler, whole: bool = False) -> list
         if axis is not None and spread > 0:
             scales[axis] = max(min(scales[axis], 2 * spread), spread / 2)
         softness = np.minimum(0.7 * scales[boxed], (high - low)[boxed] / 4)
-        walls = Walls(tuple(map(int, boxed)), tuple(low[boxed]), tuple(high[boxed]), tuple(softness))
+        walls = Walls(
+            tuple(map(int, boxed)), tuple(low[boxed]), tuple(high[boxed]), tuple(softness)
+        )
         inner = low.copy(), high.copy()
         inner[0][boxed] += softness / 2
         inner[1][boxed] -= softness / 2
-        peaks = [p for p in landscape.peaks if any(p is q for q in points) and p is not top and p.value > top.value - 6]
+        peaks = [
+            p
+            for p in landscape.peaks
+            if any(p is q for q in points) and p is not top and p.value > top.value - 6
+        ]
         first, *rivals = (walls.unfold(np.clip(p.z, *inner)) for p in (top, *peaks))
         density = compiler(target, walls) if boxed else climber.f
         free = _climber(target, density, (np.full(c.size, -np.inf), np.full(c.size, np.inf)))
         mode = free.climb(first, tolerance=1e-3)
         values, vectors = np.linalg.eigh(curvature(density, mode.z, count=free.dense))
         factor = np.linalg.cholesky((vectors / np.maximum(values, 0.1)) @ vectors.T)
-        basins.append(Basin(walls, density, mode.z, factor, rivals, mode.value + np.log(np.diag(factor)).sum()))
+        basins.append(
+            Basin(
+                walls, density, mode.z, factor, rivals, mode.value + np.log(np.diag(factor)).sum()
+            )
+        )
     return basins
 
 
@@ -122,16 +140,25 @@ def _where_the_prior_is(target: Target, axis: Axis) -> Axis:
     else:
         prior, domain = target.spec.priors[position]
         if prior.arguments is None or prior.name.endswith("Flat"):
-            return replace(axis, grid=axis.grid[np.abs(axis.grid) < 12] if np.abs(axis.grid).min() < 12 else axis.grid)
+            return replace(
+                axis,
+                grid=axis.grid[np.abs(axis.grid) < 12]
+                if np.abs(axis.grid).min() < 12
+                else axis.grid,
+            )
         draws = prior.draw(400, np.random.default_rng(0))
         low, middle, high = np.quantile(draws, [0.02, 0.5, 0.98])
-        ends = [c.to_own(position, domain.linked(middle + 3 * (end - middle))) for end in (low, high)]
+        ends = [
+            c.to_own(position, domain.linked(middle + 3 * (end - middle))) for end in (low, high)
+        ]
     ends = np.clip(ends, axis.grid[0], axis.grid[-1])
     inside = axis.grid[(axis.grid >= ends[0]) & (axis.grid <= ends[1])]
     return replace(axis, grid=inside if len(inside) > 4 else np.unique(np.linspace(*ends, 7)))
 
 
-def _divide(landscape: Landscape, slot: int | None) -> list[tuple[float, float, list[Point], float]]:
+def _divide(
+    landscape: Landscape, slot: int | None
+) -> list[tuple[float, float, list[Point], float]]:
     """Cut the axis at the valleys of its marginal density, by Laplace's approximation.
 
     The approximation only places the cuts and discards what is negligible by a wide margin.
@@ -144,7 +171,9 @@ def _divide(landscape: Landscape, slot: int | None) -> list[tuple[float, float, 
     levels = np.array([_log_marginal(p, slot) for p in points])
     # A lesser peak beneath the profile is no valley in it.
     on_profile = np.array([any(p is q for q in landscape.profile) for p in points])
-    floor = np.interp(places, places[on_profile], levels[on_profile]) if on_profile.any() else levels
+    floor = (
+        np.interp(places, places[on_profile], levels[on_profile]) if on_profile.any() else levels
+    )
     levels = np.maximum(levels, floor)
     cuts = [k for k in range(1, len(points) - 1) if levels[k - 1] >= levels[k] < levels[k + 1]]
     while cuts:

@@ -96,16 +96,24 @@ def _spike(target: Target, sample: Sample) -> str | None:
 
 def _prior_decides(target: Target, sample: Sample) -> str | None:
     spec, names = target.spec, target.structure.names
-    remedy = "Give priors that state what you know, with `priors=`, and do not report these as findings."
+    remedy = (
+        "Give priors that state what you know, with `priors=`, and do not report these as findings."
+    )
     if spec.observations.failures == 0:
         return f"No unit failed, so the data only bound the lifetime from below, and the prior decides the rest. {remedy}"
     if spec.observations.failures < 2 and len(target.coordinates.free) > 1:
         return f"One failure cannot determine a scale and a shape, so the prior decides the fit. {remedy}"
     if empty := levels_without_failures(spec):
-        terms = [n for d in spec.structure.designs for n in d.terms if any(c in n for c in d.levels)]
+        terms = [
+            n for d in spec.structure.designs for n in d.terms if any(c in n for c in d.levels)
+        ]
         return f"{' '.join(empty)} The prior decides how long such units last, and so some of {listing(terms, 12)}. {remedy}"
     before = prior.marginals(target)
-    after = np.quantile(sample.coefficients.reshape(-1, sample.coefficients.shape[-1])[:, list(before)], prior.LEVELS, axis=0)
+    after = np.quantile(
+        sample.coefficients.reshape(-1, sample.coefficients.shape[-1])[:, list(before)],
+        prior.LEVELS,
+        axis=0,
+    )
     decided = [
         names[k]
         for (k, expected), found in zip(before.items(), after.T, strict=True)

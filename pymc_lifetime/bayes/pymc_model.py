@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,9 @@ class _Vector(Graph):
     @staticmethod
     def logp(variable: Any, x: Array) -> Array:
         if variable is None:
-            raise ValueError("One of this model's priors could not be stored with it. Build the Model anew.")
+            raise ValueError(
+                "One of this model's priors could not be stored with it. Build the Model anew."
+            )
         return pm.logp(variable, x).sum()
 
 
@@ -62,7 +65,9 @@ class GraphDensity:
         self._likelihood = Function(tape, log_likelihood(tape, c, state), c.size)
         self.size, self.cost = c.size, self._likelihood.cost + 5000
         z = pt.vector(dtype="float64", shape=(c.size,))
-        log_prior = pytensor.graph.rewrite_graph(target.expand(_Vector(z), walls)[1], include=("canonicalize",))
+        log_prior = pytensor.graph.rewrite_graph(
+            target.expand(_Vector(z), walls)[1], include=("canonicalize",)
+        )
         self._prior = pm.compile([z], [log_prior, pt.grad(log_prior, z)])
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,7 +83,11 @@ class _Coordinates:
     """The prior of the sampler's coordinates, which are whitened around one basin."""
 
     def __init__(self, target: Target, basin: Basin) -> None:
-        self.target, self.walls, self.centre, self.factor = target, basin.walls, basin.centre, basin.factor
+        self.target, self.basin = (
+            target,
+            replace(basin, density=None),
+        )  # machine code cannot be pickled
+        self.walls, self.centre, self.factor = basin.walls, basin.centre, basin.factor
 
     def vector(self, white: Array) -> _Vector:
         count = len(self.factor)
@@ -89,49 +98,54 @@ class _Coordinates:
         return self.target.expand(self.vector(white), self.walls)[1]
 
     def random(self, *_: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
-        shape, count = () if size is None else tuple(size), len(self.factor)
+        shape = () if size is None else tuple(size)
         w = self.walls.unfold(prior.draw(self.target, int(np.prod(shape)), rng))
-        w[:, :count] = np.linalg.solve(self.factor, (w - self.centre)[:, :count].T).T
-        return w.reshape(*shape, -1)
+        return self.basin.whiten(w).reshape(*shape, -1)
 
     def start(self, rv: Array, *_: Any) -> Array:
         return double(np.where(np.arange(len(self.centre)) < len(self.factor), 0.0, self.centre))
 
 
-def build(target: Target, basin: Basin, reported: bool = True) -> pm.Model:
-    """One free vector, which carries the priors, and one observed variable.
+def add_parameters(target: Target, basin: Basin, reported: bool = True) -> dict[str, Array]:
+    """Put the priors into the current PyMC model, and return each row's parameter values.
 
-    With `reported`, the coefficients and parameters are there as deterministics.
+    One free vector carries the priors. With `reported`, the coefficients follow as deterministics.
     """
-    spec, c, seen = target.spec, target.coordinates, target.spec.observations
+    spec, c, model = target.spec, target.coordinates, pm.modelcontext(None)
     free = _Coordinates(target, basin)
+    white = pm.CustomDist(
+        COORDINATES,
+        np.zeros(c.size),
+        logp=free.logp,
+        random=free.random,
+        support_point=free.start,
+        signature="(n)->(n)",
+        dtype="float64",
+    )
+    xp = free.vector(white)
+    coefficients = c.assemble(xp, target.expand(xp, basin.walls)[0])
+    for variable in layout.variables(Graph, spec, coefficients) if reported else ():
+        if variable.dimension and variable.dimension not in model.coords:
+            model.add_coord(variable.dimension, variable.labels)
+        if not variable.fixed:
+            pm.Deterministic(variable.name, variable.values, dims=variable.dimension)
+    eta = spec.structure.eta(Graph, coefficients, spec.structure.rows)
+    return {name: domain.inverse(Graph, eta[name]) for name, domain in spec.family.domains.items()}
+
+
+def build(target: Target, basin: Basin, reported: bool = True) -> pm.Model:
+    """The parameters, and one observed variable."""
+    spec, seen = target.spec, target.spec.observations
     with pm.Model(coords={ROW: np.arange(len(seen))}, model=None) as model:
-        white = pm.CustomDist(
-            COORDINATES,
-            np.zeros(c.size),
-            logp=free.logp,
-            random=free.random,
-            support_point=free.start,
-            signature="(n)->(n)",
-            dtype="float64",
-        )
-        xp = free.vector(white)
-        coefficients = c.assemble(xp, target.expand(xp, basin.walls)[0])
-        for variable in layout.variables(Graph, spec, coefficients) if reported else ():
-            if variable.dimension and variable.dimension not in model.coords:
-                model.add_coord(variable.dimension, variable.labels)
-            if not variable.fixed:
-                pm.Deterministic(variable.name, variable.values, dims=variable.dimension)
-        eta = spec.structure.eta(Graph, coefficients, spec.structure.rows)
-        parameters = {name: domain.inverse(Graph, eta[name]) for name, domain in spec.family.domains.items()}
-        windows = seen.counts["left"] or seen.counts["interval"]
+        parameters = add_parameters(target, basin, reported)
+        windows = np.any(seen.failed & (seen.upper > seen.lower))
         Lifetime(
             layout.response_name(spec),
             spec.family,
             **parameters,
             observed=seen.lower,
             event=None if windows or seen.failed.all() else seen.failed,
-            upper=seen.upper if np.any(seen.failed & (seen.upper > seen.lower)) else None,
+            upper=seen.upper if windows else None,
             entry=seen.entry if seen.entry.any() else None,
             weights=None if np.all(seen.weight == 1) else seen.weight,
             dims=ROW,

@@ -49,6 +49,10 @@ def prepare(spec: Specification, whole: bool = False) -> tuple[Target, list[Basi
     return target, find_basins(target, compiler, whole)
 
 
+def largest(basins: list[Basin]) -> Basin:
+    return max(basins, key=lambda basin: basin.rough_mass)
+
+
 def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
     flat = w.reshape(-1, w.shape[-1])
     with np.errstate(all="ignore"):
@@ -58,14 +62,20 @@ def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
 
 def sample(spec: Specification, settings: Settings, seed: Any, adapt: bool) -> Sample:
     """With `adapt`, divergences are answered with smaller steps."""
-    rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
+    rng = np.random.default_rng(
+        seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed
+    )
     target, basins = prepare(spec)
     own = target.compiles and not settings.extra
     runs = []
     for basin in basins:
         for accept in (settings.target_accept, *(_CAUTION if adapt else ())):
             cautious = replace(settings, target_accept=accept)
-            run = run_compiled(basin, cautious, rng) if own else run_in_pymc(target, basin, cautious, rng)
+            run = (
+                run_compiled(basin, cautious, rng)
+                if own
+                else run_in_pymc(target, basin, cautious, rng)
+            )
             if not run.divergences:
                 break
         runs.append(run)
@@ -78,10 +88,14 @@ def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.G
     mass = np.ones((1, chains))
     if len(basins) > 1:
         pairs = zip(basins, runs, strict=True)
-        mass = evidence.masses(np.array([evidence.log_evidence(b, r.w, r.statistics["lp"], rng) for b, r in pairs]))
+        mass = evidence.masses(
+            np.array([evidence.log_evidence(b, r.w, r.statistics["lp"], rng) for b, r in pairs])
+        )
     mode, step = evidence.schedule(mass, draws, rng)
     chosen = mode, np.arange(chains)[:, None], step
-    statistics = {name: np.array([r.statistics[name] for r in runs])[chosen] for name in runs[0].statistics}
+    statistics = {
+        name: np.array([r.statistics[name] for r in runs])[chosen] for name in runs[0].statistics
+    }
     visited = [k for k in range(len(basins)) if (mode == k).any()]
     statistics["mode"] = np.searchsorted(visited, mode)
     mixing = diagnostics.mixing(target, apart[chosen], apart[visited], mass[visited].mean(axis=1))

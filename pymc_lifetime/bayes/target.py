@@ -67,15 +67,24 @@ class Target:
         bounds = dict(spec.bounds)
         for position, (prior, domain) in spec.priors.items():
             lower, upper = bounds.get(position, (-math.inf, math.inf))
-            bounds[position] = max(lower, domain.linked(prior.lower)), min(upper, domain.linked(prior.upper))
+            bounds[position] = (
+                max(lower, domain.linked(prior.lower)),
+                min(upper, domain.linked(prior.upper)),
+            )
             if not bounds[position][0] < bounds[position][1]:
                 name = self.structure.names[position]
-                raise ValueError(f"The prior for {name}, {prior}, has no mass where {name} may lie.")
+                raise ValueError(
+                    f"The prior for {name}, {prior}, has no mass where {name} may lie."
+                )
         self.coordinates = c = Coordinates(spec, bounds, apart=spec.priors, precision=precision)
         if np.any(c.lower >= c.upper):
-            raise ValueError("The prior for lam has no mass above the largest time, where lam must lie.")
+            raise ValueError(
+                "The prior for lam has no mass above the largest time, where lam must lie."
+            )
         #: How many exact failures share the largest time, if that makes a spike in the likelihood.
-        self.ties, margin = _ties_at_the_top(spec) if c.has_gap and c.lower[0] == -np.inf else (0, 0)
+        self.ties, margin = (
+            _ties_at_the_top(spec) if c.has_gap and c.lower[0] == -np.inf else (0, 0)
+        )
         self.kept_from_spike = self.ties > 1 and 0 not in spec.priors
         if self.kept_from_spike:
             c.lower[0] = min(math.log(margin), c.upper[0] - 1)
@@ -93,7 +102,9 @@ class Target:
             centre, sd = (c.anchors.life, SCALE_SD) if name == "lam" else domain.prior
             if predictor.intercept is None:  # the slopes must carry the level too
                 start = starts(c)[0]
-                found |= {k: ("slope", start[c.slot[k]], sd) for k in predictor.slopes if k in c.slot}
+                found |= {
+                    k: ("slope", start[c.slot[k]], sd) for k in predictor.slopes if k in c.slot
+                }
                 continue
             gap = name == "lam" and c.has_gap
             found[predictor.intercept] = ("gap", *GAP) if gap else ("base", centre, sd)
@@ -101,7 +112,11 @@ class Target:
             found |= dict.fromkeys(predictor.slopes, ("slope", 0.0, sd))
         for effect in self.structure.effects:
             squares = effect.design.matrix[effect.term] ** 2
-            found[effect.sd] = ("sd", 0.0, float(np.average(squares, weights=self.spec.weight)) ** -0.5)
+            found[effect.sd] = (
+                "sd",
+                0.0,
+                float(np.average(squares, weights=self.spec.weight)) ** -0.5,
+            )
         return {k: found[k] for k in c.free if k not in self.spec.priors}
 
     @property
@@ -124,7 +139,9 @@ class Target:
                 total = total + normal(xp, state.z[position], mean, sd)
         for position, (prior, domain) in self.spec.priors.items():
             linked = state.linked[position]
-            total = total + prior.logp(xp, domain.inverse(xp, linked)) + domain.log_jacobian(xp, linked)
+            total = (
+                total + prior.logp(xp, domain.inverse(xp, linked)) + domain.log_jacobian(xp, linked)
+            )
             name = c.parameter_of(position) or ""
             if name and position == self.structure.predictors[name].intercept:
                 total = total + state.log_jacobian[name]
@@ -147,7 +164,9 @@ class Target:
         """The log posterior density, up to a constant that does not depend on the walls."""
         xp = Tape()
         state, log_prior = self.expand(xp, walls)
-        return Function(xp, log_prior + log_likelihood(xp, self.coordinates, state), self.coordinates.size)
+        return Function(
+            xp, log_prior + log_likelihood(xp, self.coordinates, state), self.coordinates.size
+        )
 
 
 def _ties_at_the_top(spec: Specification) -> tuple[float, float]:

@@ -6,6 +6,7 @@ import builtins
 import math
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
 
@@ -42,19 +43,24 @@ def _counted_factor(values: Any, *args: Any, **options: Any) -> Any:
 class Design:
     """The right-hand side of a formula on a table. `matrix` has a row for each term.
 
-    `scope` holds the caller's names; functions, modules and constants may be taken from it.
+    `scope` holds the caller's names; functions, modules and constants may be taken from it. With
+    None the text is not trusted, and nothing but known transforms is evaluated.
     """
 
-    def __init__(self, text: str, table: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+    def __init__(self, text: str, table: pd.DataFrame, scope: Mapping[str, Any] | None) -> None:
         self.text = text
         formula = parse(text)
         used = usage([f for term in formula for f in term.factors], table.columns)
         #: What keeps the formula from being stored.
         self.unknown = list(dict.fromkeys(used.unknown))
+        if scope is None and self.unknown:
+            raise DataError(
+                f"The formula {text!r} uses {', '.join(self.unknown)}, which is no known transform."
+            )
         self._context: dict[str, Any] = {**LIFE_STRESS, "C": _counted_factor}
         for name in used.names:
             if name not in TRANSFORMS and name not in self._context:
-                value = scope.get(name, getattr(builtins, name, None))
+                value = (scope or {}).get(name, getattr(builtins, name, None))
                 constant = isinstance(value, ModuleType | int | float | str | list | tuple | dict)
                 if not (constant or callable(value)):
                     get_column(table, name, "the formula")
@@ -93,7 +99,11 @@ class Design:
             names = set(usage(term.factors, self.covariates).columns) & set(sizes)
             if (count := math.prod(sizes[name] for name in names)) > MAX_TERMS:
                 raise _too_many(f"The term {str(term)!r}", count)
-            if len(term.factors) == len(names) == 1 and count == 1 and len(self.covariates[names.pop()]) > 1:
+            if (
+                len(term.factors) == len(names) == 1
+                and count == 1
+                and len(self.covariates[names.pop()]) > 1
+            ):
                 raise DataError(f"The term {str(term)!r} has only one level. Leave it out.")
 
     def _build(self, columns: Mapping[str, pd.Series], index: pd.Index) -> tuple[np.ndarray, Any]:
@@ -113,14 +123,18 @@ class Design:
             row[:] = values.to_numpy(dtype=float)
             remedy = "Correct the covariate in those rows, or change the transform."
             if not np.isfinite(row).all():
-                refuse(pd.Series(row, index, name=name), ~np.isfinite(row), "no finite value", remedy)
+                refuse(
+                    pd.Series(row, index, name=name), ~np.isfinite(row), "no finite value", remedy
+                )
         return matrix, built.model_spec
 
     def _as_evaluated(self, columns: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
         """Numbers that serve in C(x) and also as x go to formulaic as numbers."""
         factors = [f for term in self._spec.formula for f in term.factors]
         uses = [usage([factor], columns) for factor in factors]
-        both = {n for u in uses for n in u.factors} & {n for u in uses for n in u.columns if n not in u.factors}
+        both = {n for u in uses for n in u.factors} & {
+            n for u in uses for n in u.columns if n not in u.factors
+        }
         return {
             name: column.astype(column.cat.categories.dtype)
             if name in both and column.cat.categories.dtype.kind in "iuf"
@@ -134,7 +148,9 @@ class Design:
         for row in {0, count // 2, count - 1}:
             alone = {k: v.iloc[[row]].reset_index(drop=True) for k, v in self.covariates.items()}
             try:
-                same = np.allclose(self._build(alone, pd.RangeIndex(1))[0][:, 0], self.matrix[:, row], atol=0)
+                same = np.allclose(
+                    self._build(alone, pd.RangeIndex(1))[0][:, 0], self.matrix[:, row], atol=0
+                )
             except DataError:
                 same = False
             if not same:
@@ -154,7 +170,10 @@ class Grouping:
         combinations, codes = np.unique(stacked, axis=0, return_inverse=True)
         self._known = pd.MultiIndex.from_arrays(list(combinations.T))
         self.codes = codes.ravel().astype(np.int64)
-        parts = [c.cat.categories[k] for c, k in zip(self.covariates.values(), combinations.T, strict=True)]
+        parts = [
+            c.cat.categories[k]
+            for c, k in zip(self.covariates.values(), combinations.T, strict=True)
+        ]
         self.levels = [":".join(map(str, level)) for level in zip(*parts, strict=True)]
         if len(self.levels) < 2:
             raise DataError(f"The groups {self.name!r} have only one level. Leave the term out.")
@@ -168,9 +187,33 @@ class Grouping:
             return len(self.levels) + np.arange(len(table)), [f"row {k}" for k in range(len(table))]
         columns = [get_column(table, name, "a group term") for name in self.covariates]
         fitted = self.covariates.values()
-        found = [match_levels(c, f.cat.categories.tolist()) for c, f in zip(columns, fitted, strict=True)]
+        found = [
+            match_levels(c, f.cat.categories.tolist()) for c, f in zip(columns, fitted, strict=True)
+        ]
         codes = self._known.get_indexer(pd.MultiIndex.from_arrays(found)).astype(np.int64)
-        labels = [":".join(str(v).strip() for v in row) for row in zip(*(c[codes < 0] for c in columns), strict=True)]
+        labels = [
+            ":".join(str(v).strip() for v in row)
+            for row in zip(*(c[codes < 0] for c in columns), strict=True)
+        ]
         extra, new = pd.factorize(np.array(labels, dtype=object))
         codes[codes < 0] = len(self.levels) + extra
         return codes, list(new)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where formulas find their columns, and any other names.
+
+    A stored fit has no scope, and keeps each formula's columns apart, under its text, because one
+    column can be a number in one formula and a factor in another.
+    """
+
+    table: pd.DataFrame
+    scope: Mapping[str, Any] | None
+    stored: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    def design(self, text: str) -> Design:
+        return Design(text, self.stored.get(text, self.table), self.scope)
+
+    def grouping(self, names: tuple[str, ...]) -> Grouping:
+        return Grouping(names, self.stored.get(f"| {':'.join(names)}", self.table))

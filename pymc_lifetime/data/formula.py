@@ -21,7 +21,9 @@ from ..errors import DataError
 def arrhenius(celsius: Any) -> Any:
     """1 / (k T), whose coefficient on log lam is the activation energy in eV."""
     kelvin = celsius + zero_Celsius
-    return np.where(kelvin > 0, 1 / (physical_constants["Boltzmann constant in eV/K"][0] * kelvin), np.nan)
+    return np.where(
+        kelvin > 0, 1 / (physical_constants["Boltzmann constant in eV/K"][0] * kelvin), np.nan
+    )
 
 
 def inverse_power(stress: Any) -> Any:
@@ -29,15 +31,32 @@ def inverse_power(stress: Any) -> Any:
     return -np.log(stress)
 
 
-LIFE_STRESS: dict[str, Callable[..., Any]] = {"arrhenius": arrhenius, "inverse_power": inverse_power}
+LIFE_STRESS: dict[str, Callable[..., Any]] = {
+    "arrhenius": arrhenius,
+    "inverse_power": inverse_power,
+}
 
 _NUMPY = "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power reciprocal abs absolute sign "
 _NUMPY += "sin cos tan tanh arcsinh floor ceil round minimum maximum clip where pi e"
+_STATEFUL = ("center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc")
 #: The functions that a stored formula may use. Each works row by row, or remembers its state.
 KNOWN = {
     *LIFE_STRESS,
-    *("C", "I", "Q", "center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc", "abs"),
-    *("log", "log2", "log10", "exp", "exp2", "exp10", "Treatment", "Sum", "Helmert", "Poly", "Diff"),
+    *_STATEFUL,
+    *("C", "I", "abs"),
+    *(
+        "log",
+        "log2",
+        "log10",
+        "exp",
+        "exp2",
+        "exp10",
+        "Treatment",
+        "Sum",
+        "Helmert",
+        "Poly",
+        "Diff",
+    ),
     *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "poly", "diff", "SAS")),
     *(f"np.{name}" for name in _NUMPY.split()),
 }
@@ -56,13 +75,17 @@ class Parts:
     groups: tuple[tuple[str, tuple[str, ...]], ...]
 
 
+def _unreadable(text: str, error: Exception) -> DataError:
+    return DataError(f"The formula {text!r} cannot be read: {str(error).splitlines()[0]}")
+
+
 def parse(text: str) -> SimpleFormula:
     """The terms of a right-hand side. Nothing is evaluated."""
     try:
         parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
         return SimpleFormula.from_spec(text, parser=parser)
     except (FormulaicError, SyntaxError) as error:
-        raise DataError(f"The formula {text!r} cannot be read: {error}") from None
+        raise _unreadable(text, error) from None
 
 
 def split(text: str) -> Parts:
@@ -71,7 +94,7 @@ def split(text: str) -> Parts:
     try:
         tokens = list(tokenize(text))
     except FormulaicError as error:
-        raise DataError(f"The formula {text!r} cannot be read: {error}") from None
+        raise _unreadable(text, error) from None
     response, pieces, groups = None, [], []
     done, opened, bar = 0, list[int](), None
     for position, token in enumerate(tokens):
@@ -134,13 +157,18 @@ def usage(factors: Collection[Any], available: Collection[str]) -> Usage:
     return found
 
 
+def _is_known(name: str, available: Collection[str]) -> bool:
+    module, dot, _ = name.partition(".")
+    return name in KNOWN and not (dot and module in available)
+
+
 def _walk(node: ast.AST, found: Usage, aliases: dict[str, str], available: Collection[str]) -> None:
     def column(part: ast.AST) -> str | None:
         match part:
             case ast.Name(id=name) if name in aliases or name in available:
                 return aliases.get(name, name)
             case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))], keywords=[]):
-                return name
+                return None if set(name) & set("'\"\\") or not name.isprintable() else name
         return None
 
     children = list(ast.iter_child_nodes(node))
@@ -151,7 +179,9 @@ def _walk(node: ast.AST, found: Usage, aliases: dict[str, str], available: Colle
         called = ast.unparse(node.func)
         if called == "C" and node.args and (name := column(node.args[0])):
             found.factors.add(name)
-        if called in KNOWN and called != "Q" and called.split(".")[0] not in available:
+        # formulaic pastes the text of a stateful call into code, where a quote would escape.
+        quoted = called in _STATEFUL and any(mark in ast.unparse(node) for mark in '"\\')
+        if _is_known(called, available) and not quoted:
             children.remove(node.func)
         else:
             found.unknown.append(called)
@@ -160,7 +190,7 @@ def _walk(node: ast.AST, found: Usage, aliases: dict[str, str], available: Colle
                 children.remove(node.func)
     elif isinstance(node, ast.Name | ast.Attribute):
         text = ast.unparse(node)
-        if text in KNOWN and text != "Q" and text.split(".")[0] not in available:
+        if _is_known(text, available):
             return
         found.unknown.append(text)
         if isinstance(node, ast.Name):

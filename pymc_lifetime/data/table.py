@@ -123,7 +123,9 @@ def looks_numeric(column: pd.Series) -> bool:
     """Whether a text column is more likely numbers than names."""
     codes, words = _words(column)
     matches = [_NUMBER_WITH_UNIT.fullmatch(word) for word in words]
-    bare = np.array([bool(_PLAIN.fullmatch(w) or (m and not m[1])) for w, m in zip(words, matches, strict=True)])
+    bare = np.array(
+        [bool(_PLAIN.fullmatch(w) or (m and not m[1])) for w, m in zip(words, matches, strict=True)]
+    )
     present = np.array([word not in _MISSING for word in words])
     units = {m[1] if m else None for m, here in zip(matches, present, strict=True) if here}
     one_unit = len(units) == 1 and None not in units
@@ -138,7 +140,9 @@ def read_ages(values: Any, name: str, unit: str | None) -> np.ndarray:
         raise DataError(f"{name} must be one number or a flat list.")
     column = pd.Series(values if isinstance(values, pd.Series) else list(values), name=name)
     if is_duration(column) and unit is None:
-        raise DataError(f"{name} is a Timedelta, but the fit's times are plain numbers. Pass numbers.")
+        raise DataError(
+            f"{name} is a Timedelta, but the fit's times are plain numbers. Pass numbers."
+        )
     ages = read_numbers(column)
     if len(ages) == 0:
         raise DataError(f"{name} is empty.")

@@ -56,13 +56,25 @@ class BivariateWPF(Distribution):
             if kwargs.get("event") is not None:
                 raise TypeError("`event` describes observations, so it needs `observed`.")
         elif not isinstance(observed, Variable) and np.shape(observed)[-1:] != (2,):
-            raise DataError(f"`observed` needs a pair in each row; it has shape {np.shape(observed)}.")
+            raise DataError(
+                f"`observed` needs a pair in each row; it has shape {np.shape(observed)}."
+            )
         else:
             check_rows(observed, {"event": kwargs.get("event")})
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, a1: Any, a2: Any, a3: Any, b: Any, beta: Any, lam: Any, event: Any = None, **kwargs: Any) -> Array:
+    def dist(
+        cls,
+        a1: Any,
+        a2: Any,
+        a3: Any,
+        b: Any,
+        beta: Any,
+        lam: Any,
+        event: Any = None,
+        **kwargs: Any,
+    ) -> Array:
         """The same variable outside a model."""
         status = as_tensor(True if event is None else event, "event")
         core = ",".join(f"event{k}" for k in range(status.ndim))
@@ -85,15 +97,15 @@ def _joint(value: Array, event: Array, parameters: tuple) -> Array:
     event = pt.broadcast_to(event, value.shape) > 0
     tie = pt.eq(x, y) & event[..., 0] & event[..., 1]
     total: Array = 0.0
-    for own, other, rate, failed, counts in ((x, y, a1, event[..., 0], True), (y, x, a2, event[..., 1], ~tie)):
+    # The shared cause is at risk until the later time. A tie is one event, counted with the first.
+    members = (x, y, a1, x >= y, event[..., 0]), (y, x, a2, y > x, event[..., 1] & ~tie)
+    for own, other, rate, later, failed in members:
         inside = (own > 0) & (own < lam)
         time = Graph.where(inside, own, 0.5 * lam)
         z = log_ratio(Graph, time, lam)
-        # The shared cause is at risk until the later time, and can only explain that failure.
-        later = own >= other if counts is True else own > other
         cause = Graph.where(tie, a3, rate + a3 * (own > other))
         term = (rate + a3 * later) * law.logsf(z)
-        term += Graph.where(failed & counts, Graph.log(cause / time) + law.loghazard(z), 0.0)
+        term += Graph.where(failed, Graph.log(cause / time) + law.loghazard(z), 0.0)
         total += Graph.where(inside, term, Graph.where(failed | (own >= lam), -np.inf, 0.0))
     return check_parameters(total, *(p > 0 for p in parameters), msg="a1, a2, a3, b, beta, lam > 0")
 
@@ -110,7 +122,9 @@ def _bivariate_logsf(op: BivariateWPFRV, value: Array, *inputs: Any, **_: Any) -
 
 
 @_support_point.register(BivariateWPFRV)
-def _bivariate_support_point(op: BivariateWPFRV, rv: Array, rng: Any, size: Any, *inputs: Any) -> Array:
+def _bivariate_support_point(
+    op: BivariateWPFRV, rv: Array, rng: Any, size: Any, *inputs: Any
+) -> Array:
     a1, a2, a3, b, beta, lam, _ = inputs
     half = double(LOG_HALF)
     medians = [lam * pt.exp(_law(a + a3, b, beta).quantile(half, half)) for a in (a1, a2)]

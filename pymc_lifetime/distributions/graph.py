@@ -46,7 +46,11 @@ class Graph:
 
     @staticmethod
     def where(condition: Array, yes: Array, no: Array) -> Array:
-        return pt.switch(condition, double(yes), double(no))
+        return pt.switch(
+            np.array(condition) if isinstance(condition, bool) else condition,
+            double(yes),
+            double(no),
+        )
 
     @staticmethod
     def log_ndtr(x: Array) -> Array:

@@ -27,7 +27,12 @@ _PYMC_KEYWORDS = ("shape", "size", "rng", "dims", "initval", "return_next_rng")
 def as_column(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.Series):
         return values.rename(values.name if isinstance(values.name, str) else name)
-    return pd.Series(np.ravel(np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values), name=name)
+    return pd.Series(
+        np.ravel(
+            np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
+        ),
+        name=name,
+    )
 
 
 def as_tensor(values: Any, name: str) -> Array:
@@ -46,7 +51,9 @@ def check_rows(observed: Any, extras: dict[str, Any]) -> None:
             values = values.get_value() if isinstance(values, SharedVariable) else values.data
         if values is not None and not isinstance(values, Variable):
             arrays[name] = values
-    if "observed" not in arrays or any(extras.get(k) is not None and k not in arrays for k in ("event", "upper")):
+    if "observed" not in arrays or any(
+        extras.get(k) is not None and k not in arrays for k in ("event", "upper")
+    ):
         return
     shape = np.shape(arrays["observed"])
     columns = {}
@@ -54,7 +61,9 @@ def check_rows(observed: Any, extras: dict[str, Any]) -> None:
         try:
             full = values if np.shape(values) == shape else np.broadcast_to(values, shape)
         except ValueError:
-            raise DataError(f"`{name}` has shape {np.shape(values)}, but `observed` has {shape}.") from None
+            raise DataError(
+                f"`{name}` has shape {np.shape(values)}, but `observed` has {shape}."
+            ) from None
         columns[name] = as_column(full, name)
     read_observations(columns.pop("observed"), **columns)
 
@@ -81,7 +90,9 @@ class Lifetime(Distribution):
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Array:
         extras = {key: kwargs.get(key) for key in _EXTRAS}
         if observed is None and any(extras[key] is not None for key in RECORDS):
-            raise TypeError("`event`, `upper` and `weights` describe observations, so they need `observed`.")
+            raise TypeError(
+                "`event`, `upper` and `weights` describe observations, so they need `observed`."
+            )
         if observed is not None:
             check_rows(observed, extras)
             if not isinstance(observed, Variable):
@@ -93,11 +104,17 @@ class Lifetime(Distribution):
         """The same variable outside a model, as for `pm.Censored` or `pm.logp`."""
         found = find_family(family, m, cure=kwargs.get("cure") is not None)
         options = {key: kwargs.pop(key) for key in _PYMC_KEYWORDS if key in kwargs}
-        extras = {key: as_tensor(value, key) for key in _EXTRAS if (value := kwargs.pop(key, None)) is not None}
+        extras = {
+            key: as_tensor(value, key)
+            for key in _EXTRAS
+            if (value := kwargs.pop(key, None)) is not None
+        }
         parameters = {key: value for key, value in kwargs.items() if value is not None}
         found.check_names(parameters)
         inputs = [*(double(parameters[key]) for key in found.parameters), *extras.values()]
-        cores = [[f"{key}{k}" for k in range(x.ndim * (key in RECORDS))] for key, x in extras.items()]
+        cores = [
+            [f"{key}{k}" for k in range(x.ndim * (key in RECORDS))] for key, x in extras.items()
+        ]
         signature = ",".join(["()"] * len(parameters) + [f"({','.join(core)})" for core in cores])
         op = LifetimeRV(found, tuple(extras), signature=f"{signature}->()")
         return super().dist(inputs, op=op, **options)
@@ -116,8 +133,18 @@ class EWPS(Lifetime):
     rv_op = Lifetime.rv_op
 
     @classmethod
-    def dist(cls, lam: Any, alpha: Any, theta: Any, series: Any = "poisson", m: int | None = None, **kwargs: Any) -> Array:  # type: ignore[override]
-        return super().dist(find_family("weibull", m, series=series), lam=lam, alpha=alpha, theta=theta, **kwargs)
+    def dist(
+        cls,
+        lam: Any,
+        alpha: Any,
+        theta: Any,
+        series: Any = "poisson",
+        m: int | None = None,
+        **kwargs: Any,
+    ) -> Array:  # type: ignore[override]
+        return super().dist(
+            find_family("weibull", m, series=series), lam=lam, alpha=alpha, theta=theta, **kwargs
+        )
 
 
 class BXIIPS(Lifetime):
@@ -129,8 +156,19 @@ class BXIIPS(Lifetime):
     rv_op = Lifetime.rv_op
 
     @classmethod
-    def dist(cls, c: Any, k: Any, theta: Any, lam: Any = 1.0, series: Any = "geometric", m: int | None = None, **kwargs: Any) -> Array:  # type: ignore[override]
-        return super().dist(find_family("burr", m, series=series), lam=lam, c=c, k=k, theta=theta, **kwargs)
+    def dist(
+        cls,
+        c: Any,
+        k: Any,
+        theta: Any,
+        lam: Any = 1.0,
+        series: Any = "geometric",
+        m: int | None = None,
+        **kwargs: Any,
+    ) -> Array:  # type: ignore[override]
+        return super().dist(
+            find_family("burr", m, series=series), lam=lam, c=c, k=k, theta=theta, **kwargs
+        )
 
 
 class WPF(Lifetime):

@@ -38,28 +38,52 @@ _RECOGNISED: dict[str, tuple[str, Any]] = {
 
 def _number(x: Any) -> float:
     """The value of a graph without random variables, with nothing compiled."""
-    shared = {v: v.type.constant_type(v.type, v.get_value()) for v in ancestors([x]) if isinstance(v, SharedVariable)}
+    shared = {
+        v: v.type.constant_type(v.type, v.get_value())
+        for v in ancestors([x])
+        if isinstance(v, SharedVariable)
+    }
     (value,) = constant_fold([pytensor.graph.replace.clone_replace(x, shared) if shared else x])
     return float(np.asarray(value).item())
 
 
 def read_prior(name: str, variable: Any) -> Prior:
     """A record of a `.dist(...)` variable."""
-    if not isinstance(variable, Variable) or variable.owner is None or not isinstance(variable.owner.op, MeasurableOp):
-        raise TypeError(f"The prior for {name} must be a PyMC distribution such as pm.Normal.dist(0, 1); got {variable!r}.")
+    if (
+        not isinstance(variable, Variable)
+        or variable.owner is None
+        or not isinstance(variable.owner.op, MeasurableOp)
+    ):
+        raise TypeError(
+            f"The prior for {name} must be a PyMC distribution such as pm.Normal.dist(0, 1); got {variable!r}."
+        )
     if not all(variable.type.broadcastable) or not variable.dtype.startswith("float"):
         raise ValueError(f"The prior for {name} must be a continuous distribution of one number.")
     op, inputs = variable.owner.op, variable.owner.inputs
     plain = isinstance(op, RandomVariable)
-    if plain and any(v.owner and isinstance(v.owner.op, MeasurableOp) for v in ancestors(inputs[2:])):
-        raise ValueError(f"The prior for {name} has a random parameter. For a hierarchy, use a group term or your own PyMC model.")
+    if plain and any(
+        v.owner and isinstance(v.owner.op, MeasurableOp) for v in ancestors(inputs[2:])
+    ):
+        raise ValueError(
+            f"The prior for {name} has a random parameter. For a hierarchy, use a group term or your own PyMC model."
+        )
     if plain and op.name in _RECOGNISED:
         numbers = [_number(x) for x in inputs[2:]]
         label, arguments = _RECOGNISED[op.name]
-        support = numbers[-2:] if op.name in ("uniform", "truncated_normal") else DENSITIES[label][2]
+        support = (
+            numbers[-2:] if op.name in ("uniform", "truncated_normal") else DENSITIES[label][2]
+        )
         prior = Prior(label, tuple(arguments(*numbers)), *support, variable)
-        positive = [v for k, v in zip(DENSITIES[label][1], prior.arguments or (), strict=True) if k not in ("mu", "lower", "upper") and (label, k) != ("Cauchy", "alpha")]
-        if not (np.isfinite(prior.arguments).all() and min(positive, default=1) > 0 and prior.lower < prior.upper):
+        positive = [
+            v
+            for k, v in zip(DENSITIES[label][1], prior.arguments or (), strict=True)
+            if k not in ("mu", "lower", "upper") and (label, k) != ("Cauchy", "alpha")
+        ]
+        if not (
+            np.isfinite(prior.arguments).all()
+            and min(positive, default=1) > 0
+            and prior.lower < prior.upper
+        ):
             raise ValueError(f"The prior for {name}, {prior}, has invalid parameters.")
         return prior
     return Prior(str(op._print_name[0]), None, *_support(variable), variable)
@@ -70,7 +94,10 @@ def _support(variable: Any) -> tuple[float, float]:
     transform = _default_transform(variable.owner.op, variable)
     if transform is None:
         return -math.inf, math.inf
-    far = [transform.backward(pytensor.tensor.constant(end, dtype="float64"), *variable.owner.inputs) for end in (-1e300, 1e300)]
+    far = [
+        transform.backward(pytensor.tensor.constant(end, dtype="float64"), *variable.owner.inputs)
+        for end in (-1e300, 1e300)
+    ]
     with np.errstate(all="ignore"):
         ends = sorted(float(np.ravel(end.eval(mode="FAST_COMPILE"))[0]) for end in far)
     return -math.inf if ends[0] < -1e299 else ends[0], math.inf if ends[1] > 1e299 else ends[1]
@@ -78,6 +105,8 @@ def _support(variable: Any) -> tuple[float, float]:
 
 def draw(variable: Any, size: int, rng: np.random.Generator) -> np.ndarray:
     if variable is None:
-        raise NotImplementedError("This prior was not stored with the fit, so it cannot be drawn from.")
+        raise NotImplementedError(
+            "This prior was not stored with the fit, so it cannot be drawn from."
+        )
     many = pm.distributions.shape_utils.change_dist_size(variable, size)
     return np.ravel(pm.draw(many, random_seed=rng, mode="FAST_COMPILE"))

@@ -18,7 +18,7 @@ from pytensor.gradient import disconnected_grad
 from ..families import Family
 from ..families import elementary as el
 from ..families.arrays import Array
-from ..families.law import given_survival, limit_at_zero, log_ratio
+from ..families.law import given_survival, log_ratio
 from ..likelihood.rows import NARROW, contribution, window_width
 from .graph import Graph, double, known
 
@@ -59,7 +59,11 @@ class _Terms:
         self.family, self.size = op.family, inputs[1]
         self.given = {}
         for name, core, value in zip(op.input_names, op.ndims_params, inputs[2:], strict=True):
-            self.given[name] = value[(0,) * (value.ndim - core)] if name in RECORDS and value.ndim > core else value
+            self.given[name] = (
+                value[(0,) * (value.ndim - core)]
+                if name in RECORDS and value.ndim > core
+                else value
+            )
         self.lam, self.entry = self.given["lam"], self.given.get("entry")
         domains = self.family.domains.items()
         self.eta = {name: domain.link(Graph, self.given[name]) for name, domain in domains}
@@ -70,17 +74,25 @@ class _Terms:
         return log_ratio(Graph, Graph.where((x > 0) & (x < np.inf), x, 0.5 * self.lam), self.lam)
 
     def logsf(self, x: Array) -> Array:
-        return Graph.where(x <= 0, 0.0, Graph.where(x < np.inf, self.law.logsf(self.z(x)), self.law.log_cured))
+        return Graph.where(
+            x <= 0, 0.0, Graph.where(x < np.inf, self.law.logsf(self.z(x)), self.law.log_cured)
+        )
 
     def logcdf(self, x: Array) -> Array:
-        return Graph.where(x <= 0, -np.inf, Graph.where(x < np.inf, self.law.logcdf(self.z(x)), self.law.log_failing))
+        return Graph.where(
+            x <= 0,
+            -np.inf,
+            Graph.where(x < np.inf, self.law.logcdf(self.z(x)), self.law.log_failing),
+        )
 
     def logpdf(self, x: Array) -> Array:
         positive = (x > 0) & (x < np.inf)
-        value = contribution(Graph, self.law, "exact", self.z(x), pt.log(Graph.where(positive, x, 1.0)))
+        value = contribution(
+            Graph, self.law, "exact", self.z(x), pt.log(Graph.where(positive, x, 1.0))
+        )
         if (numbers := known(x)) is not None and np.all((numbers > 0) & (numbers < np.inf)):
             return value
-        at_zero = disconnected_grad(limit_at_zero(self.law) - self.eta["lam"])
+        at_zero = disconnected_grad(self.law.limit_at_zero() - self.eta["lam"])
         return Graph.where(positive, value, Graph.where(pt.eq(x, 0), at_zero, -np.inf))
 
     def logp(self, x: Array) -> Array:
@@ -106,12 +118,16 @@ class _Terms:
             return pt.broadcast_to(x, shape).ravel()
 
         low, high = flat(lower), flat(upper)
-        used = flat(self.given["weights"]) > 0 if "weights" in self.given else True
+        used = flat(self.given["weights"]) > 0 if "weights" in self.given else np.array(True)
         masks = {"exact": pt.eq(low, high) & (low > 0), "right": pt.isinf(high) & (low > 0)}
         if "upper" in self.given:
             window = (high > low) & (high < np.inf)
             narrow = high - low < NARROW * low
-            masks |= {"left": window & pt.eq(low, 0), "interval": window & (low > 0) & ~narrow, "narrow": window & narrow}
+            masks |= {
+                "left": window & pt.eq(low, 0),
+                "interval": window & (low > 0) & ~narrow,
+                "narrow": window & narrow,
+            }
         total = Graph.where(pt.isinf(high) & pt.eq(low, 0), 0.0, -np.inf)
         for kind, mask in masks.items():
             (rows,) = pt.nonzero(mask & used)
@@ -122,9 +138,15 @@ class _Terms:
             time = (high if kind == "left" else low)[rows]
             law = self.family.law(Graph, {name: at(value) for name, value in self.eta.items()})
             # Only a baseline that ends at lam needs the ratio exact next to it.
-            z = log_ratio(Graph, time, at(self.lam)) if self.family.baseline.bounded else pt.log(time) - at(self.eta["lam"])
+            z = (
+                log_ratio(Graph, time, at(self.lam))
+                if self.family.baseline.bounded
+                else pt.log(time) - at(self.eta["lam"])
+            )
             width = window_width(Graph, time, high[rows])
-            total = pt.set_subtensor(total[rows], contribution(Graph, law, kind, z, pt.log(time), width))
+            total = pt.set_subtensor(
+                total[rows], contribution(Graph, law, kind, z, pt.log(time), width)
+            )
         return total.reshape(shape)
 
     def quantile(self, law: Any, logsf: Array, logcdf: Array) -> Array:
@@ -135,7 +157,9 @@ class _Terms:
 
     @cached_property
     def _conditions(self) -> dict[str, Array]:
-        found = {d.condition: d.contains(self.given[name]) for name, d in self.family.domains.items()}
+        found = {
+            d.condition: d.contains(self.given[name]) for name, d in self.family.domains.items()
+        }
         if self.family.cure:
             found["0 < cure < 1"] |= pt.eq(self.given["cure"], 0)
         for name in ("entry", "weights"):
@@ -162,7 +186,9 @@ def _lifetime_logsf(op: LifetimeRV, value: Array, *inputs: Any, **_: Any) -> Arr
     terms, x = _Terms(op, inputs), double(value)
     if terms.entry is None:
         return terms.checked(terms.logsf(x))
-    return terms.checked(Graph.where(x > terms.entry, terms.logsf(x) - terms.logsf(terms.entry), 0.0))
+    return terms.checked(
+        Graph.where(x > terms.entry, terms.logsf(x) - terms.logsf(terms.entry), 0.0)
+    )
 
 
 @_logcdf.register(LifetimeRV)
@@ -171,7 +197,9 @@ def _lifetime_logcdf(op: LifetimeRV, value: Array, *inputs: Any, **_: Any) -> Ar
     if terms.entry is None:
         return terms.checked(terms.logcdf(x))
     later = Graph.where(x > terms.entry, terms.logsf(x) - terms.logsf(terms.entry), -1.0)
-    since = Graph.where(x > terms.entry, el.log1mexp(Graph, Graph.where(terms.entry > 0, later, -1.0)), -np.inf)
+    since = Graph.where(
+        x > terms.entry, el.log1mexp(Graph, Graph.where(terms.entry > 0, later, -1.0)), -np.inf
+    )
     return terms.checked(Graph.where(terms.entry > 0, since, terms.logcdf(x)))
 
 
@@ -206,4 +234,6 @@ class _Support:
         self.entry, self.bounded = entry, bounded
 
     def __call__(self, *inputs: Any) -> tuple[Array, Array]:
-        return double(0.0) if self.entry is None else inputs[self.entry], inputs[2] if self.bounded else None
+        return double(0.0) if self.entry is None else inputs[self.entry], inputs[
+            2
+        ] if self.bounded else None

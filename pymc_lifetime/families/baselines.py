@@ -34,6 +34,8 @@ class Baseline:
     bounded = False
     #: Whether the density can pile up on the largest time without losing the others.
     spikes = False
+    #: How far out, in hundreds of z, the formulas hold their digits.
+    depth = 10.0
     #: Starting values for a search beside the centres of the priors.
     starts: tuple[Mapping[str, float], ...] = ()
     #: (parameter, direction) -> the law that is approached as the parameter runs off.

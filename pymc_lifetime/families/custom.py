@@ -36,6 +36,8 @@ class CustomBaseline(HazardBaseline):
         inverse: The r at which the cumulative hazard has a given value. Found numerically if absent.
     """
 
+    depth = 1.0
+
     def __init__(
         self,
         name: str,

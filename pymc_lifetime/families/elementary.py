@@ -79,9 +79,7 @@ def log1mexp_from_log(xp: Namespace, log_x: Array) -> Array:
 def log_cumhazard_from_tails(xp: Namespace, logsf: Array, logcdf: Array) -> Array:
     """log(-log S), from whichever of log S and log F still holds the digits."""
     early = logcdf < -30
-    return xp.where(
-        early, logcdf + 0.5 * xp.exp(logcdf), xp.log(-xp.where(early, -1.0, logsf))
-    )
+    return xp.where(early, logcdf + 0.5 * xp.exp(logcdf), xp.log(-xp.where(early, -1.0, logsf)))
 
 
 def log_decay(xp: Namespace, a: Array) -> Array:

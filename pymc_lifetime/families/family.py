@@ -59,7 +59,7 @@ class Family:
 
     @property
     def name(self) -> str:
-        """"<baseline>" or "<baseline>-<series>"."""
+        """ "<baseline>" or "<baseline>-<series>"."""
         return self.baseline.name + (f"-{self.series.name}" if self.series else "")
 
     @property

@@ -43,6 +43,14 @@ class Law:
     def loghazard(self, z: Array) -> Array:
         return self.baseline.loghazard(self.xp, z, self._values)
 
+    def limit_at_zero(self) -> Array:
+        """The log density and log hazard of x / lam at 0: finite only if the cdf starts linearly."""
+        near, nearer = (
+            self.logpdf(z) - z for z in np.array([-100.0, -200.0]) * self.baseline.depth
+        )
+        change = nearer - near
+        return self.xp.where(change > 1e-9, np.inf, self.xp.where(change >= -1e-9, near, -np.inf))
+
     def tail_index(self) -> Array:
         """The power of x at which S falls off. Moments exist below that order."""
         return self.baseline.tail_index(self._values)
@@ -88,6 +96,10 @@ class Compound(Law):
 
     def tail_index(self) -> Array:
         return self.base.tail_index()
+
+    def limit_at_zero(self) -> Array:
+        start = Tails.of(self.xp, np.float64(0), lambda: np.float64(-np.inf))
+        return self.base.limit_at_zero() + self.series.slope(self.xp, self.u, start)
 
     def _loose(self, t: Tails) -> tuple[Array, Array]:
         return (
@@ -166,7 +178,9 @@ class Ranked(Law):
     def __init__(self, base: Law, rank: int, count: int) -> None:
         self.xp, self.baseline, self.base = base.xp, base.baseline, base
         self._shapes = float(rank), float(count - rank + 1)
-        self.log_cured, self.log_failing = log_beta_tails(self.xp, *self._shapes, base.log_failing, base.log_cured)
+        self.log_cured, self.log_failing = log_beta_tails(
+            self.xp, *self._shapes, base.log_failing, base.log_cured
+        )
 
     def _tails(self, z: Array) -> tuple[Array, Array]:
         return log_beta_tails(self.xp, *self._shapes, self.base.logcdf(z), self.base.logsf(z))
@@ -202,14 +216,6 @@ def log_ratio(xp: Namespace, x: Array, lam: Array) -> Array:
     """z = log(x / lam) for positive x, exact next to lam, where a bounded baseline ends."""
     near = (x > 0.5 * lam) & (x < 2.0 * lam)
     return xp.where(near, xp.log1p(xp.where(near, x - lam, 0.0) / lam), xp.log(x) - xp.log(lam))
-
-
-def limit_at_zero(law: Law) -> Array:
-    """The log density and log hazard of x / lam at 0: a number where the cdf starts linearly."""
-    xp = law.xp
-    near, nearer = (law.logpdf(z) - z for z in (-1000.0, -2000.0))
-    change = nearer - near
-    return xp.where(change > 1e-9, np.inf, xp.where(change >= -1e-9, near, -np.inf))
 
 
 def given_survival(xp: Namespace, law: Law, z_age: Array, logsf: Array, logcdf: Array) -> Array:

@@ -261,28 +261,37 @@ class NegativeBinomial(Series):
 
 
 class LogarithmicII(Series):
-    """C(t) = L(t) - L(-t) for the logarithmic L, so G is a mixture of two logarithmic maps."""
+    """G(s) = atanh(theta s) / atanh(theta), with theta = tanh(u / 2)."""
 
     name = "logarithmic_ii"
-    theta = Parameter("theta", -1.0, 1.0, prior=(0.0, 3.0), grid=link_grid(1e5))
+    theta = Parameter("theta", -1.0, 1.0, prior=(0.0, 3.0), grid=link_grid(300))
     reflects, even = False, True
     limits = {1: "log-uniform"}  # noqa: RUF012
-    _part = Logarithmic()
 
-    def _mix(self, xp: Namespace, u: Array, t: Tails, formula: Callable[..., Array]) -> Array:
-        links = [el.softplus(xp, v) + el.LOG_HALF for v in (u, -u)]
-        weights = [-el.log_exprel(xp, -v) for v in links]
-        terms = [w + formula(xp, v, t) for w, v in zip(weights, links, strict=True)]
-        return el.logaddexp(xp, *terms) - el.logaddexp(xp, *weights)
+    @staticmethod
+    def _growth(xp: Namespace, y: Array, rest: Array) -> Array:
+        """log(atanh(y) / y), with rest = 1 - y."""
+        return xp.log(el.log1p_ratio(xp, 2 * y / rest) / rest)
+
+    def _parts(self, xp: Namespace, u: Array) -> tuple[Array, Array, Array]:
+        """|theta|, 1 - |theta| and the `_growth` there."""
+        decay = xp.exp(-el.magnitude(xp, u))
+        size, rest = -xp.expm1(-el.magnitude(xp, u)) / (1 + decay), 2 * decay / (1 + decay)
+        return size, rest, self._growth(xp, size, rest)
 
     def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
-        return self._mix(xp, u, t, self._part.sf_ratio)
+        size, rest, whole = self._parts(xp, u)
+        return self._growth(xp, size * t.s, t.f + t.s * rest) - whole
 
     def cdf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
-        return self._mix(xp, u, t, self._part.cdf_ratio)
+        size, rest, whole = self._parts(xp, u)
+        scale = t.f + t.s * rest * (1 + size)  # 1 - theta^2 s
+        growth = self._growth(xp, size * t.f / scale, rest * (1 + size * t.s) / scale)
+        return growth - xp.log(scale) - whole
 
     def slope(self, xp: Namespace, u: Array, t: Tails) -> Array:
-        return self._mix(xp, u, t, self._part.slope)
+        size, rest, whole = self._parts(xp, u)
+        return -xp.log((t.f + t.s * rest) * (1 + size * t.s)) - whole
 
     def inverse_sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         # G^-1(s) = tanh(u s / 2) / tanh(u / 2)

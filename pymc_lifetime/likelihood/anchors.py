@@ -44,7 +44,9 @@ class Anchors:
 
     def _quantiles(self, xp: Namespace, family: Family, eta: Mapping[str, Array]) -> list[Array]:
         law = family.law(xp, eta)
-        return [law.inner_quantile(xp.data(math.log1p(-p)), xp.data(math.log(p))) for p in self.levels]
+        return [
+            law.inner_quantile(xp.data(math.log1p(-p)), xp.data(math.log(p))) for p in self.levels
+        ]
 
     def _standard(self, xp: Namespace, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
         """The anchored quantiles of z when the power is 1, and the factor that the power adds."""

@@ -37,11 +37,19 @@ def _beta(xp: Namespace, x: Array, alpha: Array, beta: Array) -> Array:
 DENSITIES: dict[str, tuple[Callable[..., Array], tuple[str, ...], tuple[float, float]]] = {
     "Normal": (normal, ("mu", "sigma"), _LINE),
     "HalfNormal": (lambda xp, x, s: normal(xp, x, 0.0, s) + math.log(2), ("sigma",), _POSITIVE),
-    "LogNormal": (lambda xp, x, m, s: normal(xp, xp.log(x), m, s) - xp.log(x), ("mu", "sigma"), _POSITIVE),
+    "LogNormal": (
+        lambda xp, x, m, s: normal(xp, xp.log(x), m, s) - xp.log(x),
+        ("mu", "sigma"),
+        _POSITIVE,
+    ),
     "StudentT": (_student, ("nu", "mu", "sigma"), _LINE),
     "Cauchy": (lambda xp, x, a, b: _student(xp, x, 1.0, a, b), ("alpha", "beta"), _LINE),
     "Gamma": (_gamma, ("alpha", "beta"), _POSITIVE),
-    "InverseGamma": (lambda xp, x, a, b: _gamma(xp, 1 / x, a, b) - 2 * xp.log(x), ("alpha", "beta"), _POSITIVE),
+    "InverseGamma": (
+        lambda xp, x, a, b: _gamma(xp, 1 / x, a, b) - 2 * xp.log(x),
+        ("alpha", "beta"),
+        _POSITIVE,
+    ),
     "Exponential": (lambda xp, x, lam: xp.log(lam) - lam * x, ("lam",), _POSITIVE),
     "Beta": (_beta, ("alpha", "beta"), (0.0, 1.0)),
     "Uniform": (lambda xp, x, lower, upper: -xp.log(upper - lower), ("lower", "upper"), _LINE),

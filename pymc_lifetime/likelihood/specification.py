@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.design import Source
 from ..data.formula import split
-from ..data.observations import read_observations
+from ..data.observations import Observations, read_observations
 from ..data.pooling import pool
-from ..data.table import as_table, get_column
+from ..data.table import get_column
 from ..errors import DataError
 from ..families import Family
 from ..families.arrays import NumPy
@@ -57,19 +58,11 @@ class Block:
 class Specification:
     """Observations, structure and constraints. `fixed`, `bounds` and `priors` are by position."""
 
-    def __init__(self, options: Options, data: Any, scope: Mapping[str, Any]) -> None:
-        table = as_table(data)
-        self.options, self.family, self.index = options, options.family, table.index
+    def __init__(self, options: Options, source: Source, seen: Observations | None = None) -> None:
+        """The observations are read from the table, unless they are given."""
+        self.options, self.family, table = options, options.family, source.table
         self.response = self._response()
-        self.observations = read_observations(
-            get_column(table, self.response, "the formula"),
-            *(
-                None if name is None else get_column(table, name, f"`{role}`")
-                for role in ("event", "upper", "entry", "weights")
-                for name in [getattr(options, role)]
-            ),
-            resolution=self._resolution(table),
-        )
+        self.observations = self._read(table) if seen is None else seen
         if not self.observations.informative.any():
             raise DataError("No row says anything: each has weight 0, or is a survivor at time 0.")
         #: Columns that look like a status which the model was not told of.
@@ -81,7 +74,7 @@ class Specification:
             and options.upper is None
         ]
         formulas = {**options.formulas, "lam": options.formula}
-        self.structure = Structure(self.family, formulas, table, options.link, scope)
+        self.structure = Structure(self.family, formulas, source, options.link)
         if self.response in self.structure.covariates:
             raise DataError(f"{self.response!r} is the response, so it cannot be a covariate too.")
         self.weight = np.where(self.observations.informative, self.observations.weight, 0.0)
@@ -90,7 +83,7 @@ class Specification:
             for name, predictor in self.structure.predictors.items()
             if predictor.design
         }
-        self.fixed = self._by_position(options.fixed, "fixed", _read_fixed)
+        self.fixed = self._by_position(options.fixed, "fixed", read_fixed)
         self.bounds = self._by_position(options.bounds, "bounds", _read_bounds)
         self.priors = self._by_position(options.priors, "priors", lambda _, p, domain: (p, domain))
         self._check_constraints()
@@ -103,8 +96,22 @@ class Specification:
                 f"{', '.join(self.family.parameters[1:]) or 'none'} beside lam, whose formula is the main one."
             )
         if (response := split(options.formula).response) is None:
-            raise DataError(f'The formula needs a time column on its left, as in "time ~ 1"; got {options.formula!r}.')
+            raise DataError(
+                f'The formula needs a time column on its left, as in "time ~ 1"; got {options.formula!r}.'
+            )
         return response
+
+    def _read(self, table: pd.DataFrame) -> Observations:
+        names = {
+            role: getattr(self.options, role) for role in ("event", "upper", "entry", "weights")
+        }
+        columns = {
+            role: get_column(table, name, f"`{role}`")
+            for role, name in names.items()
+            if name is not None
+        }
+        time = get_column(table, self.response, "the formula")
+        return read_observations(time, **columns, resolution=self._resolution(table))
 
     def _resolution(self, table: pd.DataFrame) -> pd.Series | None:
         resolution = self.options.resolution
@@ -136,12 +143,35 @@ class Specification:
                 self.bounds[position] = max(lower, 0.0), upper
         if self.family.baseline.bounded and self.structure.has_one_scale:
             end = self.fixed.get(0, self.bounds.get(0, (0, math.inf))[1])
-            last = max((b.log_time.max() for b in self.blocks if self.limits_scale(b)), default=-math.inf)
+            last = max(
+                (b.log_time.max() for b in self.blocks if self.limits_scale(b)), default=-math.inf
+            )
             if end <= last:
                 raise ValueError(
                     f"{self.family} lifetimes end at lam, so lam must lie above the largest time, "
                     f"{math.exp(last):.12g}. Raise its fixed value or its upper bound."
                 )
+
+    @property
+    def time_label(self) -> str:
+        unit = self.observations.unit
+        return f"{self.response} ({unit})" if unit else self.response
+
+    @np.errstate(all="ignore")
+    def report(self, coefficients: np.ndarray) -> pd.DataFrame:
+        """Rows of coefficients as the user sees them, with `lam` as a last column if it is one number."""
+        columns = dict(
+            zip(self.structure.names, self.structure.values(NumPy, coefficients), strict=True)
+        )
+        if self.structure.has_one_scale:
+            columns["lam"] = np.exp(coefficients[:, 0])
+        for (
+            name,
+            value,
+        ) in self.options.fixed.items():  # as given, without the round trip through a link
+            given = np.isclose(columns[name], value, rtol=1e-12, atol=1e-15)
+            columns[name] = np.where(given, float(value), columns[name])
+        return pd.DataFrame(columns)
 
     def limits_scale(self, block: Block) -> bool:
         """Whether a baseline that ends at lam needs lam above the times of this block."""
@@ -195,10 +225,12 @@ class Specification:
         return self.unpooled_blocks()
 
 
-def _read_fixed(name: str, value: Any, domain: Parameter) -> float:
+def read_fixed(name: str, value: Any, domain: Parameter) -> float:
     if np.ndim(value) or not domain.contains(float(value)):
         condition = domain.condition.replace(domain.name, name)
-        raise ValueError(f"`fixed` sets {name} to {value!r}, but needs one number with {condition}.")
+        raise ValueError(
+            f"`fixed` sets {name} to {value!r}, but needs one number with {condition}."
+        )
     return domain.linked(float(value))
 
 
@@ -209,5 +241,7 @@ def _read_bounds(name: str, ends: Any, domain: Parameter) -> tuple[float, float]
     upper = math.inf if ends[1] is None else domain.linked(float(ends[1]))
     if not lower < upper or any(end is not None and math.isnan(end) for end in ends):
         condition = domain.condition.replace(domain.name, name)
-        raise ValueError(f"`bounds` {tuple(ends)} leave no room for {name}, which needs {condition}.")
+        raise ValueError(
+            f"`bounds` {tuple(ends)} leave no room for {name}, which needs {condition}."
+        )
     return lower, upper

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.design import INTERCEPT, Design, Grouping
+from ..data.design import INTERCEPT, Design, Grouping, Source
 from ..data.formula import split
 from ..errors import DataError
 from ..families import Family
@@ -76,6 +76,14 @@ class Rows:
         count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
         return Rows(count, matrices, codes, self.new_groups)
 
+    def distinct(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One row of each kind, and each row's kind. Rows must also agree in the `more` columns."""
+        keys = np.vstack(
+            [np.zeros(self.count), *more, *self.matrices.values(), *self.codes.values()]
+        )
+        _, first, inverse = np.unique(keys.T, axis=0, return_index=True, return_inverse=True)
+        return first, inverse.ravel()
+
 
 class Structure:
     """A family and its formulas.
@@ -89,9 +97,8 @@ class Structure:
         self,
         family: Family,
         formulas: Mapping[str, str],
-        table: pd.DataFrame,
+        source: Source,
         link: str,
-        scope: Mapping[str, Any],
     ) -> None:
         if link not in LINKS:
             raise ValueError(f"There is no link {link!r}. Choose from {', '.join(LINKS)}.")
@@ -106,11 +113,13 @@ class Structure:
                     f'The formula for {parameter} must look like "~ x". Group effects and the '
                     "response belong in the main formula."
                 )
-            design = Design(parts.fixed, table, scope) if parts.fixed != "1" else None
+            design = source.design(parts.fixed) if parts.fixed != "1" else None
             if design and not design.terms:
-                raise DataError(f"The formula for {parameter} has no terms. Use `fixed=` to set it.")
+                raise DataError(
+                    f"The formula for {parameter} has no terms. Use `fixed=` to set it."
+                )
             self._add(parameter, domain, design if design and design.terms != [INTERCEPT] else None)
-        self.effects = self._add_groups(split(formulas["lam"]).groups, table, scope)
+        self.effects = self._add_groups(split(formulas["lam"]).groups, source)
         self.size = self.effects[-1].span.stop if self.effects else len(self.names)
         if twice := [name for name in self.names if self.names.count(name) > 1 or name == "lam"]:
             raise DataError(
@@ -122,7 +131,7 @@ class Structure:
         self.groupings = list(dict.fromkeys(effect.grouping for effect in self.effects))
         #: The rows that were fitted.
         self.rows = Rows(
-            len(table),
+            len(source.table),
             {design: design.matrix for design in self.designs},
             {grouping: grouping.codes for grouping in self.groupings},
             {},
@@ -133,14 +142,16 @@ class Structure:
         if parameter == "lam":
             self.names += design.terms if design else [INTERCEPT]
         else:
-            self.names += [f"{parameter}:{term}" for term in design.terms] if design else [parameter]
+            self.names += (
+                [f"{parameter}:{term}" for term in design.terms] if design else [parameter]
+            )
         own = design is None and parameter != "lam"
         self.domains += [domain if own else REAL] * (len(self.names) - start)
         self.predictors[parameter] = Predictor(parameter, design, slice(start, len(self.names)))
 
-    def _add_groups(self, groups: tuple, table: pd.DataFrame, scope: Mapping) -> list[GroupEffect]:
-        groupings = {by: Grouping(by, table) for _, by in groups}
-        designs = [(groupings[by], Design(text, table, scope)) for text, by in groups]
+    def _add_groups(self, groups: tuple, source: Source) -> list[GroupEffect]:
+        groupings = {by: source.grouping(by) for _, by in groups}
+        designs = [(groupings[by], source.design(text)) for text, by in groups]
         wanted = [(g, design, term) for g, design in designs for term in range(len(design.terms))]
         effects, start = [], len(self.names) + len(wanted)
         for grouping, design, term in wanted:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..errors import warn
+from ..families import Distribution
 from ..likelihood.specification import Specification
 from ..search.newton import curvature
 from .estimate import Estimate, conclude, estimate, prepare
@@ -33,9 +34,9 @@ class _Steps:
         return np.array([[x[0], x[1], np.logaddexp(0, x[2])]])
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        from ..families import Distribution
-
-        life = Distribution(self.family, dict(zip(self.family.parameters, self.linked(x)[0], strict=True)))
+        life = Distribution(
+            self.family, dict(zip(self.family.parameters, self.linked(x)[0], strict=True))
+        )
         parts = self.weight * life.expected_components(np.exp(self.log_time), self.failed)
         failures = self.weight[self.failed].sum()
         mean = self.weight[self.failed] @ self.log_time[self.failed] / failures
@@ -57,10 +58,14 @@ def estimate_by_em(spec: Specification) -> Estimate:
     Small steps are no sign of arrival here, so it stops only when the score and the observed
     information put the maximum within 1e-11 in log-likelihood.
     """
-    counts = spec.observations.counts
     plain = not (spec.fixed or spec.structure.designs or spec.structure.power or spec.family.cure)
-    simple = not (counts["left"] or counts["interval"] or spec.observations.delayed)
-    if spec.family.name != "weibull-geometric" or not plain or not simple or spec.bounds not in ({}, {2: (0, math.inf)}):
+    simple = not (spec.observations.has_windows or spec.observations.delayed)
+    if (
+        spec.family.name != "weibull-geometric"
+        or not plain
+        or not simple
+        or spec.bounds not in ({}, {2: (0, math.inf)})
+    ):
         raise NotImplementedError(
             'method="em" fits the weibull-geometric family with the formula "time ~ 1" to exact and '
             "right-censored times, without entry, cure or constraints. Use the default method."
@@ -69,7 +74,9 @@ def estimate_by_em(spec: Specification) -> Estimate:
     positive.bounds = {2: (0.0, math.inf)}
     direct = estimate(positive)
     if not spec.bounds and estimate(spec).loglik > direct.loglik + 1e-6:
-        warn("EM keeps to theta >= 0, but the likelihood is higher at a negative theta. Use the default method.")
+        warn(
+            "EM keeps to theta >= 0, but the likelihood is higher at a negative theta. Use the default method."
+        )
     if direct.status != "converged":  # EM would creep towards the boundary for ever
         return direct
     coordinates, climber = prepare(positive)
@@ -84,14 +91,20 @@ def estimate_by_em(spec: Specification) -> Estimate:
         twice = step(once)
         first, second = once - x, twice - 2 * once + x
         length = min(np.linalg.norm(first) / np.linalg.norm(second), 1e4)
-        while length > 1 and not height(x + 2 * length * first + length**2 * second) >= height(twice):
+        while length > 1 and not height(x + 2 * length * first + length**2 * second) >= height(
+            twice
+        ):
             length /= 2
         x = step(x + 2 * length * first + length**2 * second if length > 1 else twice)
         point = climber.at(coordinates.contract(step.linked(x))[0])
         information = curvature(climber.f, point.z)
         if np.linalg.eigvalsh(information)[0] > 0:
-            point.converged = point.gradient @ np.linalg.solve(information, point.gradient) < 2 * _GAIN
+            point.converged = (
+                point.gradient @ np.linalg.solve(information, point.gradient) < 2 * _GAIN
+            )
             if point.converged:
                 break
     point.converged &= point.value > direct.loglik - 1e-6
-    return replace(conclude(coordinates, [examine(coordinates, climber, point)], []), iterations=3 * rounds)
+    return replace(
+        conclude(coordinates, [examine(coordinates, climber, point)], []), iterations=3 * rounds
+    )

@@ -73,7 +73,11 @@ def prepare(spec: Specification, own: tuple[int, ...] = ()) -> tuple[Coordinates
 def estimate(spec: Specification) -> Estimate:
     """Search the whole likelihood of a model's specification."""
     coordinates, climber = prepare(spec)
-    if spec.observations.failures == 0 and coordinates.size:
+    if not coordinates.size:
+        point = climber.at(np.empty(0))
+        point.curvature, point.converged = np.empty((0, 0)), True
+        return _at(coordinates, Summit(point), [], [], "converged", "")
+    if spec.observations.failures == 0:
         return _nothing(spec, "boundary", verdict.NO_FAILURES, 0.0)
     landscape = Landscape(climber, axes(coordinates), starts(coordinates), limits=True)
     if not landscape.peaks:
@@ -93,6 +97,8 @@ def _at_ends(climber: Climber, z: np.ndarray, slots: list[int]) -> tuple[int, ..
 
 def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]) -> Estimate:
     spec = coordinates.spec
+    # Of mirror images, the one whose first shape is the larger comes first.
+    peaks = sorted(peaks, key=lambda s: (-round(s.point.value, 7), *-s.point.z[1:2]))
     modes = _without_mirror_images([s for s in peaks if s.strict])
     # A peak keeps its place against a limit that only ties with it.
     best = max([*peaks, *limits], key=lambda s: s.point.value + 1e-7 * (not s.held))
@@ -101,7 +107,9 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
         proper = [s for s in peaks if s.point.converged and not _is_spike(coordinates, s)]
         local = max(proper, key=lambda s: s.point.value, default=None)
         at = coordinates.coefficients((local or best).point.z[None])[0]
-        if verdict.ends_in_a_failure(spec, at) or (best.steep and spec.observations.counts["exact"]):
+        if verdict.ends_in_a_failure(spec, at) or (
+            best.steep and spec.observations.counts["exact"]
+        ):
             local = modes[0] if modes else None
             message = verdict.spike_message(spec, local is not None)
             if local is None:
@@ -109,10 +117,14 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
             return _at(coordinates, local, modes, [], "unbounded", message)
     if best.steep and spec.observations.counts["exact"]:
         return _nothing(spec, "unbounded", verdict.collapse_message(), np.inf)
-    ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - _RELEVANT]
+    ridges = [
+        s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - _RELEVANT
+    ]
     found = _at(coordinates, best, modes, ridges, "converged", "")
     if best.held:
-        names = [n for n, lost in zip(spec.structure.names, found.undetermined, strict=True) if lost]
+        names = [
+            n for n, lost in zip(spec.structure.names, found.undetermined, strict=True) if lost
+        ]
         found.status, found.message = "boundary", verdict.boundary_message(coordinates, best, names)
     elif not best.point.converged or not np.isfinite(found.stack).all():
         found.status, found.message = "failed", verdict.FAILED
@@ -126,7 +138,11 @@ def _is_spike(coordinates: Coordinates, summit: Summit) -> bool:
 
 def _without_mirror_images(modes: list[Summit]) -> list[Summit]:
     """One of each set of maxima that differ only in how components are labelled."""
-    return [s for k, s in enumerate(modes) if k == 0 or modes[k - 1].point.value - s.point.value > 1e-8]
+    return [
+        s
+        for k, s in enumerate(modes)
+        if k == 0 or abs(modes[k - 1].point.value - s.point.value) > 1e-8
+    ]
 
 
 def _stack(coordinates: Coordinates, summit: Summit) -> tuple[np.ndarray, int, np.ndarray]:
@@ -137,7 +153,9 @@ def _stack(coordinates: Coordinates, summit: Summit) -> tuple[np.ndarray, int, n
     steps[:, free] = STEP * (vectors / np.sqrt(values)).T
     if not np.isfinite(steps).all() and summit.held:  # more ridges than could be walked
         steps = np.where(np.isfinite(steps), steps, 0.0) + 1e3 * STEP * ~np.isfinite(steps)
-    stack = coordinates.coefficients(np.vstack([point.z, point.z + steps, point.z - steps, *summit.witnesses]))
+    stack = coordinates.coefficients(
+        np.vstack([point.z, point.z + steps, point.z - steps, *summit.witnesses])
+    )
     drifting = slopes_and_drift(stack, len(free))[1]
     for slot in summit.held:
         position = coordinates.free[slot]
@@ -160,11 +178,23 @@ def _at(
     runs = np.zeros((len(ridges), coordinates.structure.size))
     for row, ridge in zip(runs, ridges, strict=True):
         stack, rank, drifting = _stack(coordinates, ridge)
-        for witness, z, (slot, side) in zip(stack[1 + 2 * rank :], ridge.witnesses, ridge.running.items(), strict=False):
+        for witness, z, (slot, side) in zip(
+            stack[1 + 2 * rank :], ridge.witnesses, ridge.running.items(), strict=False
+        ):
             onward = side * np.sign(z[slot] - ridge.point.z[slot])
             row[:] = np.where(drifting & (row == 0), onward * np.sign(witness - stack[0]), row)
     stack, rank, drifting = _stack(coordinates, summit)
-    return Estimate(status, message, summit.point.value, stack, rank, drifting, table(modes), table(ridges), runs)
+    return Estimate(
+        status,
+        message,
+        summit.point.value,
+        stack,
+        rank,
+        drifting,
+        table(modes),
+        table(ridges),
+        runs,
+    )
 
 
 def _nothing(spec: Specification, status: str, message: str, loglik: float) -> Estimate:

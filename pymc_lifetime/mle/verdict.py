@@ -44,8 +44,14 @@ def can_spike(coordinates: Coordinates) -> bool:
         return coordinates.has_gap and coordinates.lower[0] == -np.inf
     if not baseline.spikes or 0 in spec.fixed:
         return False
-    shapes = [spec.structure.predictors[k].span.start for k in ("alpha", "gamma") if k in spec.family.domains]
-    return any(k in coordinates.slot and coordinates.upper[coordinates.slot[k]] == np.inf for k in shapes)
+    shapes = [
+        spec.structure.predictors[k].span.start
+        for k in ("alpha", "gamma")
+        if k in spec.family.domains
+    ]
+    return any(
+        k in coordinates.slot and coordinates.upper[coordinates.slot[k]] == np.inf for k in shapes
+    )
 
 
 def spike_message(spec: Specification, local: bool) -> str:
@@ -93,9 +99,13 @@ def boundary_message(coordinates: Coordinates, summit: Summit, undetermined: lis
         name = structure.names[position]
         if position == 0 and structure.has_one_scale and "lam" in spec.options.bounds:
             name, value = "lam", float(np.exp(value))
-        plain = f", which is the plain {spec.family.baseline.name} family" * (name == "theta" and abs(value) < 1e-9)
+        plain = f", which is the plain {spec.family.baseline.name} family" * (
+            name == "theta" and abs(value) < 1e-9
+        )
         end = "lower" if side < 0 else "upper"
-        sentences.append(f"The maximum lies on the {end} bound {name} = {round(value, 12):.6g}{plain}.")
+        sentences.append(
+            f"The maximum lies on the {end} bound {name} = {round(value, 12):.6g}{plain}."
+        )
     limits = []
     for slot, side in summit.running.items():
         position = coordinates.free[slot]
@@ -103,7 +113,11 @@ def boundary_message(coordinates: Coordinates, summit: Summit, undetermined: lis
         is_base = parameter is not None and structure.predictors[parameter].intercept == position
         if parameter and is_base and (parameter != "lam" or coordinates.has_gap):
             domain = spec.family.domains[parameter]
-            end = "the largest time" if parameter == "lam" and side < 0 else f"{domain.upper if side > 0 else domain.lower:g}"
+            end = (
+                "the largest time"
+                if parameter == "lam" and side < 0
+                else f"{domain.upper if side > 0 else domain.lower:g}"
+            )
             limit = limit_of(spec, parameter, side)
             limits.append(f"as {parameter} → {end}" + (f" (the {limit} limit)" if limit else ""))
     if summit.running:
@@ -119,7 +133,9 @@ def boundary_message(coordinates: Coordinates, summit: Summit, undetermined: lis
             "Fit the limiting family or a simpler model, or use sample(), whose priors hold the ridge."
         )
     else:
-        sentences.append("Use the profile interval instead; the other intervals take the bound as known.")
+        sentences.append(
+            "Use the profile interval instead; the other intervals take the bound as known."
+        )
     return " ".join(sentences)
 
 
@@ -130,5 +146,7 @@ def levels_without_failures(spec: Specification) -> list[str]:
         for name, levels in design.levels.items():
             seen = np.bincount(design.covariates[name].cat.codes[failed], minlength=len(levels))
             if empty := [level for level, count in zip(levels, seen, strict=True) if not count]:
-                sentences.append(f"No unit failed at level {listing(empty)} of {name!r}; merge it with another.")
+                sentences.append(
+                    f"No unit failed at level {listing(empty)} of {name!r}; merge it with another."
+                )
     return list(dict.fromkeys(sentences))

@@ -73,7 +73,11 @@ def height(point: Point) -> float:
 
 
 def trace(
-    climber: Climber, axis: Axis, seed: Point, hold: tuple[int, ...] = (), revive: Axis | None = None
+    climber: Climber,
+    axis: Axis,
+    seed: Point,
+    hold: tuple[int, ...] = (),
+    revive: Axis | None = None,
 ) -> list[Point]:
     """The profile over a whole grid, outwards from a seed on it."""
     start = seed.z[axis.slot]
@@ -150,7 +154,9 @@ class Landscape:
         if second:
             best = max(found, key=height, default=seeds[0])
             found += self._polish(trace(self.climber, second, best), second)
-        by_place = {p.z[first.slot]: p for p in sorted((p for ps in profiles for p in ps), key=height)}
+        by_place = {
+            p.z[first.slot]: p for p in sorted((p for ps in profiles for p in ps), key=height)
+        }
         self.profile = [by_place[place] for place in sorted(by_place)]
         return found
 

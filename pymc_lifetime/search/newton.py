@@ -11,7 +11,9 @@ from typing import Protocol
 
 import numpy as np
 
-_CHEAP = 40_000  # rows times coordinates up to which a fresh curvature costs less than a wasted step
+_CHEAP = (
+    40_000  # rows times coordinates up to which a fresh curvature costs less than a wasted step
+)
 
 
 class Objective(Protocol):
@@ -72,7 +74,9 @@ class Climber:
     With `dense`, curvatures cover only that many leading coordinates, and L-BFGS does the climbing.
     """
 
-    def __init__(self, f: Objective, lower: np.ndarray, upper: np.ndarray, dense: int | None = None):
+    def __init__(
+        self, f: Objective, lower: np.ndarray, upper: np.ndarray, dense: int | None = None
+    ):
         self.f, self.lower, self.upper = f, lower, upper
         self.dense = f.size if dense is None else dense
         self._cheap = f.cost * f.size <= _CHEAP and f.size <= 20
@@ -141,7 +145,10 @@ class Climber:
                 radius = longest / 2
             renew = self._cheap or achieved < 0.3 * expected - noise or stale > 4 + len(z)
             if not renew:
-                matrix, stale = _bfgs(matrix, trial.z - point.z, point.gradient - trial.gradient), stale + 1
+                matrix, stale = (
+                    _bfgs(matrix, trial.z - point.z, point.gradient - trial.gradient),
+                    stale + 1,
+                )
             point = trial
         return Point(point.z, point.value, point.gradient, matrix, False)
 
@@ -156,12 +163,24 @@ class Climber:
 
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
             point = evaluate(self.f, x / scale)
-            return (start.value - point.value, -point.gradient / scale) if point.value > -np.inf else (1e12, 0 * x)
+            return (
+                (start.value - point.value, -point.gradient / scale)
+                if point.value > -np.inf
+                else (1e12, 0 * x)
+            )
 
         box = optimize.Bounds(lower * scale, upper * scale)
-        found = optimize.minimize(loss, start.z * scale, jac=True, method="L-BFGS-B", bounds=box, tol=1e-6)
+        found = optimize.minimize(
+            loss, start.z * scale, jac=True, method="L-BFGS-B", bounds=box, tol=1e-6
+        )
         top = self.at(np.clip(found.x / scale, lower, upper))
-        return Point(top.z, top.value, top.gradient, curvature(self.f, top.z, count=self.dense), found.success)
+        return Point(
+            top.z,
+            top.value,
+            top.gradient,
+            curvature(self.f, top.z, count=self.dense),
+            found.success,
+        )
 
     @staticmethod
     def _is_firm(eigenvalues: np.ndarray) -> bool:
@@ -173,4 +192,8 @@ def _bfgs(matrix: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarra
     pushed = matrix @ step
     if not (step @ change > 0 and step @ pushed > 0):
         return matrix
-    return matrix + np.outer(change, change) / (step @ change) - np.outer(pushed, pushed) / (step @ pushed)
+    return (
+        matrix
+        + np.outer(change, change) / (step @ change)
+        - np.outer(pushed, pushed) / (step @ pushed)
+    )

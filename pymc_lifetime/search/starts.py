@@ -40,7 +40,9 @@ def axes(coordinates: Coordinates) -> list[Axis]:
         else:
             continue
         slot = coordinates.slot[position]
-        ends = [end for end in (coordinates.lower[slot], coordinates.upper[slot]) if np.isfinite(end)]
+        ends = [
+            end for end in (coordinates.lower[slot], coordinates.upper[slot]) if np.isfinite(end)
+        ]
         inside = grid[(grid > coordinates.lower[slot]) & (grid < coordinates.upper[slot])]
         if len(inside) < 3 and len(ends) == 2:
             inside = np.linspace(ends[0], ends[1], 5)
@@ -63,7 +65,9 @@ def reach(coordinates: Coordinates) -> tuple[np.ndarray, np.ndarray]:
             slot = coordinates.slot[predictor.intercept]
             lower[slot], upper[slot] = -sharpest, sharpest
     bounds = coordinates.lower, coordinates.upper
-    lower, upper = (np.where(np.isfinite(b), b, end) for b, end in zip(bounds, (lower, upper), strict=True))
+    lower, upper = (
+        np.where(np.isfinite(b), b, end) for b, end in zip(bounds, (lower, upper), strict=True)
+    )
     return lower, upper
 
 
@@ -105,7 +109,11 @@ def _start(coordinates: Coordinates, shapes: Mapping[str, float]) -> np.ndarray:
         eta[name] = anchors.power_shift(Draws(linked), eta) - sign * math.log(anchors.spread)
         settle(name)
     level = sum(anchors.levels) / 2
-    typical = Family(baseline, spec.family.series).law(NumPy, eta).quantile(math.log1p(-level), math.log(level))
+    typical = (
+        Family(baseline, spec.family.series)
+        .law(NumPy, eta)
+        .quantile(math.log1p(-level), math.log(level))
+    )
     eta["lam"] = anchors.middle - float(typical)
     if baseline.bounded:
         eta["lam"] = anchors.last + 0.3 * min(anchors.spread, 1.0)

@@ -26,9 +26,14 @@ class Distribution(Moments, Information, Shape, Components):
         """The distribution of failure number `rank` (from 1) among `count` independent units."""
         whole = all(isinstance(v, numbers.Integral) for v in (rank, count))
         if not whole or not 1 <= rank <= count:
-            raise ValueError(f"An order statistic needs whole numbers 1 <= rank <= count; got {rank}, {count}.")
+            raise ValueError(
+                f"An order statistic needs whole numbers 1 <= rank <= count; got {rank}, {count}."
+            )
         ranked = copy.copy(self)
-        ranked._law, ranked._rank = Ranked(self._law, rank, count), f"failure {rank} of {count} from {self._rank}"
+        ranked._law, ranked._rank = (
+            Ranked(self._law, rank, count),
+            f"failure {rank} of {count} from {self._rank}",
+        )
         return ranked
 
     def __repr__(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, NumPy
-from ..law import given_survival, limit_at_zero, log_ratio
+from ..law import given_survival, log_ratio
 
 if TYPE_CHECKING:
     from ..family import Family
@@ -37,7 +37,9 @@ class Functions:
         for name, domain in family.domains.items():
             valid = domain.contains(values[name]) | ((name == "cure") & (values[name] == 0))
             if not np.all(valid):
-                raise ValueError(f"{family} needs {domain.condition}; got {values[name][~valid][0]}.")
+                raise ValueError(
+                    f"{family} needs {domain.condition}; got {values[name][~valid][0]}."
+                )
         eta = {name: domain.link(NumPy, values[name]) for name, domain in family.domains.items()}
         return cls(family, eta, values["lam"])
 
@@ -66,7 +68,7 @@ class Functions:
         x = np.asarray(x, dtype=float)
         value = formula(self._z(x)) - np.log(x)
         if np.any(x <= 0):
-            value = np.where(x == 0, limit_at_zero(self._law) - self._eta["lam"], value)
+            value = np.where(x == 0, self._law.limit_at_zero() - self._eta["lam"], value)
         return np.where(x < 0, -np.inf, np.where(np.isnan(x), np.nan, value))[()]
 
     @quiet
@@ -119,7 +121,9 @@ class Functions:
         if np.ndim(age) == 0 and age == 0:
             x = self._x(self._law.quantile(logsf, logcdf))
         else:
-            x = np.maximum(self._x(given_survival(NumPy, self._law, self._z(age), logsf, logcdf)), age)
+            x = np.maximum(
+                self._x(given_survival(NumPy, self._law, self._z(age), logsf, logcdf)), age
+            )
         return np.where(np.isnan(logsf + logcdf), np.nan, x)[()]
 
     @quiet
@@ -158,5 +162,7 @@ class Functions:
 
     def __repr__(self) -> str:
         with np.printoptions(precision=6, threshold=6):
-            shown = [f"{k}={v:.6g}" if np.ndim(v) == 0 else f"{k}={v}" for k, v in self.params.items()]
+            shown = [
+                f"{k}={v:.6g}" if np.ndim(v) == 0 else f"{k}={v}" for k, v in self.params.items()
+            ]
         return f"<{self.family}: {', '.join(shown)}>"

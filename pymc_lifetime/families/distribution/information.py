@@ -13,7 +13,9 @@ from .quadrature import average, head_index
 class Information(Functions):
     def _require_density(self, what: str) -> None:
         if np.any(self._law.log_cured > -np.inf):
-            raise ValueError(f"{what} needs a density that integrates to 1, which a cured fraction rules out.")
+            raise ValueError(
+                f"{what} needs a density that integrates to 1, which a cured fraction rules out."
+            )
 
     def _log_density(self, z: Array) -> Array:
         """log of the density of x / lam."""
@@ -33,19 +35,27 @@ class Information(Functions):
         order = np.asarray(order, dtype=float)
         if not np.all((order > 0) & (order < np.inf)):
             raise ValueError(f"Rényi's entropy needs a positive, finite order; got {order}.")
-        exists = (order * (head_index(self._law) - 1) > -1 + 1e-9) & (order * (self._law.tail_index() + 1) > 1 + 1e-12)
+        exists = (order * (head_index(self._law) - 1) > -1 + 1e-9) & (
+            order * (self._law.tail_index() + 1) > 1 + 1e-12
+        )
         shannon = self.entropy()
         typical = self._eta["lam"] - shannon
 
         def term(z: Array, w: Array) -> Array:
             return np.exp((order - 1) * (self._log_density(z) - typical) + w)
 
-        mean = average(self._law, term, len(np.broadcast_shapes(self.shape, order.shape)), exists=exists)[1]
-        return np.where(order == 1, shannon, shannon + np.log(np.where(exists, mean, np.inf)) / (1 - order))[()]
+        mean = average(
+            self._law, term, len(np.broadcast_shapes(self.shape, order.shape)), exists=exists
+        )[1]
+        return np.where(
+            order == 1, shannon, shannon + np.log(np.where(exists, mean, np.inf)) / (1 - order)
+        )[()]
 
     def _shift_to(self, other: Functions) -> tuple[Array, int]:
         """What turns this z into the other's, and the number of axes of both together."""
-        return self._eta["lam"] - other._eta["lam"], len(np.broadcast_shapes(self.shape, other.shape))
+        return self._eta["lam"] - other._eta["lam"], len(
+            np.broadcast_shapes(self.shape, other.shape)
+        )
 
     @quiet
     def kl_divergence(self, other: Information) -> Array:

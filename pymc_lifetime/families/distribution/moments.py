@@ -22,7 +22,9 @@ class Moments(Functions):
     def _centre(self) -> Array:
         """A typical z. Powers are taken relative to it, so that they stay in range."""
         law = self._law
-        return law.quantile(np.logaddexp(law.log_cured, law.log_failing + LOG_HALF), law.log_failing + LOG_HALF)
+        return law.quantile(
+            np.logaddexp(law.log_cured, law.log_failing + LOG_HALF), law.log_failing + LOG_HALF
+        )
 
     def _log_power(self, r: Array, high: Array = np.inf) -> Array:
         """log E[(X / lam)^r; z <= high]."""
@@ -31,9 +33,17 @@ class Moments(Functions):
         if np.any(r < 0):
             exists = exists & (-r < _INSIDE * head_index(self._law))
         log_mass, mean = average(
-            self._law, lambda z, w: np.exp(r * (z - centre) + w), self._ndim(r, high), high=high, exists=exists
+            self._law,
+            lambda z, w: np.exp(r * (z - centre) + w),
+            self._ndim(r, high),
+            high=high,
+            exists=exists,
         )
-        return np.where(exists, np.where(log_mass > -np.inf, log_mass + r * centre + np.log(mean), -np.inf), np.inf)
+        return np.where(
+            exists,
+            np.where(log_mass > -np.inf, log_mass + r * centre + np.log(mean), -np.inf),
+            np.inf,
+        )
 
     @quiet
     def moment(self, r: ArrayLike) -> Array:
@@ -59,10 +69,14 @@ class Moments(Functions):
         centre, exists = self._log_power(1.0), max(r, 1) < _INSIDE * self._law.tail_index()
 
         def term(z: Array, w: Array) -> Array:
-            return np.sign(z - centre) ** r * np.exp((r * log_distance(z - centre) if r else 0.0) + w)
+            return np.sign(z - centre) ** r * np.exp(
+                (r * log_distance(z - centre) if r else 0.0) + w
+            )
 
         scaled = average(self._law, term, self._ndim(), exists=exists)[1] * (r != 1)
-        return np.where(exists, scaled * np.exp(r * (centre + self._eta["lam"])), np.inf if r else 1.0)[()]
+        return np.where(
+            exists, scaled * np.exp(r * (centre + self._eta["lam"])), np.inf if r else 1.0
+        )[()]
 
     def var(self) -> Array:
         """The variance. Infinite where it does not exist."""
@@ -87,12 +101,18 @@ class Moments(Functions):
         """The moment generating function E[exp(t X)]. Infinite where the tail is too heavy."""
         t = np.asarray(t, dtype=float)
         far, farther = (np.log(-self._law.logsf(np.float64(z))) - z for z in (350, 700))
-        rate = np.where(farther < far - 1e-3, 0.0, np.exp(np.nan_to_num(farther, nan=np.inf) - self._eta["lam"]))
+        rate = np.where(
+            farther < far - 1e-3, 0.0, np.exp(np.nan_to_num(farther, nan=np.inf) - self._eta["lam"])
+        )
         exists = (t <= 0) | (t < _INSIDE * rate)
-        log_mass, mean = average(self._law, lambda z, w: np.exp(t * self._x(z) + w), self._ndim(t), exists=exists)
+        log_mass, mean = average(
+            self._law, lambda z, w: np.exp(t * self._x(z) + w), self._ndim(t), exists=exists
+        )
         return np.where(t == 0, 1.0, np.where(exists, np.exp(log_mass) * mean, np.inf))[()]
 
-    def _gap(self, x: ArrayLike, low: Array, high: Array, exists: Array = True) -> tuple[Array, Array]:
+    def _gap(
+        self, x: ArrayLike, low: Array, high: Array, exists: Array = True
+    ) -> tuple[Array, Array]:
         """The log-probability of a window of z, and the mean distance from `x` within it."""
         z_x, log_lam = self._z(x), self._eta["lam"]
 
@@ -124,7 +144,9 @@ class Moments(Functions):
             raise ValueError("A restricted mean needs a finite horizon; use mean() for none.")
         log_mass, mean = self._gap(age, self._z(age), self._z(horizon))
         alive = self.logsf(age)
-        gained = np.exp(log_mass - alive) * mean + np.exp(self.logsf(horizon) - alive) * (horizon - age)
+        gained = np.exp(log_mass - alive) * mean + np.exp(self.logsf(horizon) - alive) * (
+            horizon - age
+        )
         return np.where(horizon > age, age + gained, horizon)[()]
 
     @quiet
@@ -140,7 +162,11 @@ class Moments(Functions):
     def lorenz(self, p: ArrayLike) -> Array:
         """The share of total life held by the shortest-lived fraction `p`. NaN without a mean."""
         mean = self.mean()
-        return np.where(np.isinf(mean), np.nan, self.incomplete_moment(1, self.ppf(p)) / mean + 0 * self.cdf(self.ppf(p)))[()]
+        return np.where(
+            np.isinf(mean),
+            np.nan,
+            self.incomplete_moment(1, self.ppf(p)) / mean + 0 * self.cdf(self.ppf(p)),
+        )[()]
 
     @quiet
     def bonferroni(self, p: ArrayLike) -> Array:

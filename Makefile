@@ -1,0 +1,51 @@
+# Every target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint docs figures packaging calibrate study reproduce bench
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.extra-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+.PRECIOUS: $(VENV)/.extra-%
+
+demo: $(VENV)/.installed
+	$(BIN)/python examples/accelerated_life_test.py
+
+test: $(VENV)/.extra-test
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
+
+lint: $(VENV)/.extra-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.extra-dev
+	$(BIN)/mkdocs build --strict --quiet
+
+figures: $(VENV)/.installed
+	$(BIN)/python docs/figures.py
+
+packaging: $(VENV)/.installed
+	bash .ci/packaging $(VENV)
+
+calibrate: $(VENV)/.installed
+	$(BIN)/python studies/calibration.py
+
+study: $(VENV)/.installed
+	$(BIN)/python studies/coverage.py
+
+reproduce: $(VENV)/.installed
+	$(BIN)/python examples/reproduce_papers.py $(DATA)
+
+bench: $(VENV)/.extra-bench
+	$(BIN)/python -m benchmarks

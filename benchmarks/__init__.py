@@ -1,0 +1,1 @@
+"""Speed beside the peers. Run `make bench`; docs/performance.md has the method and the figures."""

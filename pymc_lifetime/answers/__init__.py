@@ -1,0 +1,1 @@
+"""Predictions, checks and plots, each written once for both kinds of fit."""

@@ -1,0 +1,165 @@
+"""How many units of a fleet will fail."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.status import read_status
+from ..data.table import as_table, get_column, read_numbers, refuse
+from ..errors import DataError
+from .base import check_level, chunks, log_survival
+from .predictions import Predictions
+
+_DRAWS = 4000
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The distribution of the number of failures, from chance and from the uncertainty of the fit.
+
+    Attributes:
+        mean: The expected number of failures.
+        lower: The lower end of the central prediction interval at `level`.
+        upper: Its upper end.
+        draws: Simulated numbers of failures.
+        by_row: The expected number of failures in each row of the fleet.
+    """
+
+    horizon: float
+    units: int
+    mean: float
+    lower: int
+    upper: int
+    level: float
+    draws: np.ndarray = field(repr=False)
+    by_row: np.ndarray = field(repr=False)
+
+    def quantile(self, p: Any) -> Any:
+        """The number of failures that is not exceeded with probability `p`, as for a stock of spares."""
+        return np.quantile(self.draws, p, method="inverted_cdf")
+
+    def pmf(self) -> pd.Series:
+        """The probability of each number of failures."""
+        counts = pd.Series(self.draws).value_counts(normalize=True).sort_index()
+        return counts.rename("probability").rename_axis("failures")
+
+    def __str__(self) -> str:
+        return (
+            f"Of {self.units:,} units, {self.mean:,.1f} are expected to fail within {self.horizon:g} "
+            f"({100 * self.level:g}% prediction interval {self.lower:,} to {self.upper:,})."
+        )
+
+
+class Forecasts(Predictions):
+    @np.errstate(all="ignore")
+    def forecast(
+        self,
+        fleet: Any,
+        horizon: Any,
+        level: float = 0.95,
+        *,
+        age: str | None = None,
+        weights: str | None = None,
+        random_seed: Any = None,
+    ) -> Forecast:
+        """The number of failures among units in service, as each ages by a further `horizon`.
+
+        Failed units are not replaced.
+
+        Args:
+            fleet: A table with each unit's age and covariates, or just the ages.
+            horizon: The further time in service.
+            level: The probability in the prediction interval.
+            age: The column of ages. By default "age", or else the model's time column.
+            weights: The column that counts the units in each row. By default the model's.
+            random_seed: A seed or generator.
+        """
+        check_level(level)
+        (ahead, *more) = self._times(horizon, "horizon")
+        if more:
+            raise ValueError("A forecast takes one horizon.")
+        if (
+            not isinstance(fleet, Mapping)
+            and np.ndim(fleet) < 2
+            and not any(isinstance(v, Mapping) for v in np.ravel(fleet)[:1])
+        ):
+            fleet, age = {"age": self._times(fleet, "fleet")}, "age"
+        table = as_table(fleet, "fleet")
+        rows, ages = self._rows_and_ages(table, age or self._age_column(table))
+        counts = self._units_in_service(table, weights)
+        rng = np.random.default_rng(random_seed)
+        coefficients = self._plausible(_DRAWS, rng)
+        first, inverse = rows.distinct(ages)
+        pooled = np.bincount(inverse, counts).astype(np.int64)
+        draws, risk = np.zeros(len(coefficients), dtype=np.int64), np.empty(len(first))
+        for part in chunks(len(first), len(coefficients)):
+            now = ages[first[part], None, None]
+            chance = -np.expm1(
+                log_survival(self._lives(coefficients, rows[first[part]]), now + ahead, now)
+            )[:, 0]
+            chance = np.nan_to_num(
+                chance, nan=1.0
+            )  # a draw in which the link leaves no positive lam
+            draws += rng.binomial(pooled[part, None], chance).sum(axis=0)
+            risk[part] = chance.mean(axis=1)
+        lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
+        return Forecast(
+            float(ahead),
+            int(counts.sum()),
+            float(risk @ pooled),
+            int(lower),
+            int(upper),
+            level,
+            draws,
+            risk[inverse] * counts,
+        )
+
+    def _age_column(self, table: pd.DataFrame) -> str:
+        for name in ("age", self._spec.response):
+            if name in table.columns and name not in self._spec.structure.covariates:
+                return name
+        raise DataError(
+            f"The fleet needs its ages in a column 'age' or {self._spec.response!r}, or name one with `age=`."
+        )
+
+    def _units_in_service(self, table: pd.DataFrame, weights: str | None) -> np.ndarray:
+        options, remedy = self._spec.options, "Pass only the units still in service."
+        if options.event in table.columns:
+            refuse(
+                table[options.event],
+                read_status(table[options.event]),
+                "units that have failed already",
+                remedy,
+            )
+        if options.upper in table.columns:
+            refuse(
+                table[options.upper],
+                read_numbers(table[options.upper]) < np.inf,
+                "units that have failed already",
+                remedy,
+            )
+        name = weights or (options.weights if options.weights in table.columns else None)
+        if name is None:
+            if counted := [
+                c
+                for c in ("count", "counts", "weights", "units", "quantity")
+                if c in table.columns and c not in self._spec.structure.covariates
+            ]:
+                raise DataError(
+                    f"If the fleet's column {counted[0]!r} counts units, pass weights={counted[0]!r}; if not, drop it."
+                )
+            return np.ones(len(table))
+        column = get_column(table, name, "`weights`")
+        counts = read_numbers(column)
+        refuse(
+            column,
+            ~((counts >= 0) & (counts % 1 == 0)),
+            "a count that is not a whole number",
+            "Give 0 or more units for each row.",
+        )
+        return counts

@@ -1,0 +1,132 @@
+"""A posterior beside the MLE, or beside published estimates."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import papers
+from .answers.base import check_level, lives
+from .likelihood.specification import Specification, read_fixed
+from .likelihood.structure import Rows
+from .fits.maximum import MLE
+from .fits.posterior import Posterior, quantiles
+
+_LIVES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
+
+
+@np.errstate(all="ignore")
+def cross_check(
+    posterior: Posterior, reference: Any = None, *, newdata: Any = None, level: float = 0.95
+) -> pd.DataFrame:
+    """Set a posterior beside other estimates, for the parameters and for B10, median and B90.
+
+    Args:
+        posterior: The result of `Model.sample()`.
+        reference: By default the MLE of the same model. Or an MLE at hand; or estimates by name,
+            as in `params` (`lam` may stand for `Intercept`); or the name of a row in `lt.papers`.
+        newdata: One row at which to take the lives. By default, the mean of each term.
+        level: The probability in the posterior's interval.
+
+    Returns:
+        The `posterior` median, its interval, the `reference`, the share of draws `below` it, and a
+        `verdict`: "agrees" if the reference is within the interval, "differs" if not, "not
+        determined" if the likelihood does not determine it, or "fixed".
+    """
+    if not isinstance(posterior, Posterior):
+        raise TypeError("cross_check takes the result of Model.sample() first.")
+    check_level(level)
+    spec = posterior._spec
+    rows = _at_the_means(spec) if newdata is None else posterior._rows_and_ages(newdata, 0)[0]
+    if rows.count != 1:
+        raise ValueError("`newdata` must have one row.")
+
+    def table(coefficients: np.ndarray) -> pd.DataFrame:
+        ages = lives(spec, coefficients, rows).ppf(np.array([*_LIVES.values()])[:, None])[0]
+        return pd.concat(
+            [spec.report(coefficients), pd.DataFrame(ages.T, columns=list(_LIVES))], axis=1
+        )
+
+    linked, loose, note = _read_reference(posterior, reference)
+    draws = table(posterior._flat)
+    values = table(np.nan_to_num(linked)[None]).iloc[0].to_numpy().copy()
+    columns = np.array([*range(len(loose)), *[0] * spec.structure.has_one_scale])
+    missing = np.append(np.isnan(linked)[columns], [np.isnan(linked).any()] * len(_LIVES))
+    values[missing] = np.nan
+    lower, median, upper = quantiles(draws.to_numpy().T, [0.5 - level / 2, 0.5, 0.5 + level / 2])
+    verdict = np.where((lower <= values) & (values <= upper), "agrees", "differs").astype(object)
+    verdict[missing | np.append(loose[columns], [False] * len(_LIVES))] = "not determined"
+    verdict[
+        np.flatnonzero(
+            np.isin(columns, list(spec.fixed))
+            & np.isclose(values, median, rtol=1e-9)[: len(columns)]
+        )
+    ] = "fixed"
+    below = np.where(missing, np.nan, (draws.to_numpy() < values).mean(axis=0))
+    found = pd.DataFrame(
+        {
+            "posterior": median,
+            "lower": lower,
+            "upper": upper,
+            "reference": values,
+            "below": below,
+            "verdict": verdict,
+        },
+        draws.columns,
+    )
+    found.attrs["reference"] = note
+    return found if loose.any() else found[~missing]
+
+
+def _at_the_means(spec: Specification) -> Rows:
+    structure, share = spec.structure, spec.weight / spec.weight.sum()
+    matrices = {design: design.matrix @ share[:, None] for design in structure.designs}
+    matrices |= {
+        effect.design: 0 * matrices[effect.design] for effect in structure.effects
+    }  # a typical group
+    return Rows(
+        1, matrices, {grouping: np.zeros(1, dtype=int) for grouping in structure.groupings}, {}
+    )
+
+
+def _read_reference(posterior: Posterior, reference: Any) -> tuple[np.ndarray, np.ndarray, str]:
+    """Coefficients (NaN if not given), which of the named ones are undetermined, and what they are."""
+    spec, structure = posterior._spec, posterior._spec.structure
+    if reference is None:
+        reference = posterior.model.mle()
+    if isinstance(reference, MLE):
+        if reference._spec.family != spec.family or reference._names != structure.names:
+            raise ValueError("The MLE is of another family or formula than the posterior.")
+        if not reference._spec.observations.same_units(spec.observations):
+            raise ValueError("The MLE was fitted to different data than the posterior.")
+        found = reference._estimate
+        linked = found.stack[0] * (np.nan if found.status == "failed" else 1)
+        return linked, found.undetermined, f"MLE ({found.status})"
+    linked = np.zeros(structure.size)
+    linked[: len(structure.names)] = [
+        spec.fixed.get(k, np.nan) for k in range(len(structure.names))
+    ]
+    none = np.zeros(len(structure.names), dtype=bool)
+    if isinstance(reference, str | papers.Row):
+        row = papers.get(reference) if isinstance(reference, str) else reference
+        if (
+            row.family != spec.family.name
+            or set(row.linked) != set(structure.names)
+            or structure.power
+        ):
+            raise ValueError(
+                f"{row.name} is a fit of {row.family} with {', '.join(row.linked)}, and the posterior is not."
+            )
+        linked[:] = [row.linked[name] for name in structure.names]
+        return linked, none, f"{row.name}, as printed"
+    if not isinstance(reference, Mapping | pd.Series) or not len(reference):
+        raise TypeError(
+            "`reference` is an MLE, estimates by name, or the name of a row in lt.papers."
+        )
+    for name, value in reference.items():
+        position, domain = structure.locate(str(name), "`reference`")
+        linked[position] = read_fixed(str(name), value, domain)
+    return linked, none, "given estimates"

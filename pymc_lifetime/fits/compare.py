@@ -1,0 +1,99 @@
+"""Fits of the same data, ranked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import warn
+from .fit import Fit
+from .loo import spread_of_sum
+from .maximum import MLE
+from .posterior import Posterior
+
+CRITERIA = ("aic", "aicc", "bic", "hqic")
+
+
+def compare(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str | None = None) -> pd.DataFrame:
+    """Rank posteriors by PSIS-LOO, or MLEs by an information criterion; the best comes first.
+
+    Args:
+        fits: Fits by name, or in a list, where each takes its family's name.
+        criterion: For MLEs: "aic" (the default), "aicc", "bic" or "hqic".
+
+    Returns:
+        A table by name. `difference` is the distance from the best, and for posteriors
+        `difference_se` its standard error. An MLE without a maximum gets no rank.
+    """
+    if not isinstance(fits, Mapping):
+        named = {str(fit.model.family): fit for fit in fits}
+        if len(named) < len(fits):
+            raise ValueError("Two fits share a family. Name them, in a dict.")
+        fits = named
+    table = ranking(fits, criterion)
+    for name, fit in fits.items():
+        if isinstance(fit, Posterior) and fit._loo.unreliable:
+            warn(f"For {name!r}: {fit._loo.warning}")
+    return table
+
+
+def ranking(fits: Mapping[str, Fit], criterion: str | None) -> pd.DataFrame:
+    kinds = {type(fit) for fit in fits.values()}
+    if kinds not in ({MLE}, {Posterior}):
+        raise TypeError(
+            "compare needs posteriors alone or MLEs alone, and at least one: LOO and AIC are not on one scale."
+        )
+    (first, seen), *others = ((name, fit._spec.observations) for name, fit in fits.items())
+    for name, other in others:
+        if not seen.same_units(other):
+            raise ValueError(
+                f"{first!r} and {name!r} were fitted to different data, so their likelihoods cannot be "
+                "compared. Use the same rows, time unit, censoring, entry, weights and resolution."
+            )
+    allowed = CRITERIA if kinds == {MLE} else ("loo",)
+    if (criterion := (criterion or allowed[0]).lower()) not in allowed:
+        raise ValueError(f"These fits are ranked by {' or '.join(allowed)}, not by {criterion!r}.")
+    table = _by_criterion(fits, criterion) if kinds == {MLE} else _by_loo(fits)  # type: ignore[arg-type]
+    table.insert(0, "rank", table["difference"].rank(method="first").astype("Int64"))
+    return table.sort_values("rank")
+
+
+def _by_criterion(fits: Mapping[str, MLE], criterion: str) -> pd.DataFrame:
+    names = ("status", "n_params", "loglik", *CRITERIA)
+    table = pd.DataFrame(
+        [[getattr(fit, name) for name in names] for fit in fits.values()], list(fits), names
+    )
+    table.loc[~table["status"].isin(["converged", "boundary"]), list(CRITERIA)] = np.nan
+    table["difference"] = table[criterion] - table[criterion].min()
+    support = np.exp(-table["difference"] / 2)
+    return table.assign(weight=support / support.sum())
+
+
+def _by_loo(fits: Mapping[str, Posterior]) -> pd.DataFrame:
+    best = max(fits.values(), key=lambda fit: fit._loo.elpd)
+    rows = [
+        {
+            "elpd_loo": fit._loo.elpd,
+            "se": fit._loo.se,
+            "p_loo": fit._loo.p_loo,
+            "difference": best._loo.elpd - fit._loo.elpd,
+            "difference_se": _paired_error(best, fit),
+            "unreliable_rows": fit._loo.unreliable,
+        }
+        for fit in fits.values()
+    ]
+    return pd.DataFrame(rows, list(fits))
+
+
+def _paired_error(first: Posterior, second: Posterior) -> float:
+    """Pairs the units by position; NaN if the two tables hold them in another order or grouping."""
+    a, b = first._spec.observations, second._spec.observations
+    if not all(
+        np.array_equal(getattr(a, k), getattr(b, k)) for k in ("lower", "upper", "entry", "weight")
+    ):
+        return np.nan
+    return spread_of_sum(
+        (first._loo.pointwise.elpd - second._loo.pointwise.elpd).to_numpy(), first._spec.weight
+    )

@@ -1,0 +1,244 @@
+"""The posterior fit."""
+
+from __future__ import annotations
+
+import zlib
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import compat
+from ..answers.base import Range, check_level
+from ..bayes.layout import COORDINATES
+from ..bayes.sample import Sample, largest, prepare
+from ..errors import warn
+from .display import Page, census, headline
+from .fit import Fit
+from .loo import Loo, loo
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+_TYPICAL = 400
+
+
+def quantiles(values: np.ndarray, levels: list[float]) -> np.ndarray:
+    """Quantiles along the last axis. Unlike NumPy's, they stay right among infinite values."""
+    ordered, places = np.sort(values, axis=-1), np.array(levels) * (values.shape[-1] - 1)
+    below, above = (
+        ordered[..., np.floor(places).astype(int)],
+        ordered[..., np.ceil(places).astype(int)],
+    )
+    with np.errstate(invalid="ignore"):
+        found = np.where(below == above, below, below + (places % 1) * (above - below))
+    return np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
+
+
+class Posterior(Fit):
+    """What `Model.sample()` returns."""
+
+    def __init__(
+        self, model: Model, sample: Sample, stored_groups: dict[str, Any] | None = None
+    ) -> None:
+        super().__init__(model, sample.warnings)
+        self._sample, self._stored_groups = sample, stored_groups or {}
+        self._flat = sample.coefficients.reshape(-1, sample.coefficients.shape[-1])
+        self._offered: dict[str, Any] = {}
+
+    @property
+    def params(self) -> pd.Series:
+        """Posterior means of the terms of log lam, then of the family's parameters."""
+        means = self._spec.report(self._flat)[self._spec.structure.names].mean().rename("mean")
+        means.update(pd.Series(self._spec.options.fixed, dtype=float))
+        return means
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Mean, sd, median, a central credible interval, bulk ESS and R-hat.
+
+        With several modes, ESS and R-hat are the worst of the pooled draws and of each mode's own.
+        `attrs["modes"]` gives the mass of each in words.
+        """
+        check_level(level)
+        draws = self._spec.report(self._flat)
+        lower, median, upper = quantiles(
+            draws.to_numpy().T, [0.5 - level / 2, 0.5, 0.5 + level / 2]
+        )
+        r_hat, ess = np.vstack([self._sample.mixing, self._sample.mixing[:1]])[: draws.shape[1]].T
+        columns = {
+            "mean": draws.mean(),
+            "sd": draws.std(),
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+        }
+        table = pd.DataFrame({**columns, "ess_bulk": ess.round(), "r_hat": r_hat.round(4)})
+        table.attrs["modes"] = self._modes_in_words()
+        if "theta" in table.index and table.attrs["modes"]:
+            table["note"] = np.where(table.index == "theta", self._readings(), "")
+        return table
+
+    @property
+    def modes(self) -> pd.DataFrame:
+        """For each mode, its `mass` and the medians of the draws in it, the largest first."""
+        table = self._spec.report(self._flat).groupby(self._sample.statistics["mode"].ravel())
+        found = table.median().assign(mass=table.size() / len(self._flat))
+        if "theta" in found and self._spec.family.series.reflects:  # type: ignore[union-attr]
+            found["system"] = np.where(found["theta"] < 0, "parallel", "series")
+        return found.sort_values("mass", ascending=False).rename_axis("mode")
+
+    def _readings(self) -> str:
+        negative = np.mean(self._spec.report(self._flat)["theta"] < 0)
+        return f"series system {1 - negative:.1%}, parallel system {negative:.1%}"
+
+    def _modes_in_words(self) -> str:
+        modes = self.modes
+        if "system" not in modes or "theta" in self._spec.options.fixed:
+            return f"The posterior has {len(modes)} modes; see `modes`." * (len(modes) > 1)
+        negative = np.mean(self._spec.report(self._flat)["theta"] < 0)
+        each = [
+            f"{m.mass:.1%} around theta = {m.theta:.3g} ({m.system} system)"
+            for m in modes[["mass", "theta", "system"]].itertuples()
+        ]
+        return (
+            f"The probability of a series system (theta > 0: a unit fails with its first component) is "
+            f"{1 - negative:.1%}, and that of a parallel system (theta < 0: with its last) is {negative:.1%}."
+        ) + f" There are {len(modes)} modes: {', '.join(each)}." * (len(modes) > 1)
+
+    @property
+    def divergences(self) -> int:
+        """The number of draws that ended in a divergence."""
+        return int(np.sum(self._sample.statistics.get("diverging", 0)))
+
+    def _units(self, seed: Any = None) -> Any:
+        from .arviz_data import Units
+
+        seed = (
+            zlib.crc32(self._flat[:10].tobytes())
+            if seed is None
+            else np.random.default_rng(seed).integers(2**62)
+        )
+        return Units(self._spec, self._sample.coefficients, int(seed))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws as `pm.sample` would return them: an InferenceData, or with ArviZ 1 a DataTree.
+
+        `log_likelihood` and `posterior_predictive` are computed when first read. Beyond 25 million
+        draws times units they are absent until `log_likelihood()` or `sample_predictive()` is called.
+        """
+        from . import arviz_data
+
+        posterior = arviz_data.parameters(self._spec, self._sample.coefficients)
+        if (anchored := self._anchored()) is not None:
+            posterior.update(
+                arviz_data.dataset(
+                    {COORDINATES: (("chain", "draw", f"{COORDINATES}_dim_0"), anchored)}
+                )
+            )
+        statistics = {
+            name: (("chain", "draw"), values) for name, values in self._sample.statistics.items()
+        }
+        groups = {"posterior": posterior, "sample_stats": arviz_data.dataset(statistics)}
+        if (units := self._units()).are_few:
+            groups |= units.data()
+            groups["log_likelihood"] = units.group(units.log_likelihood, lazy=True)
+            groups["posterior_predictive"] = units.group(units.lifetimes, lazy=True)
+        self._offered = dict.fromkeys(groups)
+        return compat.inference_data(groups | self._stored_groups)
+
+    def _anchored(self) -> np.ndarray | None:
+        """The draws of the free variable of `to_pymc()`, without which PyMC would draw it from its prior."""
+        if any(p.arguments is None and p.variable is None for p, _ in self._spec.priors.values()):
+            return None
+        target, basins = prepare(self._spec, whole=True)
+        basin = largest(basins)
+        white = basin.whiten(basin.walls.unfold(target.coordinates.contract(self._flat)))
+        return white.reshape(*self._sample.coefficients.shape[:2], -1)
+
+    def _added_groups(self) -> dict[str, Any]:
+        """The groups of `idata` that cannot be made again from the draws."""
+        if "idata" not in vars(self):
+            return self._stored_groups
+        groups = compat.groups_of(self.idata)
+        return {
+            k: v for k, v in groups.items() if k not in self._offered or k in self._stored_groups
+        }
+
+    def _add(self, **groups: Any) -> None:
+        for name, group in groups.items():
+            compat.set_group(self.idata, name, group)
+
+    def log_likelihood(self) -> Any:
+        """The log-likelihood of each unit at each draw, as an xarray. It is also put in `idata`."""
+        units = self._units()
+        group = units.group(units.log_likelihood)
+        self._add(log_likelihood=group, **units.data())
+        self._offered |= dict.fromkeys(("log_likelihood", "observed_data", "constant_data"))
+        return group[units.name]
+
+    def sample_predictive(self, random_seed: Any = None) -> Any:
+        """Draw uncensored lifetimes for the fitted units into `idata.posterior_predictive`; returns `idata`."""
+        units = self._units(np.random.default_rng(random_seed))
+        self._stored_groups["posterior_predictive"] = units.group(units.lifetimes)
+        self._add(posterior_predictive=self._stored_groups["posterior_predictive"], **units.data())
+        return self.idata
+
+    @cached_property
+    def _loo(self) -> Loo:
+        efficiency = np.nanmean(np.append(self._sample.mixing[:, 1], len(self._flat))) / len(
+            self._flat
+        )
+        return loo(self._spec, self._flat, min(float(efficiency), 1.0))
+
+    def loo(self) -> Loo:
+        """PSIS leave-one-out cross-validation, in which a row with a count stands for that many units."""
+        if self._loo.unreliable:
+            warn(self._loo.warning)
+        return self._loo
+
+    def _stack(self, level: float) -> np.ndarray:
+        return self._flat
+
+    def _typical(self) -> np.ndarray:
+        return self._flat[:: max(1, len(self._flat) // _TYPICAL)]
+
+    def _plausible(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self._flat[np.resize(rng.permutation(len(self._flat)), count)]
+
+    def _interval(self, values: np.ndarray, level: float, within: Range) -> np.ndarray:
+        middle = quantiles(values, [0.5, 0.5 - level / 2, 0.5 + level / 2])
+        return np.array([*middle, values.std(axis=-1), np.isinf(values).mean(axis=-1)])
+
+    def _survival_interval(self, cumhazard: np.ndarray, level: float) -> np.ndarray:
+        return self._interval(np.exp(-cumhazard), level, Range(0.0, 1.0))
+
+    def _as_draws(self, values: np.ndarray, name: str | None, points: np.ndarray) -> Any:
+        import xarray as xr
+
+        shape = self._sample.coefficients.shape[:2]
+        coords = {
+            "chain": range(shape[0]),
+            "draw": range(shape[1]),
+            "row": range(len(values)),
+            name or "point": points,
+        }
+        found = xr.DataArray(
+            np.moveaxis(values, -1, 0).reshape(*shape, *values.shape[:2]), coords, list(coords)
+        )
+        return found if name else found.squeeze("point", drop=True)
+
+    def _page(self) -> Page:
+        chains, draws = self._sample.coefficients.shape[:2]
+        lines = [
+            *census(self._spec),
+            f"{chains} chains of {draws:,} draws, {self.divergences} divergences",
+        ]
+        table = self.summary().drop(columns="note", errors="ignore")
+        return Page(
+            f"Posterior of {headline(self._spec)}",
+            lines,
+            table,
+            [n for n in (table.attrs["modes"], *self.warnings) if n],
+        )

@@ -1,0 +1,166 @@
+"""Likelihood-ratio, Wald and score tests of nested models."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..errors import NoEstimateError
+from ..families.arrays import NumPy
+from ..likelihood.specification import Specification, read_fixed
+from .estimate import Estimate, estimate, prepare
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """The outcome of a test with `df` restrictions.
+
+    If `on_boundary`, a null value lies on a bound, such as theta = 0 under theta >= 0, and the
+    p-value is from the equal mixture of chi-squares with `df` - 1 and `df` degrees of freedom.
+    """
+
+    statistic: float
+    df: int
+    p_value: float
+    on_boundary: bool
+
+
+def _outcome(statistic: float, df: int, boundaries: int) -> HypothesisTest:
+    if boundaries > 1:
+        raise ValueError("Only one null value may lie on a bound. Test them one at a time.")
+    statistic = float(statistic) if statistic > 1e-9 else 0.0
+    p_value = chdtrc(df, statistic)
+    if boundaries:
+        p_value = (p_value + (chdtrc(df - 1, statistic) if df > 1 else statistic == 0)) / 2
+    return HypothesisTest(statistic, df, float(p_value), bool(boundaries))
+
+
+def _read(
+    spec: Specification, null: Mapping[str, float]
+) -> tuple[dict[int, float], dict[int, int]]:
+    """The null values on their link scales, and for those on a bound, the direction of the inside."""
+    if not isinstance(null, Mapping) or not null:
+        raise TypeError('A null hypothesis gives values to parameters, as in {"theta": 0}.')
+    values, inward = {}, {}
+    for name, value in null.items():
+        position, domain = spec.structure.locate(name, "The null hypothesis")
+        values[position] = linked = read_fixed(name, value, domain)
+        lower, upper = spec.bounds.get(position, (-math.inf, math.inf))
+        if position in spec.fixed or not lower <= linked <= upper:
+            raise ValueError(
+                f"{name} is fixed, or {value} is outside its bounds, so that model is not nested."
+            )
+        if linked in (lower, upper):
+            inward[position] = 1 if linked == lower else -1
+    return values, inward
+
+
+def _restricted(spec: Specification, values: Mapping[int, float]) -> Estimate:
+    smaller = copy.copy(spec)
+    smaller.fixed = {**spec.fixed, **values}
+    smaller.bounds = {k: ends for k, ends in spec.bounds.items() if k not in values}
+    found = estimate(smaller)
+    if found.status not in ("converged", "boundary") or not found.exists:
+        raise NoEstimateError(f"The model of the null hypothesis has no maximum. {found.message}")
+    return found
+
+
+def likelihood_ratio(
+    spec: Specification, full: Estimate, null: Mapping[str, float]
+) -> HypothesisTest:
+    values, inward = _read(spec, null)
+    return _outcome(2 * (full.loglik - _restricted(spec, values).loglik), len(values), len(inward))
+
+
+def nested_ratio(
+    spec: Specification, full: Estimate, small: Specification, reduced: Estimate
+) -> HypothesisTest:
+    """The likelihood-ratio test against a fit, after checking that its model is nested."""
+    if not spec.observations.same_units(small.observations):
+        raise ValueError("The two fits are of different data.")
+    outer, inner = spec.family, small.family
+    baselines = inner.baseline == outer.baseline or (
+        inner.baseline.name == "exponential" and outer.baseline.name in ("weibull", "gamma")
+    )
+    nested = baselines and inner.series in (None, outer.series) and outer.cure >= inner.cure
+    nested &= (
+        spec.structure.link == small.structure.link or not small.structure.predictors["lam"].design
+    )
+    free = [
+        [
+            s.structure.names[k].removesuffix(":Intercept")
+            for k in range(s.structure.size)
+            if k not in s.fixed
+        ]
+        for s in (spec, small)
+    ]
+    if not nested or not set(free[1]) < set(free[0]) or reduced.loglik > full.loglik + 1e-4:
+        raise ValueError(
+            "The null fit is not a special case of this one. Use lt.compare for models that are not nested."
+        )
+    boundaries = int(outer.cure and not inner.cure)
+    for position, ends in spec.bounds.items():
+        name, domain = spec.structure.names[position], spec.structure.domains[position]
+        if name not in free[1]:
+            absent = domain.linked(1.0 if name == "alpha" else 0.0)
+            boundaries += (
+                reduced.stack[0, small.structure.names.index(name)]
+                if name in small.structure.names
+                else absent
+            ) in ends
+    return _outcome(2 * (full.loglik - reduced.loglik), len(free[0]) - len(free[1]), boundaries)
+
+
+def wald(
+    spec: Specification, full: Estimate, slopes: np.ndarray, null: Mapping[str, float]
+) -> HypothesisTest:
+    """`slopes` are those of the linked coefficients along the principal axes of their covariance."""
+    values, inward = _read(spec, null)
+    distances, rows = [], []
+    for name, position in zip(null, values, strict=True):
+        domain, linked = spec.structure.locate(name, "")[1], full.stack[0, position]
+        if position in inward and abs(linked - values[position]) < 1e-6:
+            continue  # the estimate is the null value itself
+        if full.undetermined[position]:
+            raise NoEstimateError(f"{name} has no standard error in this fit. Use lr_test().")
+        distances.append(domain.inverse(NumPy, linked) - null[name])
+        rows.append(slopes[:, position] * np.exp(domain.log_jacobian(NumPy, linked)))
+    statistic = distances @ np.linalg.solve(np.inner(rows, rows), distances) if rows else 0.0
+    return _outcome(statistic, len(values), len(inward))
+
+
+@np.errstate(all="ignore")
+def score(spec: Specification, null: Mapping[str, float]) -> HypothesisTest:
+    """The observed information would not do: at theta = 0 it is often not positive definite."""
+    values, inward = _read(spec, null)
+    reduced = _restricted(spec, values)
+    if reduced.status != "converged":
+        raise NoEstimateError(
+            f"A score test needs an interior maximum under the null. {reduced.message}"
+        )
+    coordinates, _ = prepare(spec, tuple(values))
+    z, step = coordinates.contract(reduced.stack[:1]), 1e-5 * min(coordinates.anchors.spread, 1.0)
+    shifted = coordinates.coefficients(z + step * np.vstack([np.eye(z.size), -np.eye(z.size)]))
+    up, down = np.split(spec.log_likelihood(shifted, 0, len(spec.observations)), 2)
+    scores, root = ((up - down) / (2 * step)).T, np.sqrt(spec.weight)
+    if np.linalg.svd(scores * root[:, None], compute_uv=False)[-1] < 1e-6 * np.linalg.norm(root):
+        raise NoEstimateError("The score carries no information at this null value. Use lr_test().")
+
+    def regress(columns: list[int]) -> tuple[float, np.ndarray]:
+        step = np.linalg.lstsq(scores[:, columns] * root[:, None], root)[0]
+        return float(spec.weight @ scores[:, columns] @ step), step
+
+    statistic, direction = regress(list(range(z.size)))
+    outward = [
+        coordinates.slot[k]
+        for k, side in inward.items()
+        if side * direction[coordinates.slot[k]] < 0
+    ]
+    if outward:  # a step out of bounds is no evidence against the null
+        statistic = regress([k for k in range(z.size) if k not in outward])[0] * (len(values) > 1)
+    return _outcome(statistic, len(values), len(inward))

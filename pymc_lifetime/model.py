@@ -1,0 +1,284 @@
+"""The description of a lifetime regression, and the ways to fit it."""
+
+from __future__ import annotations
+
+import numbers
+import sys
+from collections import ChainMap
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from . import compat
+from .bayes import prior, sample
+from .bayes.nuts import Settings
+from .bayes.target import Target
+from .data.design import Source
+from .data.table import as_table
+from .errors import warn
+from .families import Family
+from .families import family as find_family
+from .fits.display import Displayed, Page, census, headline
+from .fits.maximum import MLE
+from .fits.posterior import Posterior
+from .likelihood.priors import Prior
+from .likelihood.specification import Options, Specification
+from .mle import estimate
+
+#: Keywords of `pm.sample` that would change what it returns, or that name its variables.
+_NOT_PASSED = ("initvals", "var_names", "return_inferencedata", "model", "trace")
+
+
+def caller_scope() -> Mapping[str, Any]:
+    """The names of the code that called the caller, for functions and constants in formulas."""
+    frame = sys._getframe(2)
+    return ChainMap(dict(frame.f_locals), frame.f_globals)
+
+
+def read_priors(priors: Mapping[str, Any] | None) -> dict[str, Prior]:
+    if all(isinstance(given, Prior) for given in (priors or {}).values()):
+        return dict(priors or {})
+    from .distributions.priors import read_prior
+
+    return {name: read_prior(name, variable) for name, variable in (priors or {}).items()}
+
+
+class Model(Displayed):
+    """A lifetime regression: log lam is linear in the formula's terms. Fitting does not change it.
+
+    Args:
+        formula: Such as "time ~ arrhenius(temp) + C(lot)". Group effects, as in "(1 | lot)", need `sample`.
+        data: A pandas or Polars DataFrame, or a dict of columns.
+        family: A name such as "weibull-poisson", or the result of `lt.family`.
+        event: The column that is true or 1 for a failure, and false or 0 for a unit still running.
+        upper: The column that ends the window in which a unit failed; the response starts it. Equal
+            ends are exact, a blank or infinite one is right-censored, and a start of 0 is left-censored.
+        entry: The column of ages from which units were watched.
+        weights: The column that counts the units in each row.
+        priors: PyMC distributions by name, as in `{"theta": pm.Normal.dist(0, 8)}`.
+        fixed: Values by name, as in `{"lam": 1}`.
+        bounds: Ranges by name, as in `{"theta": (0, None)}`.
+        resolution: The step to which failure times are rounded, or a column of steps. Each failure
+            is then read as a window of that width around its time.
+        formulas: Covariates on other parameters, as in `{"alpha": "~ lot"}`.
+        link: What is linear in the terms: "log", "identity", "sqrt" or "inverse" of lam.
+        cure: Add a fraction `cure` of units that never fails.
+        m: The known integer of the binomial and negative binomial series.
+    """
+
+    def __init__(
+        self,
+        formula: str,
+        data: Any,
+        family: str | Family = "weibull-poisson",
+        event: str | None = None,
+        upper: str | None = None,
+        entry: str | None = None,
+        weights: str | None = None,
+        priors: Mapping[str, Any] | None = None,
+        fixed: Mapping[str, float] | None = None,
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        *,
+        resolution: Any = None,
+        formulas: Mapping[str, str] | None = None,
+        link: str = "log",
+        cure: bool = False,
+        m: int | None = None,
+    ) -> None:
+        found = find_family(family, m, cure=cure or "cure" in (formulas or {}))
+        constraints = (
+            dict(formulas or {}),
+            read_priors(priors),
+            dict(fixed or {}),
+            dict(bounds or {}),
+        )
+        options = Options(
+            formula, found, event, upper, entry, weights, resolution, link, *constraints
+        )
+        self._spec = Specification(options, Source(as_table(data), caller_scope()))
+
+    @classmethod
+    def _of(cls, spec: Specification) -> Self:
+        model = cls.__new__(cls)
+        model._spec = spec
+        return model
+
+    @property
+    def formula(self) -> str:
+        """The main formula."""
+        return self._spec.options.formula
+
+    @property
+    def family(self) -> Family:
+        """The family."""
+        return self._spec.family
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """Each coefficient's prior, default or given, in words."""
+        return prior.describe(Target(self._spec))
+
+    def mle(self, method: str = "newton") -> MLE:
+        """Maximise the likelihood over every mode. Priors play no part.
+
+        Any status but "converged" comes with a `LifetimeWarning`.
+
+        Args:
+            method: "newton", or "em" for the EM algorithm of the weibull-geometric family.
+        """
+        if method == "em":
+            from .mle.em import estimate_by_em
+
+            return _announced(MLE(self, estimate_by_em(self._spec)))
+        if method != "newton":
+            raise ValueError(f'`method` is "newton" or "em", not {method!r}.')
+        return _announced(MLE(self, estimate(self._spec)))
+
+    def sample(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        random_seed: Any = None,
+        *,
+        tune: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        progressbar: bool = True,
+        **kwargs: Any,
+    ) -> Posterior:
+        """Draw from the posterior by NUTS, giving each mode its mass.
+
+        Divergences, poor mixing and parameters that the prior decides each give a `LifetimeWarning`.
+
+        Args:
+            draws: Draws per chain.
+            chains: Independent chains.
+            random_seed: A seed or generator.
+            tune: Warm-up steps per chain; by default 300, or 600 beyond 20 parameters.
+            cores: Chains that run at once; by default one on each core.
+            target_accept: NUTS's target acceptance rate. By default it starts at 0.8, and a mode with
+                divergences is sampled again with a higher one.
+            progressbar: Whether to show progress.
+            **kwargs: Keywords of `pm.sample`, such as `nuts_sampler="numpyro"`. With any, PyMC
+                samples each mode, which takes seconds of compilation.
+        """
+        options = {
+            "tune": tune,
+            "cores": cores,
+            "target_accept": target_accept,
+            "progressbar": progressbar,
+        }
+        return _announced(self._sample(draws, chains, random_seed, **options, **kwargs))
+
+    def _sample(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        random_seed: Any = None,
+        tune: int | None = None,
+        cores: int | None = None,
+        target_accept: float | None = None,
+        progressbar: bool = False,
+        **extra: Any,
+    ) -> Posterior:
+        for name, value in {"draws": draws, "chains": chains, "cores": cores, "tune": tune}.items():
+            least = {"tune": 0, "draws": 10}.get(name, 1)
+            if (value is not None or name in ("draws", "chains")) and (
+                not isinstance(value, numbers.Integral) or value < least
+            ):
+                raise ValueError(
+                    f"`{name}` must be a whole number, at least {least}; got {value!r}."
+                )
+        if target_accept is not None and not 0 < target_accept < 1:
+            raise ValueError(f"`target_accept` must lie between 0 and 1; got {target_accept!r}.")
+        if extra.get("return_inferencedata") is True:
+            del extra["return_inferencedata"]
+        if refused := [name for name in _NOT_PASSED if name in extra]:
+            raise TypeError(
+                f"sample() finds its own starts and returns every parameter, so it takes no `{refused[0]}`. "
+                "For full control, call pm.sample on to_pymc()."
+            )
+        extra.pop("compute_convergence_checks", None)  # this library's own checks always run
+        progressbar = progressbar and not extra.pop("quiet", False)
+        pointwise = extra.pop("idata_kwargs", {}).get("log_likelihood")
+        if extra in ({"nuts_sampler": "nutpie"}, {"nuts_sampler": None}):
+            extra = {}
+        settings = Settings(
+            int(draws), tune, int(chains), cores, target_accept or 0.8, progressbar, extra
+        )
+        fit = Posterior(
+            self,
+            sample.sample(
+                self._spec,
+                settings,
+                random_seed,
+                adapt=target_accept is None and "nuts" not in extra,
+            ),
+        )
+        if pointwise:
+            fit.log_likelihood()
+        return fit
+
+    def sample_prior(self, draws: int = 500, random_seed: Any = None) -> Any:
+        """An ArviZ object with `prior` draws, and uncensored lifetimes in `prior_predictive`.
+
+        The lifetimes are left out beyond 25 million draws times units, or if counts are fractional.
+        """
+        from .fits import arviz_data
+
+        rng, target = np.random.default_rng(random_seed), Target(self._spec)
+        coefficients = target.coordinates.coefficients(prior.draw(target, draws, rng))[None]
+        units = arviz_data.Units(self._spec, coefficients, int(rng.integers(2**62)))
+        groups = {"prior": arviz_data.parameters(self._spec, coefficients)}
+        if units.are_few:
+            groups |= {"prior_predictive": units.group(units.lifetimes), **units.data()}
+        return compat.inference_data(groups)
+
+    @np.errstate(all="ignore")
+    def starting_values(self) -> pd.DataFrame:
+        """The modes of the posterior that `sample` would start from, with a rough `mass` for each.
+
+        More than one row means that plain NUTS, as in your own PyMC model, will miss some.
+        """
+        target, basins = sample.prepare(self._spec)
+        linked = np.array([sample.coefficients(target, basin, basin.centre) for basin in basins])
+        mass = np.exp([basin.rough_mass - sample.largest(basins).rough_mass for basin in basins])
+        table = self._spec.report(linked).assign(mass=mass / mass.sum())
+        return table.sort_values("mass", ascending=False, ignore_index=True)
+
+    def to_pymc(self) -> Any:
+        """An ordinary `pm.Model`, started at the largest mode.
+
+        Its one free variable, `anchored`, carries the priors; `coef` and the parameters are
+        deterministics. `pm.sample` on it does not cross between modes, as `sample` does.
+        """
+        from .bayes.pymc_model import build
+
+        target, basins = sample.prepare(self._spec, whole=True)
+        return build(target, sample.largest(basins))
+
+    def pymc_parameters(self) -> dict[str, Any]:
+        """Add this model's priors, coordinates and start to the PyMC model that is being built.
+
+        Returns:
+            Each parameter's values for the fitted rows, to pass on to `lt.Lifetime` and the like.
+        """
+        from .bayes.pymc_model import add_parameters
+
+        target, basins = sample.prepare(self._spec, whole=True)
+        return add_parameters(target, sample.largest(basins))
+
+    def _page(self) -> Page:
+        return Page(
+            f"Model {headline(self._spec)}",
+            [*census(self._spec), "Priors:"],
+            pd.DataFrame({"prior": self.priors}),
+        )
+
+
+def _announced(fit: Any) -> Any:
+    for message in fit.warnings:
+        warn(message)
+    return fit

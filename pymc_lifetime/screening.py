@@ -1,0 +1,170 @@
+"""Many families fitted to one table."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor, as_completed
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .data.design import Source
+from .data.table import as_table
+from .families import Family, family
+from .families.family import BASELINES
+from .fits.compare import CRITERIA, ranking
+from .fits.fit import Fit
+from .fits.maximum import MLE
+from .likelihood.specification import Options, Specification
+from .mle import estimate
+from .model import Model, caller_scope, read_priors
+
+_BY_NAME = ("formulas", "priors", "fixed", "bounds")
+
+
+class FamilyTable(pd.DataFrame):
+    """A DataFrame with one more attribute: `fits`, the fits by name."""
+
+    _metadata: ClassVar[list[str]] = ["fits"]
+    fits: dict[str, Fit]
+
+
+def fit_families(
+    formula: str,
+    data: Any,
+    families: Iterable[str | Family],
+    *,
+    method: str = "mle",
+    criterion: str | None = None,
+    executor: Executor | None = None,
+    progressbar: bool = True,
+    **options: Any,
+) -> FamilyTable:
+    """Fit each family and rank them, as `compare` does.
+
+    A family that fails stays in the table, without a rank. The column `reason` holds its error, or
+    what a fit warned of. The attribute `fits` holds the fits by name.
+
+    Args:
+        formula: As for `Model`.
+        data: As for `Model`.
+        families: Names, or results of `lt.family`.
+        method: "mle" or "sample".
+        criterion: As for `compare`.
+        executor: Any `concurrent.futures` executor, or a Dask client. By default, this process.
+        progressbar: Whether to show progress.
+        **options: Arguments of `Model`, and with "sample" those of `Model.sample`. A prior, bound,
+            fixed value or formula for a parameter applies to the families that have it.
+    """
+    from .progress import bars
+
+    if method not in ("mle", "sample"):
+        raise ValueError(f'`method` is "mle" or "sample", not {method!r}.')
+    if criterion is not None and criterion.lower() not in (
+        CRITERIA if method == "mle" else ("loo",)
+    ):
+        raise ValueError(f"Fits by {method} cannot be ranked by {criterion!r}.")
+    describing = {k: options.pop(k) for k in inspect.signature(Model).parameters if k in options}
+    if options and method == "mle":
+        raise TypeError(f"fit_families takes no `{next(iter(options))}` with method='mle'.")
+    outcomes = _describe(formula, Source(as_table(data), caller_scope()), families, describing)
+    specs = {name: spec for name, spec in outcomes.items() if isinstance(spec, Specification)}
+    seeds = np.random.default_rng(options.pop("random_seed", None)).integers(2**62, size=len(specs))
+    jobs = {
+        name: (spec, method, {**options, "random_seed": int(seed)})
+        for (name, spec), seed in zip(specs.items(), seeds, strict=True)
+    }
+    with bars(progressbar) as progress:
+        task = progress.add_task("Fitting families", total=len(jobs))
+        for name, outcome in _run(jobs, executor):
+            outcomes[name] = outcome
+            progress.advance(task)
+    fits = {name: fit for name, fit in outcomes.items() if isinstance(fit, Fit)}
+    table = (
+        ranking(fits, criterion) if fits else pd.DataFrame({"rank": pd.array([], dtype="Int64")})
+    )
+    table = FamilyTable(
+        table.reindex([*table.index, *(name for name in outcomes if name not in fits)]).rename_axis(
+            "family"
+        )
+    )
+    table["status"] = [
+        getattr(fits[name], "status", "sampled") if name in fits else "failed"
+        for name in table.index
+    ]
+    table["reason"] = [
+        " ".join(fits[name].warnings) if name in fits else outcomes[name] for name in table.index
+    ]
+    table.fits = fits
+    return table
+
+
+def _reason(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def _describe(
+    formula: str, source: Source, families: Iterable[str | Family], arguments: dict[str, Any]
+) -> dict[str, Any]:
+    """Each family's specification, or why it has none. A fault in the table itself is raised."""
+    m, cure = arguments.pop("m", None), arguments.pop("cure", False)
+    named = {key: dict(arguments.pop(key, None) or {}) for key in _BY_NAME}
+    named["priors"] = read_priors(named["priors"])
+    common = Options(formula, Family(BASELINES["exponential"]), **arguments)
+    seen = Specification(common, source).observations
+    found: dict[str, Any] = {}
+    for given in [families] if isinstance(families, str) else families:
+        if str(given) in found:
+            raise ValueError(f"{given} is listed twice.")
+        try:
+            takes_m = isinstance(given, str) and (
+                "binomial" in given or given.lower().endswith("b")
+            )
+            found[str(given)] = family(
+                given, m if takes_m else None, cure=cure or "cure" in named["formulas"]
+            )
+        except (ValueError, TypeError) as error:
+            found[str(given)] = _reason(error)
+    if not found:
+        raise ValueError("`families` is empty.")
+    valid = {name: f for name, f in found.items() if isinstance(f, Family)}
+    for name, chosen in valid.items():
+        foreign = {p for f in valid.values() for p in f.parameters} - set(chosen.parameters)
+        own: Any = {
+            key: {k: v for k, v in values.items() if k.split(":")[0] not in foreign}
+            for key, values in named.items()
+        }
+        try:
+            found[name] = Specification(replace(common, family=chosen, **own), source, seen)
+        except ValueError as error:
+            found[name] = _reason(error)
+    return found
+
+
+def _fit(spec: Specification, method: str, options: Mapping[str, Any]) -> Fit:
+    model = Model._of(spec)
+    if method == "mle":
+        return MLE(model, estimate(spec))
+    posterior = model._sample(**options)
+    if posterior._loo.unreliable:  # computed here, on the worker
+        posterior.warnings = [*posterior.warnings, posterior._loo.warning]
+    return posterior
+
+
+def _run(jobs: Mapping[str, tuple], executor: Any) -> Iterator[tuple[str, Fit | str]]:
+    """Each job's fit, or the reason why it failed, in the order in which they finish."""
+    pending: Iterable[tuple[str, Any]]
+    if executor is None:
+        pending = ((name, lambda job=job: _fit(*job)) for name, job in jobs.items())
+    else:
+        executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        futures = {executor.submit(_fit, *job): name for name, job in jobs.items()}
+        pending = ((futures[future], future.result) for future in as_completed(futures))
+    for name, result in pending:
+        try:
+            yield name, result()
+        except Exception as error:  # one family's failure must not lose the others
+            yield name, _reason(error)

@@ -1,0 +1,125 @@
+"""Simulation-based calibration of Model.sample(). docs/validation.md has the method and the result."""
+
+import argparse
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
+from scipy import stats
+
+import pymc_lifetime as lt
+
+UNITS, FAILURES, RANKS = 100, 70, 100
+
+#: For each parameter: a PyMC prior for the fit, and its twin in SciPy to draw the truth from.
+TERMS = {
+    "Intercept": (pm.Normal.dist(3, 1), stats.norm(3, 1)),
+    "x": (pm.Normal.dist(0, 0.5), stats.norm(0, 0.5)),
+}
+
+
+def lognormal(mu, sigma):
+    return pm.LogNormal.dist(mu, sigma), stats.lognorm(sigma, scale=np.exp(mu))
+
+
+BELOW_ONE = pm.TruncatedNormal.dist(0, 2, upper=1), stats.truncnorm(-np.inf, 0.5, 0, 2)
+PRIORS = {
+    "weibull-poisson": {
+        "alpha": lognormal(0.5, 0.5),
+        "theta": (pm.Normal.dist(0, 8), stats.norm(0, 8)),
+    },
+    "weibull-geometric": {"alpha": lognormal(0.5, 0.5), "theta": BELOW_ONE},
+    "burr-geometric": {"c": lognormal(0.7, 0.5), "k": lognormal(0, 0.7), "theta": BELOW_ONE},
+    "wpf": {"a": lognormal(0, 0.5), "b": lognormal(0, 0.4), "beta": lognormal(0, 0.5)},
+}
+
+
+def replicate(family, seed):
+    """The rank of each true value among the draws, and whether B10's interval holds the truth."""
+    rng, priors = np.random.default_rng([seed, list(PRIORS).index(family)]), TERMS | PRIORS[family]
+    truth = {name: twin.rvs(random_state=rng) for name, (_, twin) in priors.items()}
+    shapes, x = {name: truth[name] for name in PRIORS[family]}, rng.normal(size=UNITS)
+    life = lt.family(family)(lam=np.exp(truth["Intercept"] + truth["x"] * x), **shapes).rvs(
+        random_state=rng
+    )
+    stop = np.sort(life)[FAILURES - 1]
+    data = {"time": np.minimum(life, stop), "event": life <= stop, "x": x}
+    model = lt.Model("time ~ x", data, family, "event", priors={k: v[0] for k, v in priors.items()})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lt.LifetimeWarning)
+        fit = model.sample(random_seed=rng, cores=1, progressbar=False)
+    posterior = fit.idata.posterior
+    draws = {k: posterior["coef"].sel(term=k) if k in TERMS else posterior[k] for k in priors}
+    draws["B10"] = fit.quantile(0.1, {"x": 1}, draws=True)
+    truth["B10"] = lt.family(family)(lam=np.exp(truth["Intercept"] + truth["x"]), **shapes).ppf(0.1)
+    thinned = np.linspace(0, 3999, RANKS - 1).astype(int)
+    ranks = {name: int(np.sum(np.ravel(draws[name])[thinned] < truth[name])) for name in truth}
+    b10 = fit.quantile(0.1, {"x": 1}, level=0.9).iloc[0]
+    troubled = any("divergences" in w or "mix poorly" in w for w in fit.warnings)
+    return ranks | {"covered": b10.lower <= truth["B10"] <= b10.upper, "troubled": troubled}
+
+
+def simultaneous_band(count, alpha):
+    """Limits on the cumulative counts of uniform ranks that hold together with probability 1 - alpha."""
+    share = np.arange(1, RANKS) / RANKS
+    paths = (
+        np.random.default_rng(0)
+        .multinomial(count, np.full(RANKS, 1 / RANKS), 100_000)
+        .cumsum(axis=1)[:, :-1]
+    )
+    counts = np.arange(count + 1)[:, None]
+    tail = np.minimum(
+        stats.binom.cdf(counts, count, share), stats.binom.sf(counts - 1, count, share)
+    )
+    pointwise = np.quantile(tail[paths, np.arange(RANKS - 1)].min(axis=1), alpha)
+    return stats.binom.ppf(pointwise, count, share), stats.binom.isf(pointwise, count, share)
+
+
+def main(count, output):
+    quantities = sum(len(TERMS) + len(priors) + 1 for priors in PRIORS.values())
+    low, high = simultaneous_band(count, 0.05 / quantities)
+    expected = count * np.arange(1, RANKS) / RANKS
+    figure, axes = plt.subplots(
+        2, 2, figsize=(9, 6), layout="constrained", sharex=True, sharey=True
+    )
+    rows = {}
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for ax, family in zip(axes.flat, PRIORS, strict=True):
+            found = pd.DataFrame(pool.map(replicate, [family] * count, range(count), chunksize=10))
+            ax.fill_between(
+                expected / count, (low - expected) / count, (high - expected) / count, color="0.9"
+            )
+            outside = []
+            for name in found.columns[:-2]:
+                path = np.bincount(found[name], minlength=RANKS).cumsum()[:-1]
+                outside += [name] * bool(np.any((path < low) | (path > high)))
+                ax.plot(expected / count, (path - expected) / count, label=name)
+            ax.set(title=family, xlabel="Rank", ylabel="ECDF less uniform")
+            ax.label_outer()
+            ax.legend(fontsize="small", ncols=3, frameon=False)
+            rows[family] = {
+                "outside the band": ", ".join(outside) or "none",
+                "B10 coverage": found.covered.mean(),
+                "within error": stats.binomtest(int(found.covered.sum()), count, 0.9).pvalue
+                > 0.05 / len(PRIORS),
+                "sampler warnings": int(found.troubled.sum()),
+            }
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    print(f"{count} replications each\n{table.to_string()}")
+    output.parent.mkdir(exist_ok=True)
+    figure.savefig(output, dpi=90)
+    return (table["outside the band"] == "none").all() and table["within error"].all()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=400)
+    parser.add_argument("--output", type=Path, default=Path("output/calibration.png"))
+    arguments = parser.parse_args()
+    sys.exit(0 if main(arguments.replications, arguments.output) else 1)

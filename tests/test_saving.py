@@ -1,0 +1,152 @@
+"""Saved fits."""
+
+import json
+import subprocess
+import sys
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+import xarray as xr
+from conftest import ROOT, dataset, quietly, sample, simulate
+
+import pymc_lifetime as lt
+from pymc_lifetime import compat, saving
+
+FIXTURES = ROOT / "tests" / "saved"
+NEW = {"a/b": [0.3, -1.0], "lot": ["<b>x</b>", "Größe"], "level": [1, 2]}
+
+
+def rich_model():
+    data = simulate("weibull", np.random.default_rng(0), 120, [0.5], lam=100, alpha=2).rename(
+        columns={"x0": "a/b"}
+    )
+    data = data.assign(
+        lot=["<b>x</b>", "$5_a$", "Größe"] * 40, level=[1, 2] * 60, entry=data.time / 10
+    )
+    options = {
+        "entry": "entry",
+        "formulas": {"alpha": "~ C(level)"},
+        "priors": {"level": pm.Normal.dist(0, 1)},
+        "bounds": {"level": (-3, None)},
+    }
+    return lt.Model(
+        "time ~ bs(`a/b`, df=3) + C(lot, contr.sum) + level", data, "weibull", "event", **options
+    )
+
+
+@pytest.fixture
+def saved(tmp_path):
+    lt.Model("time ~ temp", dataset("motors"), "weibull", "event").mle().save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_a_new_process_predicts_identically(tmp_path):
+    fits = {"mle": rich_model().mle(), "posterior": sample(rich_model())}
+    for name, fit in fits.items():
+        fit.save(tmp_path / name)
+    script = f"import pymc_lifetime as lt; print([lt.load(name).quantile(0.1, {NEW!a}).values.tolist() for name in {list(fits)}])"
+    run = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
+    )
+    assert json.loads(run.stdout) == [
+        fit.quantile(0.1, NEW).values.tolist() for fit in fits.values()
+    ]
+
+
+def test_a_loaded_fit_is_whole(tmp_path):
+    fit = sample(rich_model())
+    fit.sample_predictive(1)
+    compat.set_group(fit.idata, "prior", compat.groups_of(fit.model.sample_prior(10))["prior"])
+    fit.save(tmp_path / "fit.nc")
+    loaded = lt.load(tmp_path / "fit.nc")
+    assert (repr(loaded), repr(loaded.model)) == (repr(fit), repr(fit.model))
+    groups = compat.groups_of(loaded.idata)
+    for name, group in compat.groups_of(fit.idata).items():
+        xr.testing.assert_allclose(groups[name], group)
+    assert sample(loaded.model).params.equals(fit.params)
+
+
+def test_a_fit_without_an_estimate_is_saved_as_such(tmp_path):
+    with quietly():
+        lt.Model("time ~ 1", dataset("devices"), "wpf").mle().save(tmp_path / "fit.nc")
+    loaded = lt.load(tmp_path / "fit.nc")
+    assert (loaded.status, loaded.loglik, len(loaded.modes)) == ("unbounded", np.inf, 0)
+
+
+@pytest.mark.parametrize("name", ["v1_mle", "v1_posterior"])
+def test_version_1_files_still_open(name):
+    expected = json.loads((FIXTURES / "v1_expected.json").read_text())[name]
+    fit = lt.load(FIXTURES / f"{name}.nc")
+    pd.testing.assert_series_equal(
+        fit.params, pd.Series(expected["params"]), check_names=False, rtol=1e-12
+    )
+    np.testing.assert_allclose(fit.quantile(0.1, expected["newdata"]), expected["b10"], rtol=1e-8)
+
+
+def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
+    def broken(self, path, **options):
+        path.write_bytes(b"half")
+        raise OSError("disk full")
+
+    before, fit = saved.read_bytes(), lt.load(saved)
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", broken)
+    with pytest.raises(OSError, match="disk full"):
+        fit.save(saved)
+    assert (saved.read_bytes(), list(saved.parent.iterdir())) == (before, [saved])
+
+
+def test_files_that_are_not_whole_fits(saved, tmp_path):
+    whole, other = saved.read_bytes(), tmp_path / "other.nc"
+    for content in (
+        b"",
+        b"time,event\n",
+        whole[:100],
+        whole[:-50],
+        whole.replace(np.float64(8064).tobytes(), np.float64(8).tobytes()),
+    ):
+        other.write_bytes(content)
+        with pytest.raises(lt.FileFormatError, match="truncated or damaged"):
+            lt.load(other)
+    xr.Dataset({"x": [1]}).to_netcdf(other, engine="h5netcdf")
+    with pytest.raises(lt.FileFormatError, match="not a fit saved by"):
+        lt.load(other)
+    with h5netcdf.File(saved, "a") as file:
+        file.attrs["format_version"] = 2
+    with pytest.raises(lt.FileFormatError, match=r"newer.*Upgrade"):
+        lt.load(saved)
+    with pytest.raises(FileNotFoundError):
+        lt.load(tmp_path / "absent.nc")
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(open('marker', 'w').close() or temp)",
+        "np.save('marker', temp)",
+        "temp.to_csv('marker')",
+        "I([open('marker', 'w') for _ in [1]])",
+        """center(temp, "+open('marker','w')+")""",
+    ],
+)
+def test_loading_runs_no_code(saved, term, monkeypatch):
+    monkeypatch.chdir(saved.parent)
+    stored = xr.load_dataset(saved, engine="h5netcdf")
+    description = json.loads(stored.attrs["description"])
+    description["model"]["options"]["formula"] = f"time ~ {term}"
+    description["model"]["columns"][0]["source"] = term
+    text = json.dumps(description)
+    checksum = saving._checksum(text, {name: values.to_numpy() for name, values in stored.items()})
+    stored.assign_attrs(description=text, checksum=checksum).to_netcdf(saved, engine="h5netcdf")
+    with pytest.raises(ValueError, match="no known transform"):
+        lt.load(saved)
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_an_unknown_transform_is_refused_at_save_time(tmp_path):
+    fit = lt.Model("time ~ np.arctan(temp)", dataset("motors"), "weibull", "event").mle()
+    with pytest.raises(ValueError, match=r"np\.arctan.*column first"):
+        fit.save(tmp_path / "fit.nc")
+    assert not list(tmp_path.iterdir())
