@@ -17,7 +17,7 @@ SERIES = {
 
 
 def priors(family):
-    found = {name: (pm.Normal, 0, 2) for name in ("x0", "x1")}
+    found = dict.fromkeys(("x0", "x1"), (pm.Normal, 0, 2))
     found = {"Intercept": (pm.Normal, 5, 3), **found, "alpha": (pm.LogNormal, 0, 1.5)}
     theta = {"weibull-geometric": (pm.Uniform, 0, 1), "weibull-poisson": (pm.Normal, 0, 8)}
     return found | ({"theta": theta[family]} if family in theta else {})

@@ -30,24 +30,20 @@ check.plot(axes[1, 0])
 model.mle().plot_profile("theta", ax=axes[1, 1])
 figure.savefig(output / "motors.png", dpi=90)
 
+# ArviZ pools all rows, and each temperature was stopped at its own time, so show it just one.
+at_170 = motors[motors.temp == 170]
+idata = posterior.idata.isel(row=at_170.index.to_numpy())
 if hasattr(az, "plot_ppc_censored"):
     # Its default cuts off the long draws and renormalises, which biases every curve downwards.
-    az.plot_ppc_censored(posterior.idata, extrapolation_factor=None)
+    az.plot_ppc_censored(idata, extrapolation_factor=None)
 else:
     # ArviZ 0.23 knows no censoring: its "observed" curve would count survivors as failures.
-    ax = az.plot_ppc(
-        posterior.idata, kind="cumulative", observed=False, mean=False, num_pp_samples=100
-    )
-    curve = posterior.observed_survival()
-    ax.step(
-        [0, *curve.time],
-        [0, *(1 - curve.survival)],
-        "k",
-        where="post",
-        label="Kaplan-Meier",
-        zorder=9,
-    )
+    ax = az.plot_ppc(idata, kind="cumulative", observed=False, mean=False, num_pp_samples=100)
+    failures = sorted(at_170.time[at_170.event == 1])
+    failed = [k / len(at_170) for k in range(len(failures) + 1)]
+    ax.step([0, *failures], failed, "k", where="post", label="Observed", zorder=9)
     ax.legend()
-plt.xlim(0, motors.time.max())
+plt.xlim(0, at_170.time.max())
+plt.title("Posterior predictive at 170 °C")
 plt.savefig(output / "motors_arviz_ppc.png", dpi=90, bbox_inches="tight")
 print(f"Plots are in {output}/")

@@ -84,7 +84,7 @@ def check_row(row, data, draws):
 
 
 def simulate_coconut(row, draws):
-    """The lengths and diameters are invented, at the scale of the paper's figures."""
+    """The lengths and diameters are invented too."""
     rng, truth = np.random.default_rng(1), row.params
     data = pd.DataFrame(
         {"length": rng.choice([5, 10, 20, 25], 225), "diameter": rng.uniform(0.05, 0.45, 225)}
@@ -128,7 +128,7 @@ def wpf_study(replications):
         f"\ntahir_2016, section 7.1: SIMULATION of the WPF's MLE with lam = 1, {replications} replications"
     )
     rng, rows = np.random.default_rng(1), {}
-    for truth in ({"a": 0.5, "b": 0.5, "beta": 1.0}, {"a": 1.0, "b": 0.5, "beta": 2.0}):
+    for truth in ({"a": 0.5, "b": 0.5, "beta": 1.0}, {"a": 2.0, "b": 0.5, "beta": 1.0}):
         for n in (100, 300):
             samples = lt.family("wpf")(lam=1, **truth).rvs((replications, n), rng)
             fits = [

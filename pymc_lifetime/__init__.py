@@ -11,9 +11,9 @@ from .families import CustomBaseline, CustomSeries, Distribution, Family, family
 
 if TYPE_CHECKING:
     from . import datasets, mle, papers
+    from .cross_checking import cross_check
     from .distributions import BXIIPS, EWPS, WPF, BivariateWPF, Lifetime
     from .fits.compare import compare
-    from .cross_checking import cross_check
     from .fits.fit import Fit
     from .fits.maximum import MLE
     from .fits.posterior import Posterior

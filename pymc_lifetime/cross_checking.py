@@ -10,10 +10,10 @@ import pandas as pd
 
 from . import papers
 from .answers.base import check_level, lives
-from .likelihood.specification import Specification, read_fixed
-from .likelihood.structure import Rows
 from .fits.maximum import MLE
 from .fits.posterior import Posterior, quantiles
+from .likelihood.specification import Specification, read_fixed
+from .likelihood.structure import Rows
 
 _LIVES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
 

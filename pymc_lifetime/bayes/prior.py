@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-
 from scipy.special import ndtri
 
 from ..families.arrays import NumPy

@@ -17,6 +17,7 @@ from .target import Target, Walls
 
 #: After divergences a basin is sampled again with these target acceptance rates, in turn.
 _CAUTION = (0.9, 0.97, 0.995)
+_LONG = 60  # steps per draw; smaller steps than these would take minutes and cure nothing
 
 
 @dataclass
@@ -76,7 +77,7 @@ def sample(spec: Specification, settings: Settings, seed: Any, adapt: bool) -> S
                 if own
                 else run_in_pymc(target, basin, cautious, rng)
             )
-            if not run.divergences:
+            if not run.divergences or np.mean(run.statistics.get("n_steps", 0)) > _LONG:
                 break
         runs.append(run)
     return _join(target, basins, runs, rng)

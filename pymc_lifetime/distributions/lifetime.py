@@ -15,7 +15,8 @@ from ..data.observations import read_observations
 from ..data.status import read_status
 from ..data.table import read_numbers
 from ..errors import DataError
-from ..families import Family, family as find_family
+from ..families import Family
+from ..families import family as find_family
 from ..families.arrays import Array
 from .graph import double
 from .variable import RECORDS, LifetimeRV

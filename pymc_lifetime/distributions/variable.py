@@ -69,9 +69,14 @@ class _Terms:
         self.eta = {name: domain.link(Graph, self.given[name]) for name, domain in domains}
         self.law = self.family.law(Graph, self.eta)
 
+    def _log_ratio(self, x: Array, lam: Array) -> Array:
+        """Only a baseline that ends at lam needs the ratio exact next to it, which costs time."""
+        return log_ratio(Graph, x, lam) if self.family.baseline.bounded else pt.log(x) - pt.log(lam)
+
     def z(self, x: Array) -> Array:
         """log(x / lam), with a stand-in where x is not a positive number."""
-        return log_ratio(Graph, Graph.where((x > 0) & (x < np.inf), x, 0.5 * self.lam), self.lam)
+        stand_in = 0.5 * self.lam if self.family.baseline.bounded else 1.0
+        return self._log_ratio(Graph.where((x > 0) & (x < np.inf), x, stand_in), self.lam)
 
     def logsf(self, x: Array) -> Array:
         return Graph.where(
@@ -137,12 +142,7 @@ class _Terms:
 
             time = (high if kind == "left" else low)[rows]
             law = self.family.law(Graph, {name: at(value) for name, value in self.eta.items()})
-            # Only a baseline that ends at lam needs the ratio exact next to it.
-            z = (
-                log_ratio(Graph, time, at(self.lam))
-                if self.family.baseline.bounded
-                else pt.log(time) - at(self.eta["lam"])
-            )
+            z = self._log_ratio(time, at(self.lam))
             width = window_width(Graph, time, high[rows])
             total = pt.set_subtensor(
                 total[rows], contribution(Graph, law, kind, z, pt.log(time), width)

@@ -57,6 +57,9 @@ class Baseline:
         """The z with these tails. Needed only where `invertible`."""
         raise NotImplementedError
 
+    #: A closed form near enough to `quantile` to anchor a fit by, for a baseline that has none.
+    rough_quantile: Any = None
+
     def tail_index(self, p: Values) -> Array:
         """The power of x at which S falls off, as a number."""
         return np.inf
@@ -237,3 +240,9 @@ class Gamma(Baseline):
 
     def logpdf(self, xp: Namespace, z: Array, p: Values) -> Array:
         return p.alpha * z - xp.exp(z) - xp.gammaln(p.alpha)
+
+    def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        """The sum of terms that lead in each tail."""
+        early = (logcdf + xp.gammaln(p.alpha + 1)) / p.alpha
+        late = el.log_cumhazard_from_tails(xp, logsf, logcdf) + logcdf / p.alpha
+        return el.logaddexp(xp, early, late + 0.5 * p.eta["alpha"])

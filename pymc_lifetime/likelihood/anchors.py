@@ -13,19 +13,32 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..families import Family
+from ..families import elementary as el
 from ..families.arrays import Array, Namespace
-from ..families.baselines import Exponential
+from ..families.baselines import Baseline, Exponential
+from ..families.law import Compound, Law
 from ..families.parameters import Values
+from ..families.series import Geometric, Tails
 from .specification import Specification
+
+
+class _Rough(Baseline):
+    """A baseline's quantile in closed form, even if that is only an approximation."""
+
+    invertible = True
+
+    def __init__(self, baseline: Baseline) -> None:
+        self.parameters, self.quantile = (
+            baseline.parameters,
+            baseline.rough_quantile or baseline.quantile,
+        )  # type: ignore[method-assign]
 
 
 class Anchors:
     """A glance at the data, in log time, and the shifts that follow from it."""
 
     def __init__(self, spec: Specification) -> None:
-        self.baseline, series = spec.family.baseline, spec.family.series
-        self.series = series if series and series.invertible else None
+        self.baseline, self.series = spec.family.baseline, spec.family.series
         seen = spec.observations
         middles = [(b, b.log_time + (0 if b.width is None else b.width / 2)) for b in spec.blocks]
         exits = [(b, times) for b, times in middles if b.weight[0] > 0]
@@ -42,8 +55,19 @@ class Anchors:
         #: The two cumulative probabilities that are anchored: the quartiles of what was seen to fail.
         self.levels = 0.25 * failing, 0.75 * failing
 
-    def _quantiles(self, xp: Namespace, family: Family, eta: Mapping[str, Array]) -> list[Array]:
-        law = family.law(xp, eta)
+    def _quantiles(
+        self, xp: Namespace, baseline: Baseline, eta: Mapping[str, Array]
+    ) -> list[Array]:
+        """z at the two levels. A series without an inverse is replaced by a geometric one like it."""
+        law, series = Law(xp, _Rough(baseline), eta), self.series
+        if series and series.invertible:
+            law = Compound(law, series, eta["theta"])
+        elif series:
+            new = Tails.of(xp, np.float64(0), lambda: np.float64(-np.inf))
+            first, last = (
+                el.softplus(xp, series.slope(xp, eta["theta"], t)) for t in (new, new.swapped())
+            )
+            law = Compound(law, Geometric(), first - last)
         return [
             law.inner_quantile(xp.data(math.log1p(-p)), xp.data(math.log(p))) for p in self.levels
         ]
@@ -51,7 +75,7 @@ class Anchors:
     def _standard(self, xp: Namespace, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
         """The anchored quantiles of z when the power is 1, and the factor that the power adds."""
         name, sign = self.baseline.power or ("", 0)
-        ends = self._quantiles(xp, Family(self.baseline, self.series), {**eta, name: 0.0})
+        ends = self._quantiles(xp, self.baseline, {**eta, name: 0.0})
         return ends, xp.exp(-sign * eta[name]) if name in eta else 1.0
 
     def power_shift(self, xp: Namespace, eta: Mapping[str, Array]) -> Array:
@@ -71,7 +95,7 @@ class Anchors:
         values = Values(xp, self.baseline.parameters, eta)
         log_cumhazard = self.baseline.log_cumhazard  # type: ignore[attr-defined]
         found = [log_cumhazard(xp, z_last + xp.data(z), values) for z in (high - self.spread, high)]
-        return self._quantiles(xp, Family(Exponential(), self.series), eta), found
+        return self._quantiles(xp, Exponential(), eta), found
 
     def exponent_shift(self, xp: Namespace, eta: Mapping[str, Array], z_last: Array) -> Array:
         neutral = {**eta, self.baseline.multiplier: 0.0, self.baseline.exponent: 0.0}

@@ -98,7 +98,7 @@ class Coordinates:
         pinned = self.structure.has_one_scale and 0 in self.spec.fixed
         if self._mixes(baseline.multiplier) and (self.has_gap or pinned):
             wanted = [baseline.exponent, baseline.multiplier]
-        elif baseline.invertible and not baseline.bounded:
+        elif (baseline.invertible or baseline.rough_quantile) and not baseline.bounded:
             wanted = [baseline.power[0] if baseline.power else None, "lam"]
         else:
             wanted = []

@@ -11,6 +11,7 @@ from .starts import Axis
 
 _ROUGH = 1e-4  # the tolerance on a profile's values; its peaks are polished afterwards
 _SAME = 1e-6
+_HOPELESS = 50.0
 
 
 def follow(
@@ -44,9 +45,9 @@ def follow(
                 continue
             start.curvature = here.curvature
             found = climber.climb(start, (slot, *hold), tolerance, limit)
-            if revive and not revive.grid[3] <= found.z[revive.slot] <= revive.grid[-4]:
+            if revive and not revive.core[0] <= found.z[revive.slot] <= revive.core[1]:
                 z = found.z.copy()
-                z[revive.slot] = np.clip(z[revive.slot], revive.grid[5], revive.grid[-7])
+                z[revive.slot] = np.clip(z[revive.slot], *revive.core)
                 found = max(found, climber.climb(z, (slot, *hold), tolerance, limit), key=height)
             if distance:
                 velocity = (found.z - here.z) / distance
@@ -82,8 +83,26 @@ def trace(
     """The profile over a whole grid, outwards from a seed on it."""
     start = seed.z[axis.slot]
     sides = axis.grid[axis.grid < start][::-1], axis.grid[axis.grid > start]
-    below, above = (list(follow(climber, axis.slot, seed, s, hold, revive=revive)) for s in sides)
+    below, above = (
+        _while_it_pays(follow(climber, axis.slot, seed, s, hold, revive=revive), axis, seed)
+        for s in sides
+    )
     return [*below[::-1], seed, *above]
+
+
+def _while_it_pays(points: Iterator[Point], axis: Axis, seed: Point) -> list[Point]:
+    """Beyond the core, a profile is given up once it is far down and falling, or cannot be followed."""
+    kept = [seed]
+    for point in points:
+        kept.append(point)
+        if not axis.core[0] <= point.z[axis.slot] <= axis.core[1]:
+            top = max(map(height, kept))
+            falling = point.value < min(kept[-2].value, top - _HOPELESS)
+            if (falling and len(kept) > 2 and kept[-2].value < kept[-3].value) or not (
+                point.converged or kept[-2].converged or point.value == top
+            ):
+                break
+    return kept[1:]
 
 
 def _promising(profile: Sequence[Point], slot: int) -> Iterator[Point]:
@@ -140,7 +159,7 @@ class Landscape:
         if not seeds:
             return []
         found, profiles = [], []
-        revive = second if second and limits and len(second.grid) > 12 else None
+        revive = second if limits else None
         for seed in _spaced(seeds):
             profiles.append(trace(self.climber, first, seed, revive=revive))
         if second and limits and second.parameter in ("k", "lam"):
@@ -153,7 +172,11 @@ class Landscape:
             found += self._polish(profile, first)
         if second:
             best = max(found, key=height, default=seeds[0])
-            found += self._polish(trace(self.climber, second, best), second)
+            origins = distinct([best, seeds[0]]) if limits else [best]
+            for origin in origins:
+                found += self._polish(
+                    trace(self.climber, second, origin, revive=first if limits else None), second
+                )
         by_place = {
             p.z[first.slot]: p for p in sorted((p for ps in profiles for p in ps), key=height)
         }

@@ -25,6 +25,11 @@ class Axis:
     slot: int
     grid: np.ndarray
 
+    @property
+    def core(self) -> tuple[float, float]:
+        """The middle of the grid, where the likelihood has not yet levelled off."""
+        return self.grid[len(self.grid) // 4], self.grid[3 * len(self.grid) // 4]
+
 
 def axes(coordinates: Coordinates) -> list[Axis]:
     """The scanned coordinates, theta first. Each grid is cut to its bounds, and ends on them."""

@@ -6,7 +6,6 @@ its last (a parallel system), and N follows the same series at the reflected the
 
 from __future__ import annotations
 
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlogy

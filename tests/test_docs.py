@@ -1,0 +1,91 @@
+"""Every snippet and example runs, and the layers keep their order."""
+
+import ast
+import re
+import runpy
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+from conftest import ROOT, SHARED
+
+import pymc_lifetime as lt
+
+SNIPPET = re.compile(r"```python\n(.*?)```", re.S)
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if SNIPPET.search(page.read_text("utf-8"))
+]
+LAYERS = "_version errors compat progress datasets families kernel data likelihood distributions search mle bayes answers fits model papers cross_checking screening saving"
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+def run_example(name, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_snippets_run_without_a_warning(page, capsys):
+    names = {}
+    for snippet in SNIPPET.findall(page.read_text("utf-8")):
+        exec(compile(snippet, str(page), "exec"), names)
+    assert capsys.readouterr().out
+
+
+def test_the_demo(monkeypatch, tmp_path, capsys):
+    posterior = run_example("accelerated_life_test", monkeypatch)["posterior"]
+    assert (posterior.summary().r_hat.max() <= 1.01, posterior.divergences) == (True, 0)
+    assert capsys.readouterr().out.count("agrees") == 7
+    assert (tmp_path / "output" / "motors_arviz_ppc.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "plot"),
+    [("fleet_forecast", "fans"), ("inspection_data", "cracks"), ("bathtub_hazard", "devices")],
+)
+def test_examples(name, plot, monkeypatch, tmp_path):
+    run_example(name, monkeypatch)
+    assert (tmp_path / "output" / f"{plot}.png").exists()
+
+
+def test_the_hand_written_model(monkeypatch):
+    posterior = run_example("own_pymc_model", monkeypatch)["idata"].posterior
+    assert posterior["end"].min() > 300
+    assert float(posterior["c"].median()) > 2
+
+
+def test_the_papers_page_holds_the_verdicts_of_the_script(monkeypatch, capsys):
+    run_example("reproduce_papers", monkeypatch, "--quick", *([SHARED] if SHARED.exists() else []))
+    verdicts = dict(
+        line.split(None, 1) for line in capsys.readouterr().out.split("Verdicts\n")[1].splitlines()
+    )
+    assert list(verdicts) == lt.papers.names()
+    page = (ROOT / "docs" / "papers.md").read_text("utf-8")
+    for name, verdict in verdicts.items():
+        if not verdict.startswith(("skipped", "simulation")):
+            assert re.search(rf"`{name}` \|.*\| {verdict} \|", page), name
+
+
+def test_each_layer_imports_only_those_before_it():
+    """Imports inside functions are left out: they defer PyMC, or hand over to the front."""
+    order, package = LAYERS.split(), ROOT / "pymc_lifetime"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.parse(path.read_text("utf-8")).body:
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                for target in (
+                    [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
+                ):
+                    assert order.index(target) <= order.index(parts[0]), (path, target)
+
+
+def test_every_public_name_exists():
+    assert all(getattr(lt, name) is not None for name in lt.__all__)
