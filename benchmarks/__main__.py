@@ -7,20 +7,14 @@ from importlib.metadata import version
 
 PARTS = ("gradient", "likelihood", "sampling")
 
-parser = argparse.ArgumentParser(
-    description="Measure pymc_lifetime and its peers on the same data."
-)
+parser = argparse.ArgumentParser(description="Measure pymc_lifetime and its peers on the same data.")
 parser.add_argument("parts", nargs="*", metavar="part", help=f"any of {', '.join(PARTS)}")
 parser.add_argument("--repeats", type=int, default=5)
 arguments = parser.parse_args()
 warnings.simplefilter("ignore")
 
-packages = ", ".join(
-    f"{p} {version(p)}" for p in ("pymc", "nutpie", "lifelines", "surpyval", "bambi")
-)
-print(
-    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}\n"
-)
+packages = ", ".join(f"{p} {version(p)}" for p in ("pymc", "nutpie", "lifelines", "surpyval", "bambi"))
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}\n")
 print("| Work | Measured | Figure | Target | |\n|---|---|---|---|---|")
 for part in arguments.parts or PARTS:
     for line in importlib.import_module(f"benchmarks.{part}").run(arguments.repeats):

@@ -40,9 +40,7 @@ def simulate(family, rows, covariates, seed):
     stop = rng.uniform(0.2, 1, rows)
     stop *= np.quantile(life / stop, 0.69)
     columns = {f"x{k}": x[:, k].copy() for k in range(covariates)}
-    return pd.DataFrame(
-        {"time": np.minimum(life, stop), "event": (life <= stop).astype(int), **columns}
-    )
+    return pd.DataFrame({"time": np.minimum(life, stop), "event": (life <= stop).astype(int), **columns})
 
 
 def terms(data):

@@ -48,9 +48,7 @@ def run(repeats):
     z, steps = coordinates.contract(point[None]), 1e-6 * np.eye(3)
     jacobian = (coordinates.coefficients(z + steps) - coordinates.coefficients(z - steps)) / 2e-6
     value, slopes = climber.f(z)
-    np.testing.assert_allclose(
-        [value[0], *np.linalg.solve(jacobian, slopes[0])], expected, rtol=1e-5
-    )
+    np.testing.assert_allclose([value[0], *np.linalg.solve(jacobian, slopes[0])], expected, rtol=1e-5)
 
     x = pt.dvector()
     logp = pm.logp(lt.EWPS.dist(pt.exp(x[0]), pt.exp(x[1]), x[2]), time).sum()
@@ -60,7 +58,8 @@ def run(repeats):
     ours, theirs, ratio = medians(
         [(per_row(climber.f, z), per_row(hand_fused, *arguments)) for _ in range(repeats)]
     )
-    detail = f"{ours:.1f} against {theirs:.1f} ns a row; `lt.EWPS` in your own PyMC model takes {per_row(graph, point):.0f} ns"
-    yield Line(
-        "Log-density and gradient, 100,000 rows, against a hand-fused Numba loop", detail, ratio, 1
+    detail = (
+        f"{ours:.1f} against {theirs:.1f} ns a row; `lt.EWPS` in your own PyMC model takes "
+        f"{per_row(graph, point):.0f} ns"
     )
+    yield Line("Log-density and gradient, 100,000 rows, against a hand-fused Numba loop", detail, ratio, 1)

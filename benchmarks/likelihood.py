@@ -38,11 +38,7 @@ def by_surpyval(data):
 def script(code, data):
     with tempfile.TemporaryDirectory() as folder:
         data.to_parquet(path := Path(folder) / "data.parquet")
-        command = [
-            sys.executable,
-            "-c",
-            f"import pandas; data = pandas.read_parquet({str(path)!r}); {code}",
-        ]
+        command = [sys.executable, "-c", f"import pandas; data = pandas.read_parquet({str(path)!r}); {code}"]
         return timed(subprocess.run, command, check=True, capture_output=True, text=True)
 
 
@@ -69,9 +65,7 @@ def peak(function, *arguments):
 
 
 def run(repeats):
-    large, medium, small = (
-        simulate("weibull", rows, 5, seed=0) for rows in (1_000_000, 100_000, 1000)
-    )
+    large, medium, small = (simulate("weibull", rows, 5, seed=0) for rows in (1_000_000, 100_000, 1000))
     seconds, theirs, ratio = against([by_lifelines, by_surpyval], large, repeats)
     yield Line(
         "Weibull MLE, 1,000,000 rows, against the faster of lifelines and surpyval",
@@ -119,9 +113,7 @@ def run(repeats):
     )
 
     def sample(data):
-        return model(data, "weibull").sample(
-            250, chains=2, tune=150, random_seed=1, progressbar=False
-        )
+        return model(data, "weibull").sample(250, chains=2, tune=150, random_seed=1, progressbar=False)
 
     for label, work in (("MLE", ours), ("NUTS", sample)):
         work(small)

@@ -34,18 +34,14 @@ def by_hand(family, data):
 
             def logp(y, lam, alpha, theta):
                 w = (y / lam) ** alpha
-                return pt.log(
-                    theta * alpha * w * pt.exp(-w) * slope(theta * pt.exp(-w)) / (y * c(theta))
-                )
+                return pt.log(theta * alpha * w * pt.exp(-w) * slope(theta * pt.exp(-w)) / (y * c(theta)))
 
             def logcdf(y, lam, alpha, theta):
                 return pt.log(1 - c(theta * pt.exp(-((y / lam) ** alpha))) / c(theta))
 
             life = pm.CustomDist.dist(lam, p["alpha"], p["theta"], logp=logp, logcdf=logcdf)
         pm.Censored("time", life, None, np.where(data.event, np.inf, data.time), observed=data.time)
-    starts = (
-        {"theta": 0.5} if family in SERIES else None
-    )  # the printed Poisson formula is 0 / 0 at 0
+    starts = {"theta": 0.5} if family in SERIES else None  # the printed Poisson formula is 0 / 0 at 0
     return nutpie.compile_pymc_model(built, initial_points=starts)
 
 
@@ -54,8 +50,7 @@ def by_bambi(family, data):
 
     data = data.assign(status=np.where(data.event, "none", "right"))
     wanted = {
-        k: bambi.Prior(kind.__name__, mu=mu, sigma=sigma)
-        for k, (kind, mu, sigma) in priors(family).items()
+        k: bambi.Prior(kind.__name__, mu=mu, sigma=sigma) for k, (kind, mu, sigma) in priors(family).items()
     }
     built = bambi.Model("censored(time, status) ~ x0 + x1", data, family="weibull", priors=wanted)
     built.build()
@@ -80,21 +75,12 @@ def race(family, rows, peer, label, target, repeats):
         )
         draws = {name: trace.posterior[name].to_numpy() for name in priors(family)}
         # Bambi's intercept is that of the mean life, so it is not compared.
-        gaps = [
-            abs(draws[k].mean() - summary["mean"][k]) / summary.sd[k]
-            for k in draws
-            if k != "Intercept"
-        ]
+        gaps = [abs(draws[k].mean() - summary["mean"][k]) / summary.sd[k] for k in draws if k != "Intercept"]
         mixed = max(az.rhat(values) for values in draws.values()) < 1.05
         assert not mixed or max(gaps) < 0.25 or family == "weibull-poisson", (family, gaps)
-        assert max(gaps[:2]) < 1 or not mixed, (
-            family,
-            gaps,
-        )  # the slopes agree even from another mode
+        assert max(gaps[:2]) < 1 or not mixed, (family, gaps)  # the slopes agree even from another mode
         their_rate = min(az.ess(values) for values in draws.values()) / their_seconds
-        runs.append(
-            (summary.ess_bulk.min() / seconds, their_rate, seconds, not mixed or max(gaps) > 0.25)
-        )
+        runs.append((summary.ess_bulk.min() / seconds, their_rate, seconds, not mixed or max(gaps) > 0.25))
     rate, their_rate, seconds, lost = pd.DataFrame(runs).to_numpy(dtype=float).T
     detail = (
         f"{np.median(rate):,.0f} against {np.median(their_rate):,.0f} ESS/s; compiling "
@@ -103,10 +89,7 @@ def race(family, rows, peer, label, target, repeats):
         lost.any()
     )
     return Line(
-        f"NUTS, {family}, {rows:,} rows, against {label}",
-        detail,
-        np.median(rate / their_rate),
-        target,
+        f"NUTS, {family}, {rows:,} rows, against {label}", detail, np.median(rate / their_rate), target
     )
 
 
@@ -138,14 +121,10 @@ def run(repeats):
         False,
     )
     described = model(simulate("weibull-geometric", 225, 2, 0), "weibull-geometric")
-    seconds, jax_fit = timed(
-        described.sample, nuts_sampler="numpyro", random_seed=1, progressbar=False
-    )
+    seconds, jax_fit = timed(described.sample, nuts_sampler="numpyro", random_seed=1, progressbar=False)
     summary = described.sample(random_seed=1, progressbar=False).summary()
     gap = (
-        (jax_fit.summary()["median"] - summary["median"]).abs()
-        / (summary.upper - summary.lower)
-        * 4
+        (jax_fit.summary()["median"] - summary["median"]).abs() / (summary.upper - summary.lower) * 4
     ).max()
     yield Line(
         '`nuts_sampler="numpyro"`',

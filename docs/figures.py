@@ -14,16 +14,8 @@ SHAPES = {
     "weibull-poisson": [{"alpha": 2, "theta": theta} for theta in (-6, 0, 6)],
     "weibull-geometric": [{"alpha": 2, "theta": theta} for theta in (-5, 0.9, 0.99)],
     "burr": [{"c": 0.8, "k": 2}, {"c": 3, "k": 0.5}, {"c": 3, "k": 3}],
-    "wpf": [
-        {"a": 1, "b": 0.3, "beta": 1.5},
-        {"a": 2, "b": 0.6, "beta": 1},
-        {"a": 1, "b": 1, "beta": 2},
-    ],
-    "modified_weibull": [
-        {"alpha": 0.4, "kappa": 1},
-        {"alpha": 0.7, "kappa": 0.3},
-        {"alpha": 2, "kappa": 1},
-    ],
+    "wpf": [{"a": 1, "b": 0.3, "beta": 1.5}, {"a": 2, "b": 0.6, "beta": 1}, {"a": 1, "b": 1, "beta": 2}],
+    "modified_weibull": [{"alpha": 0.4, "kappa": 1}, {"alpha": 0.7, "kappa": 0.3}, {"alpha": 2, "kappa": 1}],
 }
 
 (DOCS / "images").mkdir(exist_ok=True)

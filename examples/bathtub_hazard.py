@@ -8,9 +8,7 @@ import pymc_lifetime as lt
 
 devices = lt.datasets.load("devices")
 families = ["weibull", "wpf", "modified_weibull"]
-table = lt.fit_families(
-    "time ~ 1", devices, families, method="sample", event="event", random_seed=1
-)
+table = lt.fit_families("time ~ 1", devices, families, method="sample", event="event", random_seed=1)
 print(table[["rank", "elpd_loo", "difference", "difference_se"]], end="\n\n")
 
 wpf = table.fits["wpf"]

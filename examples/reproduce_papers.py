@@ -42,9 +42,7 @@ def verdict(row, mle, ours, at_printed):
     """From the numbers alone; the row's comment then gives the reason."""
     if mle.status == "unbounded":
         local = np.any(np.abs(mle.modes.loglik - at_printed) < 1e-3)
-        return "unbounded; the printed point is " + (
-            "a local maximum" if local else "not a maximum"
-        )
+        return "unbounded; the printed point is " + ("a local maximum" if local else "not a maximum")
     if mle.status != "converged":
         return "ridge" if mle.status == "boundary" else mle.status
     if ((pd.Series(row.printed) - ours.estimate).abs() / ours.se)[ours.se > 0].max() < 0.02:
@@ -60,17 +58,8 @@ def check_row(row, data, draws):
     mle, posterior = model.mle(), model.sample(draws, random_seed=1, progressbar=False)
     ours, bayes = row.express(mle), row.express(posterior)
     at_printed = row.distribution().logpdf(data.time).sum()
-    columns = {
-        "printed": row.printed,
-        "printed se": row.printed_se,
-        "MLE": ours.estimate,
-        "MLE se": ours.se,
-    }
-    show(
-        pd.DataFrame(
-            columns | {"posterior median": bayes.estimate, "posterior sd": bayes.se}, ours.index
-        )
-    )
+    columns = {"printed": row.printed, "printed se": row.printed_se, "MLE": ours.estimate, "MLE se": ours.se}
+    show(pd.DataFrame(columns | {"posterior median": bayes.estimate, "posterior sd": bayes.se}, ours.index))
     computed = {name: getattr(mle, name) for name in ("loglik", "aic", "aicc", "bic", "hqic")}
     computed |= dict(mle.goodness_of_fit()) if np.isfinite(mle.loglik) else {}
     names = list(row.printed_statistics) or ["loglik"]
@@ -90,25 +79,22 @@ def simulate_coconut(row, draws):
         {"length": rng.choice([5, 10, 20, 25], 225), "diameter": rng.uniform(0.05, 0.45, 225)}
     )
     lam = np.exp(
-        truth["Intercept"]
-        + truth["length"] * data.length
-        + truth["log(diameter)"] * np.log(data.diameter)
+        truth["Intercept"] + truth["length"] * data.length + truth["log(diameter)"] * np.log(data.diameter)
     )
     shapes = {name: truth[name] for name in ("alpha", "theta") if name in truth}
-    model = row.as_fitted(
-        data.assign(time=lt.family(row.family)(lam=lam, **shapes).rvs(random_state=rng))
-    )
+    model = row.as_fitted(data.assign(time=lt.family(row.family)(lam=lam, **shapes).rvs(random_state=rng)))
     mle, posterior = model.mle(), model.sample(draws, random_seed=1, progressbar=False)
     table = lt.cross_check(posterior, row).loc[list(truth)]
     say("SIMULATION: 225 values drawn from the printed estimates. These are not the paper's data.")
     columns = {"printed (the truth)": table.reference, "MLE": mle.params, "MLE se": mle.se}
     show(
         pd.DataFrame(
-            columns
-            | {"posterior median": table.posterior, "2.5%": table.lower, "97.5%": table.upper}
+            columns | {"posterior median": table.posterior, "2.5%": table.lower, "97.5%": table.upper}
         )
     )
-    outcome = f"simulation: {np.sum(table.verdict == 'agrees')} of {len(table)} true values in their intervals"
+    outcome = (
+        f"simulation: {np.sum(table.verdict == 'agrees')} of {len(table)} true values in their intervals"
+    )
     say(f"Verdict: {outcome}. {row.comment}")
     return outcome
 
@@ -124,20 +110,13 @@ def order_statistics():
 
 
 def wpf_study(replications):
-    print(
-        f"\ntahir_2016, section 7.1: SIMULATION of the WPF's MLE with lam = 1, {replications} replications"
-    )
+    print(f"\ntahir_2016, section 7.1: SIMULATION of the WPF's MLE with lam = 1, {replications} replications")
     rng, rows = np.random.default_rng(1), {}
     for truth in ({"a": 0.5, "b": 0.5, "beta": 1.0}, {"a": 2.0, "b": 0.5, "beta": 1.0}):
         for n in (100, 300):
             samples = lt.family("wpf")(lam=1, **truth).rvs((replications, n), rng)
-            fits = [
-                lt.Model("time ~ 1", {"time": time}, "wpf", fixed={"lam": 1}).mle()
-                for time in samples
-            ]
-            estimates, errors = (
-                pd.DataFrame([getattr(f, key) for f in fits]) for key in ("params", "se")
-            )
+            fits = [lt.Model("time ~ 1", {"time": time}, "wpf", fixed={"lam": 1}).mle() for time in samples]
+            estimates, errors = (pd.DataFrame([getattr(f, key) for f in fits]) for key in ("params", "se"))
             for name, value in truth.items():
                 rows[str(tuple(truth.values())), n, name] = {
                     "truth": value,
@@ -155,7 +134,10 @@ def main():
         "folder",
         nargs="?",
         type=Path,
-        help="holds aarset.csv, air_conditioning.csv, budget_fuel.csv and carbon_fibres.csv, each with one column",
+        help=(
+            "holds aarset.csv, air_conditioning.csv, budget_fuel.csv and carbon_fibres.csv, each "
+            "with one column"
+        ),
     )
     parser.add_argument("--quick", action="store_true", help="fewer draws and replications")
     arguments = parser.parse_args()

@@ -50,9 +50,7 @@ def set_group(idata: Any, name: str, dataset: Any) -> None:
     idata.add_groups({name: dataset})
 
 
-def smoothed_loo_weights(
-    log_likelihood: np.ndarray, efficiency: float
-) -> tuple[np.ndarray, np.ndarray]:
+def smoothed_loo_weights(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
     """Normalised PSIS log weights for leaving each row out, and Pareto k. Draws are the last axis."""
     if not _uses_trees():
         return arviz().psislw(-log_likelihood, efficiency)
@@ -72,12 +70,7 @@ def call_random_variable(op: Any, *parameters: Any, **options: Any) -> Any:
 
 
 def nutpie_model(
-    size: int,
-    density: int,
-    keep: int,
-    data: np.ndarray,
-    alive: Any,
-    start: Callable[[int], np.ndarray],
+    size: int, density: int, keep: int, data: np.ndarray, alive: Any, start: Callable[[int], np.ndarray]
 ) -> Any:
     """A nutpie model around two C functions. nutpie's public route would call back into Python."""
     arviz()

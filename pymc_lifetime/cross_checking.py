@@ -46,9 +46,7 @@ def cross_check(
 
     def table(coefficients: np.ndarray) -> pd.DataFrame:
         ages = lives(spec, coefficients, rows).ppf(np.array([*_LIVES.values()])[:, None])[0]
-        return pd.concat(
-            [spec.report(coefficients), pd.DataFrame(ages.T, columns=list(_LIVES))], axis=1
-        )
+        return pd.concat([spec.report(coefficients), pd.DataFrame(ages.T, columns=list(_LIVES))], axis=1)
 
     linked, loose, note = _read_reference(posterior, reference)
     draws = table(posterior._flat)
@@ -61,8 +59,7 @@ def cross_check(
     verdict[missing | np.append(loose[columns], [False] * len(_LIVES))] = "not determined"
     verdict[
         np.flatnonzero(
-            np.isin(columns, list(spec.fixed))
-            & np.isclose(values, median, rtol=1e-9)[: len(columns)]
+            np.isin(columns, list(spec.fixed)) & np.isclose(values, median, rtol=1e-9)[: len(columns)]
         )
     ] = "fixed"
     below = np.where(missing, np.nan, (draws.to_numpy() < values).mean(axis=0))
@@ -87,9 +84,7 @@ def _at_the_means(spec: Specification) -> Rows:
     matrices |= {
         effect.design: 0 * matrices[effect.design] for effect in structure.effects
     }  # a typical group
-    return Rows(
-        1, matrices, {grouping: np.zeros(1, dtype=int) for grouping in structure.groupings}, {}
-    )
+    return Rows(1, matrices, {grouping: np.zeros(1, dtype=int) for grouping in structure.groupings}, {})
 
 
 def _read_reference(posterior: Posterior, reference: Any) -> tuple[np.ndarray, np.ndarray, str]:
@@ -106,26 +101,18 @@ def _read_reference(posterior: Posterior, reference: Any) -> tuple[np.ndarray, n
         linked = found.stack[0] * (np.nan if found.status == "failed" else 1)
         return linked, found.undetermined, f"MLE ({found.status})"
     linked = np.zeros(structure.size)
-    linked[: len(structure.names)] = [
-        spec.fixed.get(k, np.nan) for k in range(len(structure.names))
-    ]
+    linked[: len(structure.names)] = [spec.fixed.get(k, np.nan) for k in range(len(structure.names))]
     none = np.zeros(len(structure.names), dtype=bool)
     if isinstance(reference, str | papers.Row):
         row = papers.get(reference) if isinstance(reference, str) else reference
-        if (
-            row.family != spec.family.name
-            or set(row.linked) != set(structure.names)
-            or structure.power
-        ):
+        if row.family != spec.family.name or set(row.linked) != set(structure.names) or structure.power:
             raise ValueError(
                 f"{row.name} is a fit of {row.family} with {', '.join(row.linked)}, and the posterior is not."
             )
         linked[:] = [row.linked[name] for name in structure.names]
         return linked, none, f"{row.name}, as printed"
     if not isinstance(reference, Mapping | pd.Series) or not len(reference):
-        raise TypeError(
-            "`reference` is an MLE, estimates by name, or the name of a row in lt.papers."
-        )
+        raise TypeError("`reference` is an MLE, estimates by name, or the name of a row in lt.papers.")
     for name, value in reference.items():
         position, domain = structure.locate(str(name), "`reference`")
         linked[position] = read_fixed(str(name), value, domain)

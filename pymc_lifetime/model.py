@@ -88,15 +88,8 @@ class Model(Displayed):
         m: int | None = None,
     ) -> None:
         found = find_family(family, m, cure=cure or "cure" in (formulas or {}))
-        constraints = (
-            dict(formulas or {}),
-            read_priors(priors),
-            dict(fixed or {}),
-            dict(bounds or {}),
-        )
-        options = Options(
-            formula, found, event, upper, entry, weights, resolution, link, *constraints
-        )
+        constraints = (dict(formulas or {}), read_priors(priors), dict(fixed or {}), dict(bounds or {}))
+        options = Options(formula, found, event, upper, entry, weights, resolution, link, *constraints)
         self._spec = Specification(options, Source(as_table(data), caller_scope()))
 
     @classmethod
@@ -164,13 +157,8 @@ class Model(Displayed):
             **kwargs: Keywords of `pm.sample`, such as `nuts_sampler="numpyro"`. With any, PyMC
                 samples each mode, which takes seconds of compilation.
         """
-        options = {
-            "tune": tune,
-            "cores": cores,
-            "target_accept": target_accept,
-            "progressbar": progressbar,
-        }
-        return _announced(self._sample(draws, chains, random_seed, **options, **kwargs))
+        fit = self._sample(draws, chains, random_seed, tune, cores, target_accept, progressbar, **kwargs)
+        return _announced(fit)
 
     def _sample(
         self,
@@ -188,9 +176,7 @@ class Model(Displayed):
             if (value is not None or name in ("draws", "chains")) and (
                 not isinstance(value, numbers.Integral) or value < least
             ):
-                raise ValueError(
-                    f"`{name}` must be a whole number, at least {least}; got {value!r}."
-                )
+                raise ValueError(f"`{name}` must be a whole number, at least {least}; got {value!r}.")
         if target_accept is not None and not 0 < target_accept < 1:
             raise ValueError(f"`target_accept` must lie between 0 and 1; got {target_accept!r}.")
         if extra.get("return_inferencedata") is True:
@@ -205,16 +191,11 @@ class Model(Displayed):
         pointwise = extra.pop("idata_kwargs", {}).get("log_likelihood")
         if extra in ({"nuts_sampler": "nutpie"}, {"nuts_sampler": None}):
             extra = {}
-        settings = Settings(
-            int(draws), tune, int(chains), cores, target_accept or 0.8, progressbar, extra
-        )
+        settings = Settings(int(draws), tune, int(chains), cores, target_accept or 0.8, progressbar, extra)
         fit = Posterior(
             self,
             sample.sample(
-                self._spec,
-                settings,
-                random_seed,
-                adapt=target_accept is None and "nuts" not in extra,
+                self._spec, settings, random_seed, adapt=target_accept is None and "nuts" not in extra
             ),
         )
         if pointwise:

@@ -54,8 +54,7 @@ def save(fit: Fit, path: str | os.PathLike) -> None:
     }
     text = json.dumps(description, default=lambda value: value.item())
     variables = {
-        name: ([f"{name}_{k}" for k in range(values.ndim)], values)
-        for name, values in arrays.items()
+        name: ([f"{name}_{k}" for k in range(values.ndim)], values) for name, values in arrays.items()
     }
     attrs = {
         "format": FORMAT,
@@ -92,14 +91,10 @@ def load(path: str | os.PathLike, family: Family | None = None) -> Any:
     path.open("rb").close()  # a missing or unreadable file raises its usual error
     damaged = f"{str(path)!r} is not a fit saved by pymc_lifetime, or it is truncated or damaged"
     try:
-        with xr.open_datatree(
-            path, engine="h5netcdf", decode_times=False, phony_dims="access"
-        ) as tree:
+        with xr.open_datatree(path, engine="h5netcdf", decode_times=False, phony_dims="access") as tree:
             attrs = dict(tree.attrs)
             ours = attrs.get("format") == FORMAT
-            groups = {
-                node.path: node.to_dataset(inherit=False).load() for node in tree.subtree if ours
-            }
+            groups = {node.path: node.to_dataset(inherit=False).load() for node in tree.subtree if ours}
     except Exception as error:  # HDF5 reports damage under many types
         raise FileFormatError(f"{damaged}: {error}") from error
     if not ours or not isinstance(attrs.get("format_version"), int | np.integer):
@@ -116,9 +111,7 @@ def load(path: str | os.PathLike, family: Family | None = None) -> Any:
         description = json.loads(attrs["description"])
         model = Model._of(_read_model(description["model"], arrays, family))
         extras = {
-            name.removeprefix(_ARVIZ): group
-            for name, group in groups.items()
-            if name.startswith(_ARVIZ)
+            name.removeprefix(_ARVIZ): group for name, group in groups.items() if name.startswith(_ARVIZ)
         }
         return _read_fit(model, description["fit"], arrays, extras)
     except (KeyError, IndexError, TypeError, json.JSONDecodeError) as error:
@@ -162,9 +155,7 @@ def _describe_model(spec: Specification, arrays: Arrays) -> dict[str, Any]:
     for source, covariates in sources.items():
         for name, column in covariates.items():
             levels = column.cat.categories.tolist() if column.dtype == "category" else None
-            arrays[f"column{len(columns)}"] = (
-                column if levels is None else column.cat.codes
-            ).to_numpy()
+            arrays[f"column{len(columns)}"] = (column if levels is None else column.cat.codes).to_numpy()
             columns.append({"source": source, "name": name, "levels": levels})
     own = isinstance(family.baseline, CustomBaseline) or isinstance(family.series, CustomSeries)
     plain = {field.name: getattr(options, field.name) for field in dataclasses.fields(options)}
@@ -174,22 +165,14 @@ def _describe_model(spec: Specification, arrays: Arrays) -> dict[str, Any]:
         "cure": family.cure,
         "signature": _signature(family) if own else None,
     }
-    plain["priors"] = {
-        k: [p.name, p.arguments, p.lower, p.upper] for k, p in options.priors.items()
-    }
+    plain["priors"] = {k: [p.name, p.arguments, p.lower, p.upper] for k, p in options.priors.items()}
     plain["fixed"] = {name: float(value) for name, value in options.fixed.items()}
     plain["bounds"] = {
-        k: [None if end is None else float(end) for end in ends]
-        for k, ends in options.bounds.items()
+        k: [None if end is None else float(end) for end in ends] for k, ends in options.bounds.items()
     }
     if not isinstance(options.resolution, str | int | float | None):
         plain["resolution"] = str(options.resolution)  # for the record: the windows are stored
-    return {
-        "options": plain,
-        "unit": spec.observations.unit,
-        "columns": columns,
-        "names": structure.names,
-    }
+    return {"options": plain, "unit": spec.observations.unit, "columns": columns, "names": structure.names}
 
 
 def _read_family(stored: dict[str, Any], given: Family | None) -> Family:
@@ -206,18 +189,20 @@ def _read_family(stored: dict[str, Any], given: Family | None) -> Family:
         and not np.allclose(_signature(family), stored["signature"], rtol=1e-8, equal_nan=True)
     ):
         raise ValueError(
-            f"The family {family} differs, in name or in its formulas, from the {stored['name']!r} that was fitted."
+            f"The family {family} differs, in name or in its formulas, from the {stored['name']!r} "
+            "that was fitted."
         )
     return family
 
 
 def _read_model(stored: dict[str, Any], arrays: Arrays, family: Family | None) -> Specification:
-    options = dict(stored["options"], family=_read_family(stored["options"]["family"], family))
+    options: dict[str, Any] = dict(
+        stored["options"], family=_read_family(stored["options"]["family"], family)
+    )
     options["priors"] = {
-        k: Prior(p[0], None if p[1] is None else tuple(p[1]), *p[2:])
-        for k, p in options["priors"].items()
+        k: Prior(p[0], None if p[1] is None else tuple(p[1]), *p[2:]) for k, p in options["priors"].items()
     }
-    seen = Observations(*(arrays[name] for name in _OBSERVATIONS), stored["unit"])  # type: ignore[call-arg]
+    seen = Observations(**{name: arrays[name] for name in _OBSERVATIONS}, unit=stored["unit"])
     tables: dict[str, dict[str, Any]] = {}
     for number, column in enumerate(stored["columns"]):
         values, levels = arrays[f"column{number}"], column["levels"]
@@ -244,10 +229,7 @@ def _describe_fit(fit: Fit, arrays: Arrays) -> dict[str, Any]:
         arrays |= {name: getattr(found, name) for name in _ESTIMATE}
         return {
             "kind": "mle",
-            **{
-                name: getattr(found, name)
-                for name in ("status", "message", "loglik", "rank", "iterations")
-            },
+            **{name: getattr(found, name) for name in ("status", "message", "loglik", "rank", "iterations")},
         }
     assert isinstance(fit, Posterior)
     sample = fit._sample
@@ -262,8 +244,6 @@ def _read_fit(model: Model, stored: dict[str, Any], arrays: Arrays, groups: dict
     statistics = {name: arrays[f"statistic_{name}"] for name in stored["statistics"]}
     return Posterior(
         model,
-        Sample(
-            arrays["coefficients"], statistics, arrays["mass"], arrays["mixing"], stored["warnings"]
-        ),
+        Sample(arrays["coefficients"], statistics, arrays["mass"], arrays["mixing"], stored["warnings"]),
         groups,
     )

@@ -63,9 +63,7 @@ def fit_families(
 
     if method not in ("mle", "sample"):
         raise ValueError(f'`method` is "mle" or "sample", not {method!r}.')
-    if criterion is not None and criterion.lower() not in (
-        CRITERIA if method == "mle" else ("loo",)
-    ):
+    if criterion is not None and criterion.lower() not in (CRITERIA if method == "mle" else ("loo",)):
         raise ValueError(f"Fits by {method} cannot be ranked by {criterion!r}.")
     describing = {k: options.pop(k) for k in inspect.signature(Model).parameters if k in options}
     if options and method == "mle":
@@ -83,17 +81,12 @@ def fit_families(
             outcomes[name] = outcome
             progress.advance(task)
     fits = {name: fit for name, fit in outcomes.items() if isinstance(fit, Fit)}
-    table = (
-        ranking(fits, criterion) if fits else pd.DataFrame({"rank": pd.array([], dtype="Int64")})
-    )
+    table = ranking(fits, criterion) if fits else pd.DataFrame({"rank": pd.array([], dtype="Int64")})
     table = FamilyTable(
-        table.reindex([*table.index, *(name for name in outcomes if name not in fits)]).rename_axis(
-            "family"
-        )
+        table.reindex([*table.index, *(name for name in outcomes if name not in fits)]).rename_axis("family")
     )
     table["status"] = [
-        getattr(fits[name], "status", "sampled") if name in fits else "failed"
-        for name in table.index
+        getattr(fits[name], "status", "sampled") if name in fits else "failed" for name in table.index
     ]
     table["reason"] = [
         " ".join(fits[name].warnings) if name in fits else outcomes[name] for name in table.index
@@ -120,9 +113,7 @@ def _describe(
         if str(given) in found:
             raise ValueError(f"{given} is listed twice.")
         try:
-            takes_m = isinstance(given, str) and (
-                "binomial" in given or given.lower().endswith("b")
-            )
+            takes_m = isinstance(given, str) and ("binomial" in given or given.lower().endswith("b"))
             found[str(given)] = family(
                 given, m if takes_m else None, cure=cure or "cure" in named["formulas"]
             )

@@ -30,10 +30,7 @@ def lognormal(mu, sigma):
 
 BELOW_ONE = pm.TruncatedNormal.dist(0, 2, upper=1), stats.truncnorm(-np.inf, 0.5, 0, 2)
 PRIORS = {
-    "weibull-poisson": {
-        "alpha": lognormal(0.5, 0.5),
-        "theta": (pm.Normal.dist(0, 8), stats.norm(0, 8)),
-    },
+    "weibull-poisson": {"alpha": lognormal(0.5, 0.5), "theta": (pm.Normal.dist(0, 8), stats.norm(0, 8))},
     "weibull-geometric": {"alpha": lognormal(0.5, 0.5), "theta": BELOW_ONE},
     "burr-geometric": {"c": lognormal(0.7, 0.5), "k": lognormal(0, 0.7), "theta": BELOW_ONE},
     "wpf": {"a": lognormal(0, 0.5), "b": lognormal(0, 0.4), "beta": lognormal(0, 0.5)},
@@ -45,9 +42,7 @@ def replicate(family, seed):
     rng, priors = np.random.default_rng([seed, list(PRIORS).index(family)]), TERMS | PRIORS[family]
     truth = {name: twin.rvs(random_state=rng) for name, (_, twin) in priors.items()}
     shapes, x = {name: truth[name] for name in PRIORS[family]}, rng.normal(size=UNITS)
-    life = lt.family(family)(lam=np.exp(truth["Intercept"] + truth["x"] * x), **shapes).rvs(
-        random_state=rng
-    )
+    life = lt.family(family)(lam=np.exp(truth["Intercept"] + truth["x"] * x), **shapes).rvs(random_state=rng)
     stop = np.sort(life)[FAILURES - 1]
     data = {"time": np.minimum(life, stop), "event": life <= stop, "x": x}
     model = lt.Model("time ~ x", data, family, "event", priors={k: v[0] for k, v in priors.items()})
@@ -69,14 +64,10 @@ def simultaneous_band(count, alpha):
     """Limits on the cumulative counts of uniform ranks that hold together with probability 1 - alpha."""
     share = np.arange(1, RANKS) / RANKS
     paths = (
-        np.random.default_rng(0)
-        .multinomial(count, np.full(RANKS, 1 / RANKS), 100_000)
-        .cumsum(axis=1)[:, :-1]
+        np.random.default_rng(0).multinomial(count, np.full(RANKS, 1 / RANKS), 100_000).cumsum(axis=1)[:, :-1]
     )
     counts = np.arange(count + 1)[:, None]
-    tail = np.minimum(
-        stats.binom.cdf(counts, count, share), stats.binom.sf(counts - 1, count, share)
-    )
+    tail = np.minimum(stats.binom.cdf(counts, count, share), stats.binom.sf(counts - 1, count, share))
     pointwise = np.quantile(tail[paths, np.arange(RANKS - 1)].min(axis=1), alpha)
     return stats.binom.ppf(pointwise, count, share), stats.binom.isf(pointwise, count, share)
 
@@ -85,9 +76,7 @@ def main(count, output):
     quantities = sum(len(TERMS) + len(priors) + 1 for priors in PRIORS.values())
     low, high = simultaneous_band(count, 0.05 / quantities)
     expected = count * np.arange(1, RANKS) / RANKS
-    figure, axes = plt.subplots(
-        2, 2, figsize=(9, 6), layout="constrained", sharex=True, sharey=True
-    )
+    figure, axes = plt.subplots(2, 2, figsize=(9, 6), layout="constrained", sharex=True, sharey=True)
     rows = {}
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for ax, family in zip(axes.flat, PRIORS, strict=True):

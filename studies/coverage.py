@@ -21,10 +21,7 @@ def fleet(rng, units=300):
 
 def fits(data, family, rng):
     model = lt.Model("time ~ 1", data, family, "event")
-    return {
-        "MLE": model.mle(),
-        "posterior": model.sample(random_seed=rng, cores=1, progressbar=False),
-    }
+    return {"MLE": model.mle(), "posterior": model.sample(random_seed=rng, cores=1, progressbar=False)}
 
 
 def forecasts(rng):

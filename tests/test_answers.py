@@ -21,9 +21,7 @@ ODD = ["<b>x</b>", "$5_a$", "a/b", "Größe"]
 
 @pytest.fixture(scope="module", params=["mle", "sample"])
 def lots(request):
-    data = simulate("weibull", np.random.default_rng(0), 200, [0.5], lam=100, alpha=2).assign(
-        lot=ODD * 50
-    )
+    data = simulate("weibull", np.random.default_rng(0), 200, [0.5], lam=100, alpha=2).assign(lot=ODD * 50)
     model = lt.Model(
         "`$t_a$ / h` ~ x0 + C(lot)", data.rename(columns={"time": "$t_a$ / h"}), "weibull", "event"
     )
@@ -39,9 +37,7 @@ def test_predictions_at_known_parameters():
     np.testing.assert_allclose(fit.cumhazard(3000, age=2999).estimate, 0.5999)
     np.testing.assert_allclose(fit.hazard([0, 50]).estimate, [0, 0.01])
     np.testing.assert_allclose(fit.quantile(0.5, age=50).estimate, d.isf(d.sf(50) / 2))
-    np.testing.assert_allclose(
-        fit.rmst(80, age=50).estimate, 50 + integrate.quad(d.sf, 50, 80)[0] / d.sf(50)
-    )
+    np.testing.assert_allclose(fit.rmst(80, age=50).estimate, 50 + integrate.quad(d.sf, 50, 80)[0] / d.sf(50))
 
 
 def test_tables_are_tidy_and_intervals_in_range(lots):
@@ -96,32 +92,24 @@ def test_posterior_draws_as_xarray():
     fit = sample(lt.Model("time ~ 1", dataset("fans"), "weibull", "event"))
     draws, p = fit.survival([1000, 5000], draws=True), fit.idata.posterior
     assert draws.dims == ("chain", "draw", "row", "time")
-    np.testing.assert_allclose(
-        draws.sel(row=0, time=5000), np.exp(-((5000 / p["lam"]) ** p["alpha"]))
-    )
+    np.testing.assert_allclose(draws.sel(row=0, time=5000), np.exp(-((5000 / p["lam"]) ** p["alpha"])))
     np.testing.assert_allclose(
         fit.mean(draws=True).sel(row=0), p["lam"] * special.gamma(1 + 1 / p["alpha"]), rtol=1e-9
     )
 
 
 def test_a_mean_that_does_not_exist_is_said_not_to():
-    heavy = lt.Model(
-        "time ~ 1", {"time": [1, 2]}, "burr", fixed={"lam": 1, "c": 2, "k": 0.25}
-    ).mle()
+    heavy = lt.Model("time ~ 1", {"time": [1, 2]}, "burr", fixed={"lam": 1, "c": 2, "k": 0.25}).mle()
     with pytest.warns(lt.LifetimeWarning, match="mean life is infinite"):
         assert heavy.mean().estimate[0] == np.inf
     assert (heavy.quantile(0.5).estimate[0], heavy.rmst(5).estimate[0]) == pytest.approx(
         (15**0.5, integrate.quad(stats.burr12(2, 0.25).sf, 0, 5)[0])
     )
-    fit = sample(
-        lt.Model("time ~ 1", {"time": stats.burr12(2, 0.5).rvs(200, random_state=0)}, "burr")
-    )
+    fit = sample(lt.Model("time ~ 1", {"time": stats.burr12(2, 0.5).rvs(200, random_state=0)}, "burr"))
     with pytest.warns(lt.LifetimeWarning, match="% of the draws"):
         share = fit.mean().share_infinite[0]
     assert (
-        0
-        < share
-        == pytest.approx(float((fit.idata.posterior["c"] * fit.idata.posterior["k"] <= 1).mean()))
+        0 < share == pytest.approx(float((fit.idata.posterior["c"] * fit.idata.posterior["k"] <= 1).mean()))
     )
 
 
@@ -136,9 +124,7 @@ def test_memory_follows_the_output():
 
 
 def test_hidden_components_of_a_fit():
-    fit = lt.Model(
-        "time ~ 1", {"time": [1, 2]}, "ewg", fixed={"lam": 1, "alpha": 1, "theta": 0.5}
-    ).mle()
+    fit = lt.Model("time ~ 1", {"time": [1, 2]}, "ewg", fixed={"lam": 1, "alpha": 1, "theta": 0.5}).mle()
     x = 0.5 / np.e
     assert fit.expected_components(1, failed=True).estimate[0] == pytest.approx((1 + x) / (1 - x))
     np.testing.assert_allclose(fit.component_pmf([1, 2, 3]).estimate, [0.5, 0.25, 0.125])
@@ -147,9 +133,7 @@ def test_hidden_components_of_a_fit():
 def test_a_forecast_at_known_parameters_is_binomial():
     forecast = KNOWN.mle().forecast({"age": [0, 50], "n": [0, 400]}, 30, weights="n", random_seed=0)
     count = stats.binom(400, 1 - np.exp(0.25 - 0.64))
-    assert (forecast.units, forecast.mean, forecast.by_row[0]) == pytest.approx(
-        (400, count.mean(), 0)
-    )
+    assert (forecast.units, forecast.mean, forecast.by_row[0]) == pytest.approx((400, count.mean(), 0))
     assert (forecast.lower, forecast.upper) == pytest.approx(count.interval(0.95), abs=1)
     assert KNOWN.mle().forecast([50] * 400, 30).mean == pytest.approx(count.mean())
 
@@ -161,9 +145,7 @@ def test_a_forecast_carries_the_uncertainty_of_the_fit():
     exact = rng.binomial(10_000, -np.expm1(-1000 * rng.gamma(12, 1 / fans.time.sum(), 100_000)))
     for fit in (model.mle(), sample(model)):
         forecast = fit.forecast(np.full(10_000, 500), 1000, 0.9, random_seed=0)
-        assert (forecast.lower, forecast.upper) == pytest.approx(
-            np.quantile(exact, [0.05, 0.95]), rel=0.05
-        )
+        assert (forecast.lower, forecast.upper) == pytest.approx(np.quantile(exact, [0.05, 0.95]), rel=0.05)
         with pytest.raises(lt.DataError, match="failed already"):
             fit.forecast(fans, 1000)
 
@@ -207,9 +189,7 @@ def test_the_check_and_residuals_respect_entry():
 def test_turnbull():
     cracks = dataset("cracks")
     fit = lt.Model("time ~ 1", cracks, "weibull", upper="upper", weights="count").mle()
-    np.testing.assert_allclose(
-        fit.observed_survival().survival, 1 - cracks["count"].cumsum()[:8] / 167
-    )
+    np.testing.assert_allclose(fit.observed_survival().survival, 1 - cracks["count"].cumsum()[:8] / 167)
     assert fit.predictive_check(random_seed=0).estimator == "Turnbull"
     rng = np.random.default_rng(0)
     life, low = rng.weibull(2, 60), rng.uniform(0, 0.4, 60)
@@ -227,12 +207,9 @@ def test_turnbull():
 
 
 def test_residuals():
-    data = simulate(
-        "weibull", np.random.default_rng(0), 1500, [1.0], censored=0.5, lam=100, alpha=0.7
-    )
+    data = simulate("weibull", np.random.default_rng(0), 1500, [1.0], censored=0.5, lam=100, alpha=0.7)
     right, wrong = (
-        lt.Model("time ~ x0", data, family, "event").mle().residuals(0)
-        for family in ("weibull", "lognormal")
+        lt.Model("time ~ x0", data, family, "event").mle().residuals(0) for family in ("weibull", "lognormal")
     )
     assert right.shapiro_wilk.p_value > 0.01 > wrong.shapiro_wilk.p_value
     assert right.anderson_darling.p_value > 0.01 > wrong.anderson_darling.p_value
@@ -260,9 +237,7 @@ def test_in_loo_a_count_is_that_many_units():
     cracks = dataset("cracks")
     counted = sample(lt.Model("time ~ 1", cracks, "weibull", upper="upper", weights="count"))
     listed = sample(
-        lt.Model(
-            "time ~ 1", cracks.loc[cracks.index.repeat(cracks["count"])], "weibull", upper="upper"
-        )
+        lt.Model("time ~ 1", cracks.loc[cracks.index.repeat(cracks["count"])], "weibull", upper="upper")
     )
     assert (counted.loo().elpd, counted.loo().se) == pytest.approx(
         (listed.loo().elpd, listed.loo().se), abs=0.1
@@ -277,8 +252,7 @@ def test_in_loo_a_count_is_that_many_units():
 def test_compare():
     devices = dataset("devices")
     models = {
-        family: lt.Model("time ~ 1", devices, family, "event")
-        for family in ("lognormal", "wpf", "weibull")
+        family: lt.Model("time ~ 1", devices, family, "event") for family in ("lognormal", "wpf", "weibull")
     }
     table = lt.compare({name: model.mle() for name, model in models.items()})
     assert table.index.tolist() == ["weibull", "wpf", "lognormal"]
@@ -289,12 +263,7 @@ def test_compare():
         lt.compare([posteriors[0], models["wpf"].mle()])
     for other in (devices[1:], devices.assign(event=1), devices.assign(time=devices.time * 2)):
         with pytest.raises(ValueError, match="different data"):
-            lt.compare(
-                {
-                    "a": models["wpf"].mle(),
-                    "b": lt.Model("time ~ 1", other, "weibull", "event").mle(),
-                }
-            )
+            lt.compare({"a": models["wpf"].mle(), "b": lt.Model("time ~ 1", other, "weibull", "event").mle()})
 
 
 def test_a_family_that_fails_stays_in_the_table():
@@ -312,10 +281,7 @@ def test_a_family_that_fails_stays_in_the_table():
         "weibul": "failed",
     }
     assert table["rank"].isna().tolist() == [False, False, True, True]
-    assert ("unbounded" in table.reason["wpf"], "Did you mean" in table.reason["weibul"]) == (
-        True,
-        True,
-    )
+    assert ("unbounded" in table.reason["wpf"], "Did you mean" in table.reason["weibul"]) == (True, True)
     assert table.fits["ewp"].params["theta"] == pytest.approx(6.124658869)
     with pytest.raises(lt.DataError):
         lt.fit_families("tme ~ 1", dataset("components"), ["weibull"])
@@ -338,9 +304,7 @@ def test_families_on_other_processes(where):
     if where == "dask":
         from dask.distributed import Client
 
-        with Client(
-            n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None
-        ) as client:
+        with Client(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as client:
             table = run(client.get_executor())
     else:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -348,8 +312,7 @@ def test_families_on_other_processes(where):
     here = run(None)
     np.testing.assert_allclose(table.elpd_loo, here.elpd_loo)
     pd.testing.assert_frame_equal(
-        table.fits["weibull"].quantile(0.1, {"temp": 190}),
-        here.fits["weibull"].quantile(0.1, {"temp": 190}),
+        table.fits["weibull"].quantile(0.1, {"temp": 190}), here.fits["weibull"].quantile(0.1, {"temp": 190})
     )
 
 

@@ -35,14 +35,8 @@ def reference_by_family():
 def check_reference_rows(rows, mode):
     names = list(rows[0]["params"])
     inputs, x = [pt.dvector(name) for name in names], np.array([row["x"] for row in rows])
-    rv = lt.Lifetime.dist(
-        rows[0]["family"], m=rows[0]["m"], **dict(zip(names, inputs, strict=True))
-    )
-    graphs = [
-        pm.logp(rv, x),
-        pm.logcdf(rv, x),
-        pm.logp(pm.Censored.dist(rv, lower=None, upper=x), x),
-    ]
+    rv = lt.Lifetime.dist(rows[0]["family"], m=rows[0]["m"], **dict(zip(names, inputs, strict=True)))
+    graphs = [pm.logp(rv, x), pm.logcdf(rv, x), pm.logp(pm.Censored.dist(rv, lower=None, upper=x), x)]
     slopes = [pt.stack(pt.grad(graph.sum(), inputs)) for graph in graphs]
     at = {name: np.array([row["params"][name] for row in rows], dtype=float) for name in names}
     found = pytensor.function(inputs, graphs + slopes, mode=mode)(*at.values())
@@ -57,10 +51,7 @@ def check_reference_rows(rows, mode):
             ends = at[name] + step, at[name] - step
             up, down = (getattr(family(**{**at, name: end}), method)(x) for end in ends)
             error = np.abs(slope * (ends[0] - ends[1]) - (up - down))
-            assert (error <= 1e-5 * np.abs(up - down) + 2e-13 * (1 + np.abs(expected))).all(), (
-                method,
-                name,
-            )
+            assert (error <= 1e-5 * np.abs(up - down) + 2e-13 * (1 + np.abs(expected))).all(), (method, name)
 
 
 @pytest.mark.parametrize("rows", reference_by_family())
@@ -69,9 +60,7 @@ def test_reference_values_and_gradients(rows):
 
 
 def test_reference_values_survive_the_default_compiler():
-    check_reference_rows(
-        [row for row in reference("values") if row["family"] == "weibull-geometric"], None
-    )
+    check_reference_rows([row for row in reference("values") if row["family"] == "weibull-geometric"], None)
 
 
 @pytest.mark.parametrize("baseline", SHAPES)
@@ -88,9 +77,7 @@ def test_a_numerical_quantile_has_the_right_gradient():
     theta, family = pt.dscalar(), lt.family("ewnb", m=3)
     slope = pt.grad(pm.icdf(lt.Lifetime.dist(family, lam=2, alpha=1.5, theta=theta), 0.3), theta)
     expected = np.diff(family(lam=2, alpha=1.5, theta=[0.4 - 1e-6, 0.4 + 1e-6]).ppf(0.3)) / 2e-6
-    assert pytensor.function([theta], slope, mode=PYTHON)(0.4) == pytest.approx(
-        expected[0], rel=1e-7
-    )
+    assert pytensor.function([theta], slope, mode=PYTHON)(0.4) == pytest.approx(expected[0], rel=1e-7)
 
 
 def test_far_tails_and_windows():
@@ -101,9 +88,7 @@ def test_far_tails_and_windows():
     found = pytensor.function(
         [alpha], [logp, pt.grad(logp[0], alpha), censored, pt.grad(censored, alpha)], mode=PYTHON
     )(2)
-    np.testing.assert_allclose(
-        found[0], [-900, -900, np.log(3e-20), np.log(2 * 2**-40) - 1], rtol=1e-12
-    )
+    np.testing.assert_allclose(found[0], [-900, -900, np.log(3e-20), np.log(2 * 2**-40) - 1], rtol=1e-12)
     np.testing.assert_allclose(found[1:], [-3061.08, -900, -3061.08], atol=5e-3)
 
 
@@ -125,21 +110,12 @@ def test_mixed_rows_have_finite_gradients(shape):
 
 def test_entry_and_counts():
     rv = lt.Lifetime.dist(
-        "exponential",
-        lam=1,
-        event=["censored", "Failed", "censored"],
-        entry=[2, 2, 0],
-        weights=[3, 0, 1],
+        "exponential", lam=1, event=["censored", "Failed", "censored"], entry=[2, 2, 0], weights=[3, 0, 1]
     )
     np.testing.assert_allclose(value(pm.logp(rv, [5, 7, 0])), [-9, 0, 0])
     late = lt.Lifetime.dist("exponential", lam=1, entry=2)
     found = value(
-        [
-            pm.logp(late, [1, 3]),
-            pm.logcdf(late, [1, 3]),
-            pm.logccdf(late, [1, 3]),
-            pm.icdf(late, [0, 0.5]),
-        ]
+        [pm.logp(late, [1, 3]), pm.logcdf(late, [1, 3]), pm.logccdf(late, [1, 3]), pm.icdf(late, [0, 0.5])]
     )
     np.testing.assert_allclose(
         found, [[-np.inf, -1], [-np.inf, np.log(1 - np.exp(-1))], [0, -1], [2, 2 + np.log(2)]]
@@ -199,10 +175,7 @@ def test_shapes_data_and_predictive_draws():
         pm.set_data({"x": np.zeros(5), "entry": np.zeros(5)})
         assert pm.draw(t, **FAST).shape == (5,)
     assert prior.prior["grid"].shape == (1, 2000, 3, 2)
-    draws, d = (
-        prior.prior_predictive["t"].to_numpy()[0],
-        lt.family("ewp")(lam=np.e, alpha=2, theta=-1),
-    )
+    draws, d = (prior.prior_predictive["t"].to_numpy()[0], lt.family("ewp")(lam=np.e, alpha=2, theta=-1))
     assert stats.kstest(draws[:, 1], d.cdf).pvalue > 1e-3  # a censored row is drawn uncensored
     assert stats.kstest(draws[:, 2], lambda v: 1 - d.sf(v) / d.sf(9)).pvalue > 1e-3
 
@@ -226,10 +199,7 @@ def test_truncated_and_mixture():
     d, rv = lt.family("ewg")(lam=1, alpha=2, theta=0.5), lt.EWPS.dist(1, 2, 0.5, "geometric")
     assert value(pm.logp(pm.Truncated.dist(rv, lower=30), 31.0)) == pytest.approx(np.log(62) - 61)
     draws = pm.draw(pm.Truncated.dist(rv, 0.5, 1.5, size=3000), random_seed=1, **FAST)
-    assert (
-        stats.kstest(draws, lambda v: (d.cdf(v) - d.cdf(0.5)) / (d.cdf(1.5) - d.cdf(0.5))).pvalue
-        > 1e-3
-    )
+    assert stats.kstest(draws, lambda v: (d.cdf(v) - d.cdf(0.5)) / (d.cdf(1.5) - d.cdf(0.5))).pvalue > 1e-3
     mixture = pm.Mixture.dist([0.3, 0.7], [rv, lt.BXIIPS.dist(2, 3, 0)])
     expected = np.log(0.3 * d.pdf(0.8) + 0.7 * stats.burr12(2, 3).pdf(0.8))
     assert pm.logp(mixture, 0.8).eval(**FAST) == pytest.approx(expected)
@@ -250,9 +220,7 @@ def test_a_hand_written_model_samples_in_spawned_processes():
             random_seed=1,
             progressbar=False,
         )
-    exact = stats.invgamma(
-        12, scale=fans.time.sum()
-    )  # 12 failures, and a prior that is flat in log lam
+    exact = stats.invgamma(12, scale=fans.time.sum())  # 12 failures, and a prior that is flat in log lam
     assert float(idata.posterior["lam"].median()) == pytest.approx(exact.median(), rel=0.05)
 
 
@@ -273,9 +241,7 @@ def test_bivariate_outcomes_under_censoring_sum_to_one():
     """With a test stopped at 6: both fail, apart or together; one fails; or neither."""
     pairs, event = pt.dmatrix(), pt.dmatrix()
     density = pytensor.function(
-        [pairs, event],
-        pt.exp(pm.logp(lt.BivariateWPF.dist(**BIVARIATE, event=event), pairs)),
-        mode=PYTHON,
+        [pairs, event], pt.exp(pm.logp(lt.BivariateWPF.dist(**BIVARIATE, event=event), pairs)), mode=PYTHON
     )
     nodes, weights = np.polynomial.legendre.leggauss(80)
     t, w = 3 * (nodes + 1), 3 * weights
@@ -290,8 +256,7 @@ def test_bivariate_outcomes_under_censoring_sum_to_one():
         ([6], [6], 0, 0, [1]),
     ]
     total = sum(
-        density(np.column_stack([x, y]), np.tile([i, j], (len(x), 1))) @ size
-        for x, y, i, j, size in parts
+        density(np.column_stack([x, y]), np.tile([i, j], (len(x), 1))) @ size for x, y, i, j, size in parts
     )
     assert total == pytest.approx(1, abs=1e-6)
 
@@ -300,12 +265,8 @@ def test_nuts_recovers_a_censored_bivariate_wpf():
     pairs = pm.draw(lt.BivariateWPF.dist(**BIVARIATE, shape=(400, 2)), random_seed=2, **FAST)
     with pm.Model():
         free = pm.LogNormal("free", 0, 1, shape=5)
-        lt.BivariateWPF(
-            "t", *(free[k] for k in range(5)), 10, observed=np.minimum(pairs, 7), event=pairs < 7
-        )
-        idata = pm.sample(
-            500, tune=500, chains=2, nuts_sampler="nutpie", random_seed=1, progressbar=False
-        )
+        lt.BivariateWPF("t", *(free[k] for k in range(5)), 10, observed=np.minimum(pairs, 7), event=pairs < 7)
+        idata = pm.sample(500, tune=500, chains=2, nuts_sampler="nutpie", random_seed=1, progressbar=False)
     low, high = idata.posterior["free"].quantile([0.005, 0.995], ("chain", "draw")).to_numpy()
     truth = np.array(list(BIVARIATE.values())[:5])
     assert ((low < truth) & (truth < high)).all()

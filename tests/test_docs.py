@@ -17,7 +17,10 @@ PAGES = [
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     if SNIPPET.search(page.read_text("utf-8"))
 ]
-LAYERS = "_version errors compat progress datasets families kernel data likelihood distributions search mle bayes answers fits model papers cross_checking screening saving"
+LAYERS = (
+    "_version errors compat progress datasets families kernel data likelihood distributions search mle "
+    "bayes answers fits model papers cross_checking screening saving"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -81,9 +84,7 @@ def test_each_layer_imports_only_those_before_it():
         parts = path.relative_to(package).with_suffix("").parts
         for node in ast.parse(path.read_text("utf-8")).body:
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for target in (
-                    [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
-                ):
+                for target in [node.module.split(".")[0]] if node.module else [a.name for a in node.names]:
                     assert order.index(target) <= order.index(parts[0]), (path, target)
 
 

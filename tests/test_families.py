@@ -64,9 +64,7 @@ def test_contract(baseline, series):
         np.testing.assert_allclose(d.cdf(d.ppf(p[1:])), p[1:], rtol=1e-9)
         np.testing.assert_allclose(d.sf(d.isf(p)), p, rtol=1e-8)
         edges = np.log(d.ppf([1e-12, 1e-4, 0.1, 0.5, 0.9, 1 - 1e-4, 1 - 1e-12]))
-        pieces = integrate.tanhsinh(
-            lambda y, d=d: d.pdf(np.exp(y)) * np.exp(y), edges[:-1], edges[1:]
-        )
+        pieces = integrate.tanhsinh(lambda y, d=d: d.pdf(np.exp(y)) * np.exp(y), edges[:-1], edges[1:])
         assert pieces.integral.sum() == pytest.approx(1, abs=1e-9)
         x = d.ppf(p[2:])
         np.testing.assert_allclose(d.hazard(x), d.pdf(x) / d.sf(x), rtol=1e-10)
@@ -101,9 +99,7 @@ def test_contract(baseline, series):
 def test_baselines_against_scipy(name, oracle):
     x = np.array([0, 1e-3, 0.5, 3, 20])
     for method in ("pdf", "cdf", "sf"):
-        np.testing.assert_allclose(
-            getattr(make(name), method)(x), getattr(oracle, method)(x), 1e-11
-        )
+        np.testing.assert_allclose(getattr(make(name), method)(x), getattr(oracle, method)(x), 1e-11)
 
 
 @pytest.mark.parametrize("alpha", [0.05, 2.3, 400.0])
@@ -168,9 +164,7 @@ def test_cure():
     x = np.array([1e-9, 1, 5, np.inf])
     np.testing.assert_allclose(cured.cdf(x), 0.7 * plain.cdf(x), rtol=1e-12)
     np.testing.assert_allclose(cured.sf(x), 0.3 + 0.7 * plain.sf(x), rtol=1e-12)
-    np.testing.assert_allclose(
-        cured.ppf([1e-30, 0.35, 0.75]), [*plain.ppf([1e-30 / 0.7, 0.5]), np.inf]
-    )
+    np.testing.assert_allclose(cured.ppf([1e-30, 0.35, 0.75]), [*plain.ppf([1e-30 / 0.7, 0.5]), np.inf])
     np.testing.assert_allclose(make("weibull", cure=0).ppf(0.99), plain.ppf(0.99))
 
 
@@ -191,14 +185,9 @@ def test_a_larger_theta_means_a_higher_hazard_and_a_shorter_life(series, baselin
 
 def test_own_baseline_and_series_match_the_built_in_ones():
     baseline = lt.CustomBaseline(
-        "mine",
-        ["alpha"],
-        lambda xp, r, alpha: r**alpha,
-        lambda xp, r, alpha: alpha * r ** (alpha - 1),
+        "mine", ["alpha"], lambda xp, r, alpha: r**alpha, lambda xp, r, alpha: alpha * r ** (alpha - 1)
     )
-    series = lt.CustomSeries(
-        "ours", lambda xp, t: xp.expm1(t), lambda xp, t: xp.exp(t), (None, None)
-    )
+    series = lt.CustomSeries("ours", lambda xp, t: xp.expm1(t), lambda xp, t: xp.exp(t), (None, None))
     theta = np.array([[-5], [-1e-7], [0], [1e-3], [4]])
     own = lt.family(baseline, series=series)(lam=3, alpha=1.7, theta=theta)
     built = make("weibull", "poisson", theta=theta)

@@ -48,19 +48,10 @@ def test_status_codings(status):
 
 @pytest.mark.parametrize(
     "pair",
-    [
-        (2, 1),
-        (1, -1),
-        (0.5, 0),
-        ("F", "F"),
-        (2, 2),
-        ("F", "0"),
-        ("yes", "censored"),
-        ("failed", "lost"),
-    ],
+    [(2, 1), (1, -1), (0.5, 0), ("F", "F"), (2, 2), ("F", "0"), ("yes", "censored"), ("failed", "lost")],
 )
 def test_a_status_is_never_guessed(pair):
-    with pytest.raises(lt.DataError, match="'event'.*values seen are.*Recode"):
+    with pytest.raises(lt.DataError, match=r"'event'.*values seen are.*Recode"):
         model(MOTORS.assign(event=coded(*pair)))
 
 
@@ -83,11 +74,7 @@ def test_a_status_that_was_forgotten_or_may_be_reversed_is_pointed_out():
         MOTORS.sample(frac=1, random_state=0),
         MOTORS.set_axis([7] * 40),
         pl.DataFrame(MOTORS.to_dict("list")),
-        {
-            "time": MOTORS.time.set_axis(range(40, 0, -1)),
-            "event": MOTORS.event,
-            "temp": list(MOTORS.temp),
-        },
+        {"time": MOTORS.time.set_axis(range(40, 0, -1)), "event": MOTORS.event, "temp": list(MOTORS.temp)},
         MOTORS.to_dict("records"),
     ],
 )
@@ -97,18 +84,12 @@ def test_forms_of_a_table(data):
 
 def test_names_with_spaces_and_durations():
     data = pd.DataFrame(
-        {
-            "run time": pd.to_timedelta(MOTORS.time, "h"),
-            "has failed": MOTORS.event,
-            "oven (°C)": MOTORS.temp,
-        }
+        {"run time": pd.to_timedelta(MOTORS.time, "h"), "has failed": MOTORS.event, "oven (°C)": MOTORS.temp}
     )
     mle = model(data, "`run time` ~ arrhenius(`oven (°C)`)", event="has failed").mle()
     assert mle.loglik == pytest.approx(LOGLIK + 17 * np.log(24))
     assert "Times are in days" in repr(mle)
-    assert mle.survival(pd.Timedelta(hours=7290.82793), {"oven (°C)": 150}).estimate[
-        0
-    ] == pytest.approx(0.9)
+    assert mle.survival(pd.Timedelta(hours=7290.82793), {"oven (°C)": 150}).estimate[0] == pytest.approx(0.9)
     with pytest.raises(lt.DataError, match="Timedelta"):
         model(MOTORS).mle().survival(pd.Timedelta(hours=5))
     with pytest.raises(lt.DataError, match="same form"):
@@ -136,11 +117,7 @@ def test_names_with_spaces_and_durations():
     ],
 )
 def test_bad_values_name_the_column_and_the_row(column, value, message):
-    data = (
-        MOTORS.assign(entry=0, count=1, lot=["a", "b"] * 20)
-        .astype(object)
-        .set_axis(range(100, 140))
-    )
+    data = MOTORS.assign(entry=0, count=1, lot=["a", "b"] * 20).astype(object).set_axis(range(100, 140))
     data.loc[112, column] = value
     with pytest.raises(lt.DataError, match=message) as caught:
         model(data, "time ~ temp + lot", entry="entry", weights="count")
@@ -176,7 +153,7 @@ def test_bad_formulas_and_covariates(formula, change, message):
 
 
 def test_windows_that_cannot_be():
-    with pytest.raises(lt.DataError, match="'upper' has an upper end below.*row 1"):
+    with pytest.raises(lt.DataError, match=r"'upper' has an upper end below.*row 1"):
         model({"time": [1, 5], "upper": [2, 4]}, "time ~ 1", event=None, upper="upper")
     with pytest.raises(lt.DataError, match="contradicts"):
         model({"time": [1, 5], "upper": [2, None], "event": [1, 1]}, "time ~ 1", upper="upper")
@@ -184,36 +161,19 @@ def test_windows_that_cannot_be():
 
 @pytest.mark.parametrize(
     "formula",
-    [
-        "time ~ serial",
-        "time ~ C(number)",
-        "time ~ C(number + 1)",
-        "time ~ a:b",
-        "time ~ C(a) * C(b)",
-    ],
+    ["time ~ serial", "time ~ C(number)", "time ~ C(number + 1)", "time ~ a:b", "time ~ C(a) * C(b)"],
 )
 def test_too_many_terms_are_refused_before_they_are_built(formula):
     number = np.arange(200_000)
-    data = {
-        "time": number + 1,
-        "event": 1,
-        "number": number,
-        "serial": "SN" + pd.Series(number).astype(str),
-    }
-    data |= {
-        "a": "x" + pd.Series(number % 100).astype(str),
-        "b": "y" + pd.Series(number % 97).astype(str),
-    }
+    data = {"time": number + 1, "event": 1, "number": number, "serial": "SN" + pd.Series(number).astype(str)}
+    data |= {"a": "x" + pd.Series(number % 100).astype(str), "b": "y" + pd.Series(number % 97).astype(str)}
     with pytest.raises(lt.DataError, match="limit is 250 terms"):
         model(data, formula)
 
 
 def test_rows_that_say_nothing_change_nothing():
     extra = pd.DataFrame({"time": [0, 1e9], "event": [0, 1], "temp": [500, 900], "count": [4, 0]})
-    plain, padded = (
-        model(MOTORS),
-        model(pd.concat([MOTORS.assign(count=1), extra]), weights="count"),
-    )
+    plain, padded = (model(MOTORS), model(pd.concat([MOTORS.assign(count=1), extra]), weights="count"))
     assert padded.priors == plain.priors
     assert (padded.mle().loglik, padded.mle().bic) == pytest.approx((LOGLIK, plain.mle().bic))
 

@@ -6,22 +6,7 @@ import pytest
 from pymc_lifetime.families.arrays import NumPy
 from pymc_lifetime.kernel import LANES, Function, Tape
 
-ENDS = [
-    0.0,
-    -0.0,
-    5e-324,
-    1e-310,
-    1.0,
-    -1.0,
-    709.7,
-    709.9,
-    -745.0,
-    -746.0,
-    1e308,
-    np.inf,
-    -np.inf,
-    np.nan,
-]
+ENDS = [0.0, -0.0, 5e-324, 1e-310, 1.0, -1.0, 709.7, 709.9, -745.0, -746.0, 1e308, np.inf, -np.inf, np.nan]
 
 
 def scalar_and_vector(name, x):
@@ -29,9 +14,7 @@ def scalar_and_vector(name, x):
     for by_rows in (False, True):
         xp = Tape()
         if by_rows:
-            total = (
-                xp.sum(getattr(xp, name)(xp.input(0) * xp.column(np.ones(LANES), "rows"))) / LANES
-            )
+            total = xp.sum(getattr(xp, name)(xp.input(0) * xp.column(np.ones(LANES), "rows"))) / LANES
         else:
             total = getattr(xp, name)(xp.input(0))
         yield Function(xp, total, 1)(x[:, None])[0]
@@ -41,9 +24,7 @@ def scalar_and_vector(name, x):
 def test_polynomials_are_good_to_the_last_places(name):
     rng = np.random.default_rng(0)
     sizes = np.exp(rng.uniform(-700, 700, 20_000))
-    x = np.concatenate(
-        [sizes, -sizes, rng.uniform(-740, 700, 20_000), rng.uniform(-2, 2, 50_000), ENDS]
-    )
+    x = np.concatenate([sizes, -sizes, rng.uniform(-740, 700, 20_000), rng.uniform(-2, 2, 50_000), ENDS])
     with np.errstate(all="ignore"):
         expected = getattr(np, name)(x)
         scalar, vector = scalar_and_vector(name, x)

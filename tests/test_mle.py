@@ -23,9 +23,7 @@ def fit(data, family="weibull", formula="time ~ 1", **options):
     return lt.Model(formula, data, family, **options).mle()
 
 
-@pytest.mark.parametrize(
-    "row", reference("survreg"), ids=lambda row: f"{row['data']}-{row['family']}"
-)
+@pytest.mark.parametrize("row", reference("survreg"), ids=lambda row: f"{row['data']}-{row['family']}")
 def test_survreg(row):
     name = row["data"].removesuffix(".csv")
     mle, count = fit(dataset(name), row["family"], row["formula"], **ROLES[name]), len(row["coef"])
@@ -35,16 +33,12 @@ def test_survreg(row):
     assert mle.params.get("sigma", 1 / mle.params.iloc[-1]) == pytest.approx(row["sigma"], rel=1e-6)
     b10 = mle.quantile(0.1, se=True).iloc[0]
     assert (b10.estimate, b10.se) == pytest.approx((row["b10_first_row"], row["b10_se"]), rel=1e-5)
-    assert np.log(b10.upper / b10.lower) == pytest.approx(
-        2 * 1.959964 * b10.se / b10.estimate, rel=1e-5
-    )
+    assert np.log(b10.upper / b10.lower) == pytest.approx(2 * 1.959964 * b10.se / b10.estimate, rel=1e-5)
 
 
 def test_heavy_censoring_and_windows():
     mle = fit(
-        {"time": [1, 2, 3, 4, 5, 6], "event": [1] * 5 + [0], "n": [1] * 5 + [100]},
-        event="event",
-        weights="n",
+        {"time": [1, 2, 3, 4, 5, 6], "event": [1] * 5 + [0], "n": [1] * 5 + [100]}, event="event", weights="n"
     )
     assert (mle.params["alpha"], np.exp(mle.params["Intercept"]), mle.loglik) == pytest.approx(
         (1.215545, 71.83222, -28.97034), rel=2e-6
@@ -73,9 +67,7 @@ def test_the_compiled_likelihood_and_its_gradient(baseline, series):
             "w": [1, 2, 3, 1, 1, 2],
         }
     )
-    coordinates, climber = prepare(
-        lt.Model("t ~ 1", rows, family, upper="u", entry="e", weights="w")._spec
-    )
+    coordinates, climber = prepare(lt.Model("t ~ 1", rows, family, upper="u", entry="e", weights="w")._spec)
     for z in starts(coordinates)[0] + np.array([[0.0], [0.2]]):
         values = coordinates.spec.report(coordinates.coefficients(z[None])).iloc[0]
         d = family(**values.drop("Intercept"))
@@ -87,10 +79,7 @@ def test_the_compiled_likelihood_and_its_gradient(baseline, series):
         point, steps = climber.at(z), 1e-6 * np.eye(len(z))
         assert point.value == pytest.approx(rows.w @ np.log(mass / d.sf(rows.e)), rel=1e-9)
         np.testing.assert_allclose(
-            point.gradient,
-            (climber.f(z + steps)[0] - climber.f(z - steps)[0]) / 2e-6,
-            rtol=1e-6,
-            atol=1e-7,
+            point.gradient, (climber.f(z + steps)[0] - climber.f(z - steps)[0]) / 2e-6, rtol=1e-6, atol=1e-7
         )
 
 
@@ -161,14 +150,12 @@ def test_burr_runs_to_the_weibull_and_predicts_like_it():
 
 
 def test_a_maximum_on_a_bound():
-    with pytest.warns(
-        lt.LifetimeWarning, match="lower bound theta = 0, which is the plain weibull"
-    ):
+    with pytest.warns(lt.LifetimeWarning, match="lower bound theta = 0, which is the plain weibull"):
         mle = fit(dataset("devices"), "ewg", event="event", bounds={"theta": (0, 0.2)})
     assert mle.loglik == pytest.approx(-142.6210657)
-    assert mle.summary().loc[
-        "theta", ["lower", "profile_lower", "profile_upper"]
-    ].tolist() == pytest.approx([np.nan, 0, 0.2], nan_ok=True)
+    assert mle.summary().loc["theta", ["lower", "profile_lower", "profile_upper"]].tolist() == pytest.approx(
+        [np.nan, 0, 0.2], nan_ok=True
+    )
     assert (
         mle.lr_test({"theta": 0}).p_value,
         mle.wald_test({"theta": 0}).p_value,
@@ -192,9 +179,7 @@ def test_units_of_time_and_covariates_do_not_matter(family):
 
 def test_nearly_collinear_terms_keep_their_digits():
     data = dataset("motors").query("temp > 150").assign(x=lambda d: 20_000 + d.temp / 2.5)
-    far, cells = (
-        fit(data, formula=f, event="event") for f in ("time ~ x + I(x**2)", "time ~ 0 + C(temp)")
-    )
+    far, cells = (fit(data, formula=f, event="event") for f in ("time ~ x + I(x**2)", "time ~ 0 + C(temp)"))
     np.testing.assert_allclose(far.quantile(0.1), cells.quantile(0.1), rtol=1e-4)
 
 
@@ -207,9 +192,7 @@ def test_profile_against_a_direct_search():
         d = stats.weibull_min(alpha, scale=lam)
         return np.where(fans.event, d.logpdf(fans.time), d.logsf(fans.time)).sum()
 
-    np.testing.assert_allclose(
-        mle.profile("alpha", [2, 0.5]).loglik, [loglik(2), loglik(0.5)], atol=1e-7
-    )
+    np.testing.assert_allclose(mle.profile("alpha", [2, 0.5]).loglik, [loglik(2), loglik(0.5)], atol=1e-7)
     ends = [
         optimize.brentq(lambda a: loglik(a) - mle.loglik + stats.chi2.ppf(0.9, 1) / 2, *side)
         for side in ((0.1, 1.05), (1.05, 5))
@@ -224,9 +207,9 @@ def test_a_profile_interval_spans_both_modes():
     mle = fit(dataset("cracks"), **model)
     lower, upper = mle.summary().loc["theta", ["profile_lower", "profile_upper"]]
     assert lower < mle.modes.theta[0] < 0 < mle.modes.theta[1] < upper
-    assert 2 * (
-        mle.loglik - fit(dataset("cracks"), **model, fixed={"theta": lower}).loglik
-    ) == pytest.approx(3.8415, abs=1e-3)
+    assert 2 * (mle.loglik - fit(dataset("cracks"), **model, fixed={"theta": lower}).loglik) == pytest.approx(
+        3.8415, abs=1e-3
+    )
     assert "lower mode" in repr(mle)
 
 
@@ -250,8 +233,7 @@ def test_nested_tests():
 def test_theta_zero_on_its_bound_halves_the_p_value():
     data = simulate("ewg", np.random.default_rng(0), 300, lam=1, alpha=2, theta=0.9)
     free, bounded = (
-        fit(data, "ewg", event="event", bounds=b)
-        for b in ({"theta": (-1, None)}, {"theta": (0, None)})
+        fit(data, "ewg", event="event", bounds=b) for b in ({"theta": (-1, None)}, {"theta": (0, None)})
     )
     for name in ("lr_test", "wald_test", "score_test"):
         whole, half = (getattr(mle, name)({"theta": 0}) for mle in (free, bounded))

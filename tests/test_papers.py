@@ -83,9 +83,7 @@ def test_further_fit(recorded):
         assert (fit.status, "log-logistic" in fit.message) == ("boundary", True)
         return
     assert fit.status == "converged"
-    summary = fit.summary(profile=False).rename(
-        {"lam": "alpha"} if recorded["model"] == "WPF" else {}
-    )
+    summary = fit.summary(profile=False).rename({"lam": "alpha"} if recorded["model"] == "WPF" else {})
     for key, value in expected["params"].items():
         assert summary.estimate[key] == pytest.approx(value, rel=1e-3)
     for key, value in (expected["se"] or {}).items():
@@ -115,11 +113,6 @@ def test_cross_check_against_a_row_by_name():
     posterior = sample(row.as_fitted())
     table = lt.cross_check(posterior, row.name)
     assert table.reference[["c", "k"]].tolist() == pytest.approx([1.6924, 29.9045])
-    assert table.verdict[["lam", "c", "k", "median"]].tolist() == [
-        "fixed",
-        "agrees",
-        "agrees",
-        "agrees",
-    ]
+    assert table.verdict[["lam", "c", "k", "median"]].tolist() == ["fixed", "agrees", "agrees", "agrees"]
     with pytest.raises(ValueError, match="the posterior is not"):
         lt.cross_check(posterior, "tahir_2016/devices/WPF")

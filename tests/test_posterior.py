@@ -14,8 +14,7 @@ from pymc_lifetime.likelihood.columns import Draws
 
 REAL = {
     **dict.fromkeys(
-        ["aarset", "air_conditioning", "budget_fuel", "carbon_fibres", "components"],
-        ("time ~ 1", {}),
+        ["aarset", "air_conditioning", "budget_fuel", "carbon_fibres", "components"], ("time ~ 1", {})
     ),
     **dict.fromkeys(["devices", "fans"], ("time ~ 1", {"event": "event"})),
     "motors": ("time ~ arrhenius(temp)", {"event": "event"}),
@@ -31,16 +30,9 @@ def real(name, family, **options):
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("case", reference("posteriors"), ids=lambda case: case["data"])
 def test_exact_two_mode_posteriors(case, seed):
-    priors = {
-        name: getattr(pm, kind).dist(*arguments)
-        for name, (kind, *arguments) in case["priors"].items()
-    }
+    priors = {name: getattr(pm, kind).dist(*arguments) for name, (kind, *arguments) in case["priors"].items()}
     model = lt.Model(
-        "time ~ 1",
-        dataset(case["data"].removesuffix(".csv")),
-        case["family"],
-        case["event"],
-        priors=priors,
+        "time ~ 1", dataset(case["data"].removesuffix(".csv")), case["family"], case["event"], priors=priors
     )
     fit = sample(model, seed)
     draws = {name: fit.idata.posterior[name].to_numpy() for name in ("theta", "alpha")}
@@ -55,17 +47,13 @@ def test_exact_two_mode_posteriors(case, seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_negative_mode_is_found_on_large_data(seed):
-    data = simulate(
-        "ewp", np.random.default_rng(seed), 5000, [0.5, -0.3], lam=100, alpha=1.37, theta=-10
-    )
+    data = simulate("ewp", np.random.default_rng(seed), 5000, [0.5, -0.3], lam=100, alpha=1.37, theta=-10)
     model = lt.Model("time ~ x0 + x1", data, "ewp", event="event")
     assert -20 < model.mle().params["theta"] < -5
     assert sample(model, seed).summary().upper["theta"] < -5
 
 
-@pytest.mark.parametrize(
-    "family", ["weibull", "ewp", "ewg", "ewl", "burr", "bxiip", "bxiig", "wpf"]
-)
+@pytest.mark.parametrize("family", ["weibull", "ewp", "ewg", "ewl", "burr", "bxiip", "bxiig", "wpf"])
 @pytest.mark.parametrize("name", REAL)
 def test_default_sampling_of_real_data(name, family):
     with quietly():
@@ -85,14 +73,9 @@ def test_chains_are_not_made_to_look_better_than_their_modes():
     rng = np.random.default_rng(0)
     mode, step = evidence.schedule(np.full((2, 4), 0.5), 1000, rng)
     assert all(
-        (step[c][mode[c] == k] == np.arange(np.sum(mode[c] == k))).all()
-        for c in range(4)
-        for k in range(2)
+        (step[c][mode[c] == k] == np.arange(np.sum(mode[c] == k))).all() for c in range(4) for k in range(2)
     )
-    stuck = (
-        np.cumsum(rng.normal(size=(2, 4, 1000, 3)), axis=2)
-        + np.array([0, 1e4])[:, None, None, None]
-    )
+    stuck = np.cumsum(rng.normal(size=(2, 4, 1000, 3)), axis=2) + np.array([0, 1e4])[:, None, None, None]
     mixing = diagnostics.mixing(
         Target(real("fans", "ewp")._spec),
         stuck[mode, np.arange(4)[:, None], step],
@@ -145,8 +128,7 @@ def test_a_prior_is_the_prior_of_its_parameter(family, link):
     }
     with quietly():
         fit = sample(
-            lt.Model("time ~ x", NOTHING, family, "event", weights="n", priors=priors, link=link),
-            draws=2500,
+            lt.Model("time ~ x", NOTHING, family, "event", weights="n", priors=priors, link=link), draws=2500
         )
     truths = [
         stats.norm(3, 0.4),
@@ -170,10 +152,7 @@ def test_a_prior_is_the_prior_of_its_parameter(family, link):
 def test_the_default_prior_that_is_drawn_is_the_one_that_is_sampled(formula, family, options):
     model = lt.Model(formula, NOTHING, family, "event", weights="n", **options)
     with quietly():
-        posterior, prior = (
-            sample(model, draws=2500).idata.posterior,
-            model.sample_prior(10_000, 1).prior,
-        )
+        posterior, prior = (sample(model, draws=2500).idata.posterior, model.sample_prior(10_000, 1).prior)
     for name in prior.data_vars:
         first = (0,) * (prior[name].ndim - 2)
         assert (
@@ -188,9 +167,7 @@ def test_a_prior_that_only_pymc_knows():
     fans = dataset("fans")
     prior = pm.Truncated.dist(pm.Laplace.dist(9, 0.5), lower=9.5)
     fit = sample(
-        lt.Model("time ~ 1", fans, "exponential", "event", priors={"Intercept": prior}),
-        chains=2,
-        cores=1,
+        lt.Model("time ~ 1", fans, "exponential", "event", priors={"Intercept": prior}), chains=2, cores=1
     )
     grid = np.linspace(9.5, 13, 4000)
     log_density = -12 * grid - fans.time.sum() * np.exp(-grid) - 2 * grid
@@ -248,12 +225,8 @@ def test_a_second_sample_on_new_data_compiles_nothing(monkeypatch):
     from pymc_lifetime.kernel import function
 
     def fresh(seed, n):
-        data = simulate(
-            "ewp", np.random.default_rng(seed), n, [0.5], lam=10.0**seed, alpha=1.4, theta=-10
-        )
-        return lt.Model(
-            "time ~ x0", data, "ewp", "event", priors={"theta": pm.Normal.dist(0, 7 + seed)}
-        )
+        data = simulate("ewp", np.random.default_rng(seed), n, [0.5], lam=10.0**seed, alpha=1.4, theta=-10)
+        return lt.Model("time ~ x0", data, "ewp", "event", priors={"theta": pm.Normal.dist(0, 7 + seed)})
 
     sample(fresh(0, 225))
     monkeypatch.setattr(function, "_compile", lambda text: pytest.fail("compiled again"))
@@ -264,9 +237,7 @@ def test_a_second_sample_on_new_data_compiles_nothing(monkeypatch):
 @pytest.mark.parametrize("family", ["weibull", "ewp", "wpf"])
 def test_without_failures_the_prior_decides(family, event):
     with pytest.warns(lt.LifetimeWarning) as caught:
-        fit = sample(
-            lt.Model("time ~ 1", {"time": [1, 2, 3, 4, 5], "event": event}, family, "event")
-        )
+        fit = sample(lt.Model("time ~ 1", {"time": [1, 2, 3, 4, 5], "event": event}, family, "event"))
     assert any("prior decides" in str(w.message) for w in caught)
     assert fit.quantile(0.5).estimate[0] > 4
 
@@ -287,14 +258,11 @@ def test_warnings():
 
 def test_wpf_ends_above_every_time():
     with quietly():
-        fit = sample(
-            lt.Model("time ~ 1", {"time": [1, 2, 3, 10], "event": [1, 1, 1, 0]}, "wpf", "event")
-        )
+        fit = sample(lt.Model("time ~ 1", {"time": [1, 2, 3, 10], "event": [1, 1, 1, 0]}, "wpf", "event"))
     assert fit.idata.posterior["lam"].min() > 10
     data = dataset("motors")
     assert (
-        sample(real("motors", "wpf")).quantile(1, draws=True).to_numpy()[..., 0]
-        > data.time.to_numpy()
+        sample(real("motors", "wpf")).quantile(1, draws=True).to_numpy()[..., 0] > data.time.to_numpy()
     ).all()
 
 
@@ -304,9 +272,7 @@ def test_wpf_with_ties_at_the_largest_time():
     assert fit.idata.posterior["lam"].min() > 300.5
     with pytest.warns(lt.LifetimeWarning) as caught:
         sample(
-            lt.Model(
-                "time ~ 1", dataset("devices"), "wpf", priors={"lam": pm.LogNormal.dist(6, 1)}
-            ),
+            lt.Model("time ~ 1", dataset("devices"), "wpf", priors={"lam": pm.LogNormal.dist(6, 1)}),
             draws=50,
             target_accept=0.8,
         )
@@ -318,17 +284,11 @@ def test_cross_check():
     table = lt.cross_check(posterior)
     assert table.index.tolist() == [*posterior.params.index, "B10", "median", "B90"]
     assert set(table.verdict) == {"agrees"}
-    assert lt.cross_check(posterior, newdata={"temp": 150}).reference["B10"] == pytest.approx(
-        7290.82793
-    )
+    assert lt.cross_check(posterior, newdata={"temp": 150}).reference["B10"] == pytest.approx(7290.82793)
     assert lt.cross_check(posterior, {"alpha": 9.0}).verdict.to_dict() == {"alpha": "differs"}
     with quietly():
         ridge = lt.cross_check(sample(real("devices", "burr")))
-    assert ridge.verdict[["k", "lam", "median"]].tolist() == [
-        "not determined",
-        "not determined",
-        "agrees",
-    ]
+    assert ridge.verdict[["k", "lam", "median"]].tolist() == ["not determined", "not determined", "agrees"]
 
 
 def test_the_pymc_model_is_the_same_model():
@@ -340,9 +300,7 @@ def test_the_pymc_model_is_the_same_model():
             "x": [0, 1, 0, 1, 1, 0],
         }
     )
-    model = lt.Model(
-        "t ~ x", data, "ewg", upper="u", entry="e", priors={"alpha": pm.Uniform.dist(0.5, 4)}
-    )
+    model = lt.Model("t ~ x", data, "ewg", upper="u", entry="e", priors={"alpha": pm.Uniform.dist(0.5, 4)})
     with quietly():
         fit = sample(model, draws=200)
     graph = model.to_pymc()
@@ -355,19 +313,13 @@ def test_the_pymc_model_is_the_same_model():
         np.testing.assert_allclose([alpha, *coef], [at["alpha"], *at["coef"]], rtol=1e-8)
         np.testing.assert_allclose(rows, fit.idata.log_likelihood["t"][0, draw], rtol=1e-8)
     prior = pm.sample_prior_predictive(300, model=graph, random_seed=1, compile_kwargs=FAST)
-    assert (
-        stats.kstest(prior.prior["alpha"].to_numpy().ravel(), stats.uniform(0.5, 3.5).cdf).pvalue
-        > 1e-3
-    )
+    assert stats.kstest(prior.prior["alpha"].to_numpy().ravel(), stats.uniform(0.5, 3.5).cdf).pvalue > 1e-3
     assert (prior.prior_predictive["t"] >= data.e.to_numpy()).all()
 
 
 def test_other_keywords_go_to_pymc():
     model = real("fans", "weibull")
-    ours, theirs = (
-        sample(model),
-        sample(model, chains=2, tune=500, nuts_sampler="pymc", mp_ctx="spawn"),
-    )
+    ours, theirs = (sample(model), sample(model, chains=2, tune=500, nuts_sampler="pymc", mp_ctx="spawn"))
     assert type(theirs.idata) is type(ours.idata)
     assert "perf_counter_diff" in theirs.idata.sample_stats
     assert (np.abs(theirs.params - ours.params) < 0.15 * ours.summary().sd[:2]).all()
@@ -376,13 +328,8 @@ def test_other_keywords_go_to_pymc():
 def test_numpyro():
     pytest.importorskip("numpyro", reason="the jax extra is not installed")
     model = real("motors", "ewg")
-    ours, theirs = (
-        sample(model),
-        sample(model, chains=2, nuts_sampler="numpyro", target_accept=0.95),
-    )
-    assert theirs.quantile(0.5).estimate[20] == pytest.approx(
-        ours.quantile(0.5).estimate[20], rel=0.03
-    )
+    ours, theirs = (sample(model), sample(model, chains=2, nuts_sampler="numpyro", target_accept=0.95))
+    assert theirs.quantile(0.5).estimate[20] == pytest.approx(ours.quantile(0.5).estimate[20], rel=0.03)
 
 
 @pytest.mark.filterwarnings("ignore:.*tight_layout")
@@ -395,7 +342,5 @@ def test_arviz_works_on_the_result():
     assert az.plot_trace(fit.idata, var_names=["coef", "alpha"]) is not None
     assert az.plot_pair(fit.idata, var_names=["coef", "alpha"]) is not None
     if hasattr(az, "plot_ppc_censored"):
-        assert (
-            az.plot_ppc_censored(fit.idata, extrapolation_factor=None, num_samples=10) is not None
-        )
+        assert az.plot_ppc_censored(fit.idata, extrapolation_factor=None, num_samples=10) is not None
     plt.close("all")

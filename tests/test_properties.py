@@ -63,9 +63,7 @@ def test_weibull_closed_forms(alpha):
     np.testing.assert_allclose([d.skewness(), d.kurtosis() - 3], oracle.stats("sk"), rtol=1e-5)
     assert d.entropy() == pytest.approx(oracle.entropy(), rel=1e-11)
     assert d.moment(-alpha) == np.inf
-    assert d.mode() == pytest.approx(
-        7 * (1 - 1 / alpha) ** (1 / alpha) if alpha > 1 else 0, rel=1e-7
-    )
+    assert d.mode() == pytest.approx(7 * (1 - 1 / alpha) ** (1 / alpha) if alpha > 1 else 0, rel=1e-7)
     share = special.gammainc(1 + 1 / alpha, np.log(2))
     assert d.lorenz(0.5) == pytest.approx(share, rel=1e-10)
     assert d.bonferroni(0.5) == pytest.approx(2 * share, rel=1e-10)
@@ -84,9 +82,7 @@ def test_burr_moments_up_to_where_they_stop():
     assert d.mean_residual_life(3)[0] == d.mean_deviation()[0] == np.inf
     assert d.rmst(10)[1] == pytest.approx(np.arcsinh(10), rel=1e-11)
     assert np.isfinite([d.bowley_skewness(), d.moors_kurtosis()]).all()
-    z = (
-        4 / 5
-    )  # the lower incomplete moment at 2, in the corrected form of Silva and Cordeiro's eq. 3.4
+    z = 4 / 5  # the lower incomplete moment at 2, in the corrected form of Silva and Cordeiro's eq. 3.4
     expected = 3 * special.betainc(1.5, 2.5, z) * special.beta(1.5, 2.5)
     assert d.incomplete_moment(1, 2)[-1] == pytest.approx(expected, rel=1e-11)
 
@@ -96,9 +92,7 @@ def test_reference_lives():
     np.testing.assert_allclose(
         [d.ppf(0.1), d.median(), d.mean_residual_life(50)], [32.459, 83.255, 54.564], atol=6e-4
     )
-    assert d.mean_residual_life(3000) == pytest.approx(
-        50 * np.sqrt(np.pi) * special.erfcx(30), rel=1e-9
-    )
+    assert d.mean_residual_life(3000) == pytest.approx(50 * np.sqrt(np.pi) * special.erfcx(30), rel=1e-9)
 
 
 @pytest.mark.parametrize("baseline", SHAPES)
@@ -131,10 +125,7 @@ def test_generating_function():
         1 + 1.5 * np.sqrt(np.pi) * special.erfcx(-1.5), rel=1e-10
     )
     assert (
-        weibull(lam=1, alpha=0.9).mgf(1e-3)
-        == make("burr").mgf(1e-3)
-        == make("lognormal").mgf(1e-3)
-        == np.inf
+        weibull(lam=1, alpha=0.9).mgf(1e-3) == make("burr").mgf(1e-3) == make("lognormal").mgf(1e-3) == np.inf
     )
 
 
@@ -142,14 +133,9 @@ def test_weibull_geometric_entropy_in_its_corrected_closed_form():
     p, beta, alpha, j = 0.8, 0.4, 2.0, np.arange(1, 400)
     mean_log = -np.log(beta) - (np.euler_gamma + (1 - p) * np.sum(p ** (j - 1) * np.log(j))) / alpha
     expected = (
-        -np.log(alpha * beta**alpha * (1 - p))
-        - (alpha - 1) * mean_log
-        + 2
-        + (1 + p) / p * np.log(1 - p)
+        -np.log(alpha * beta**alpha * (1 - p)) - (alpha - 1) * mean_log + 2 + (1 + p) / p * np.log(1 - p)
     )
-    assert lt.family("wg")(lam=1 / beta, alpha=alpha, theta=p).entropy() == pytest.approx(
-        expected, rel=1e-11
-    )
+    assert lt.family("wg")(lam=1 / beta, alpha=alpha, theta=p).entropy() == pytest.approx(expected, rel=1e-11)
 
 
 def test_divergent_entropies_and_divergences():
@@ -175,9 +161,7 @@ def test_divergent_entropies_and_divergences():
 def test_stress_strength():
     first, second = (wpf(lam=2, a=a, b=0.6, beta=1.5) for a in (0.7, 2.0))
     assert first.probability_below(second) == pytest.approx(0.7 / 2.7, rel=1e-10)
-    wide, narrow = (
-        lt.family("lognormal")(lam=lam, sigma=sigma) for lam, sigma in ((1, 3.0), (5, 0.001))
-    )
+    wide, narrow = (lt.family("lognormal")(lam=lam, sigma=sigma) for lam, sigma in ((1, 3.0), (5, 0.001)))
     expected = special.ndtr(np.log(5) / np.hypot(3, 0.001))
     assert wide.probability_below(narrow) == pytest.approx(expected, rel=1e-10)
     assert narrow.probability_below(wide) == pytest.approx(1 - expected, rel=1e-10)
@@ -205,9 +189,7 @@ def test_an_early_order_statistic_has_moments_that_its_parent_lacks():
 @given(st.floats(0.05, 20), st.floats(0.1, 5), st.floats(0.1, 5))
 def test_wpf_is_a_bathtub_just_when_b_times_beta_is_below_one(a, b, beta):
     assume(abs(b * beta - 1) > 1e-3)
-    assert wpf(lam=4, a=a, b=b, beta=beta).hazard_shape() == (
-        "bathtub" if b * beta < 1 else "increasing"
-    )
+    assert wpf(lam=4, a=a, b=b, beta=beta).hazard_shape() == ("bathtub" if b * beta < 1 else "increasing")
 
 
 def test_hazard_shapes():
@@ -217,10 +199,7 @@ def test_hazard_shapes():
         "increasing",
     ]
     assert burr(lam=1, c=[0.8, 1.2], k=50).hazard_shape().tolist() == ["decreasing", "unimodal"]
-    assert lt.family("gamma")(lam=1, alpha=[0.5, 3]).hazard_shape().tolist() == [
-        "decreasing",
-        "increasing",
-    ]
+    assert lt.family("gamma")(lam=1, alpha=[0.5, 3]).hazard_shape().tolist() == ["decreasing", "increasing"]
     assert make("lognormal").hazard_shape() == "unimodal"
     assert make("weibull", "geometric", theta=0.99).hazard_shape() == "other"
 
@@ -252,9 +231,7 @@ def test_hidden_components_by_bayes_rule(series, theta, weights):
             survival = -np.expm1(N * np.log1p(-s)) if theta < 0 else s**N
         for failed, evidence in ((False, survival), (True, N * (f if theta < 0 else s) ** (N - 1))):
             expected = weights * evidence / (weights @ evidence)
-            np.testing.assert_allclose(
-                d.component_pmf(N, time, failed), expected, rtol=1e-9, atol=1e-30
-            )
+            np.testing.assert_allclose(d.component_pmf(N, time, failed), expected, rtol=1e-9, atol=1e-30)
             assert d.expected_components(time, failed) == pytest.approx(N @ expected, rel=1e-9)
 
 

@@ -45,9 +45,7 @@ def test_cure_matches_lifelines():
     fit = lt.Model("time ~ 1", data, "weibull", "death", cure=True).mle()
     assert fit.loglik == pytest.approx(oracle.log_likelihood_, abs=1e-4)
     assert fit.params["cure"] == pytest.approx(oracle.cured_fraction_, abs=1e-3)
-    with pytest.warns(
-        lt.LifetimeWarning, match="infinite, because a fraction of the units never fails"
-    ):
+    with pytest.warns(lt.LifetimeWarning, match="infinite, because a fraction of the units never fails"):
         assert np.isinf(fit.quantile([0.3, 0.9]).estimate).tolist() == [False, True]
     with pytest.warns(lt.LifetimeWarning, match="mean life is infinite"):
         assert fit.mean().estimate[0] == np.inf
@@ -75,8 +73,7 @@ def test_life_stress_terms():
 
 
 @pytest.mark.parametrize(
-    ("link", "inverse"),
-    [("identity", lambda e: e), ("sqrt", np.square), ("inverse", np.reciprocal)],
+    ("link", "inverse"), [("identity", lambda e: e), ("sqrt", np.square), ("inverse", np.reciprocal)]
 )
 def test_links_against_a_direct_fit(link, inverse):
     rng = np.random.default_rng(0)
@@ -99,9 +96,7 @@ def test_covariates_on_a_give_proportional_hazards():
     rng = np.random.default_rng(0)
     x = rng.integers(2, size=2000)
     time = lt.family("wpf")(lam=10, a=np.exp(0.7 * x), b=0.7, beta=2).rvs(random_state=rng)
-    fit = lt.Model(
-        "time ~ 1", {"time": time, "x": x}, "wpf", formulas={"a": "~ x"}, fixed={"lam": 10}
-    ).mle()
+    fit = lt.Model("time ~ 1", {"time": time, "x": x}, "wpf", formulas={"a": "~ x"}, fixed={"lam": 10}).mle()
     hazard = fit.hazard([1, 5, 9], {"x": [0, 1]}).estimate.to_numpy()
     np.testing.assert_allclose(hazard[3:] / hazard[:3], np.exp(fit.params["a:x"]))
     assert fit.params["a:x"] == pytest.approx(0.7, abs=3 * fit.se["a:x"])
@@ -136,9 +131,7 @@ def test_everything_at_once_against_an_independent_calculation():
 
         def survival(t):
             return np.where(
-                t == np.inf,
-                0,
-                cure + (1 - cure) * (1 - theta) * base.sf(t) / (1 - theta * base.sf(t)),
+                t == np.inf, 0, cure + (1 - cure) * (1 - theta) * base.sf(t) / (1 - theta * base.sf(t))
             )
 
         density = (1 - cure) * (1 - theta) * base.pdf(low) / (1 - theta * base.sf(low)) ** 2
@@ -151,13 +144,8 @@ def test_everything_at_once_against_an_independent_calculation():
     assert np.abs(optimize.approx_fprime(mle.params.to_numpy(), loglik, 1e-7) * mle.se).max() < 1e-3
     posterior = sample(model, draws=500)
     first = posterior._spec.report(posterior._flat[:1]).to_numpy()[0]
-    assert float(posterior.idata.log_likelihood["low"][0, 0].sum()) == pytest.approx(
-        loglik(first), abs=1e-8
-    )
-    assert posterior.idata.posterior["coef_alpha"].term_alpha.values.tolist() == [
-        "Intercept",
-        "lot[T.B]",
-    ]
+    assert float(posterior.idata.log_likelihood["low"][0, 0].sum()) == pytest.approx(loglik(first), abs=1e-8)
+    assert posterior.idata.posterior["coef_alpha"].term_alpha.values.tolist() == ["Intercept", "lot[T.B]"]
     assert mle.predictive_check(replicates=60, level=0.96, random_seed=0).passed
     assert stats.kstest(mle.residuals(0).values[::4], "norm").pvalue > 1e-3
 
@@ -165,9 +153,9 @@ def test_everything_at_once_against_an_independent_calculation():
 def lots(family, seed, count, size, spread, **parameters):
     rng = np.random.default_rng(seed)
     lot, effects = np.repeat(np.arange(count), size), rng.normal(0, spread, count)
-    return simulate(
-        family, rng, count * size, [0.5], lam=100 * np.exp(effects[lot]), **parameters
-    ).assign(lot=lot), effects
+    return simulate(family, rng, count * size, [0.5], lam=100 * np.exp(effects[lot]), **parameters).assign(
+        lot=lot
+    ), effects
 
 
 @pytest.mark.parametrize(("count", "size", "spread"), [(30, 20, 0.4), (30, 5, 0.05), (300, 8, 0.4)])
@@ -185,22 +173,14 @@ def test_known_and_new_groups():
     fit = sample(model)
     known = fit.quantile(0.5, {"x0": 0, "lot": np.arange(20)})
     assert np.abs(np.log(known.estimate / 100 / np.log(2) ** (1 / 3)) - effects).max() < 0.25
-    new = (
-        fit.quantile(0.5, {"x0": 0, "lot": ["new", "new", "other"]}, draws=True)
-        .to_numpy()
-        .reshape(-1, 3)
-    )
+    new = fit.quantile(0.5, {"x0": 0, "lot": ["new", "new", "other"]}, draws=True).to_numpy().reshape(-1, 3)
     assert (new[:, 0] == new[:, 1]).all()
-    assert np.log(new[:, 0] / new[:, 2]).std() == pytest.approx(
-        2**0.5 * fit.params["sd(1|lot)"], rel=0.1
-    )
+    assert np.log(new[:, 0] / new[:, 2]).std() == pytest.approx(2**0.5 * fit.params["sd(1|lot)"], rel=0.1)
     assert np.log(fit.quantile(0.5, {"x0": 0}, draws=True)).std() == pytest.approx(
         np.log(new[:, 0]).std(), rel=0.1
     )
     assert fit.params["sd(x0|lot)"] < 0.1
-    assert fit.acceleration_factor({"x0": 0}, {"x0": -1}).estimate[0] == pytest.approx(
-        np.exp(0.5), rel=0.1
-    )
+    assert fit.acceleration_factor({"x0": 0}, {"x0": -1}).estimate[0] == pytest.approx(np.exp(0.5), rel=0.1)
     with pytest.raises(NotImplementedError, match=r"group effect.*sample\(\)"):
         model.mle()
 
@@ -209,8 +189,7 @@ def test_two_modes_with_groups_match_the_same_model_without_spread():
     data = dataset("motors").assign(lot=list("abcde") * 8)
     plain = sample(lt.Model("time ~ temp", data, "ewp", "event"), draws=2000)
     grouped = sample(
-        lt.Model("time ~ temp + (1 | lot)", data, "ewp", "event", fixed={"sd(1|lot)": 1e-3}),
-        draws=2000,
+        lt.Model("time ~ temp + (1 | lot)", data, "ewp", "event", fixed={"sd(1|lot)": 1e-3}), draws=2000
     )
     assert len(grouped.modes) == 2
     assert float((grouped.idata.posterior["theta"] < 0).mean()) == pytest.approx(
@@ -220,26 +199,17 @@ def test_two_modes_with_groups_match_the_same_model_without_spread():
 
 def test_the_negative_mode_is_found_with_groups():
     data, _ = lots("ewp", 0, 30, 100, 0.3, alpha=1.37, theta=-10)
-    assert (
-        sample(lt.Model("time ~ x0 + (1 | lot)", data, "ewp", "event")).summary().upper["theta"]
-        < -4
-    )
+    assert sample(lt.Model("time ~ x0 + (1 | lot)", data, "ewp", "event")).summary().upper["theta"] < -4
 
 
 def test_a_family_of_your_own_works_everywhere(tmp_path):
     family, devices = lt.family(GOMPERTZ, series="poisson"), dataset("devices")
     plain = lt.Model(
-        "time ~ 1",
-        {"time": (time := stats.gompertz(0.3, scale=5).rvs(200, random_state=0))},
-        GOMPERTZ,
+        "time ~ 1", {"time": (time := stats.gompertz(0.3, scale=5).rvs(200, random_state=0))}, GOMPERTZ
     ).mle()
     c, _, scale = stats.gompertz.fit(time, floc=0)
-    assert (plain.params["c"], np.exp(plain.params["Intercept"])) == pytest.approx(
-        (c, scale), rel=1e-3
-    )
-    assert plain.mean().estimate[0] == pytest.approx(
-        stats.gompertz(c, scale=scale).mean(), rel=1e-4
-    )
+    assert (plain.params["c"], np.exp(plain.params["Intercept"])) == pytest.approx((c, scale), rel=1e-3)
+    assert plain.mean().estimate[0] == pytest.approx(stats.gompertz(c, scale=scale).mean(), rel=1e-4)
     with quietly():
         fit = sample(lt.Model("time ~ 1", devices, family, "event"), draws=300)
     assert fit.survival(fit.quantile(0.3).estimate).estimate[0] == pytest.approx(0.7, abs=1e-3)
@@ -253,9 +223,7 @@ def test_a_family_of_your_own_works_everywhere(tmp_path):
 
 
 def test_a_series_of_your_own_finds_the_same_modes():
-    series = lt.CustomSeries(
-        "mine", lambda xp, t: xp.expm1(t), lambda xp, t: xp.exp(t), (None, None)
-    )
+    series = lt.CustomSeries("mine", lambda xp, t: xp.expm1(t), lambda xp, t: xp.exp(t), (None, None))
     own, built = (
         lt.Model("time ~ 1", dataset("cracks"), f, upper="upper", weights="count").mle()
         for f in (lt.family("weibull", series=series), "ewp")

@@ -23,18 +23,14 @@ def rich_model():
     data = simulate("weibull", np.random.default_rng(0), 120, [0.5], lam=100, alpha=2).rename(
         columns={"x0": "a/b"}
     )
-    data = data.assign(
-        lot=["<b>x</b>", "$5_a$", "Größe"] * 40, level=[1, 2] * 60, entry=data.time / 10
-    )
+    data = data.assign(lot=["<b>x</b>", "$5_a$", "Größe"] * 40, level=[1, 2] * 60, entry=data.time / 10)
     options = {
         "entry": "entry",
         "formulas": {"alpha": "~ C(level)"},
         "priors": {"level": pm.Normal.dist(0, 1)},
         "bounds": {"level": (-3, None)},
     }
-    return lt.Model(
-        "time ~ bs(`a/b`, df=3) + C(lot, contr.sum) + level", data, "weibull", "event", **options
-    )
+    return lt.Model("time ~ bs(`a/b`, df=3) + C(lot, contr.sum) + level", data, "weibull", "event", **options)
 
 
 @pytest.fixture
@@ -47,13 +43,14 @@ def test_a_new_process_predicts_identically(tmp_path):
     fits = {"mle": rich_model().mle(), "posterior": sample(rich_model())}
     for name, fit in fits.items():
         fit.save(tmp_path / name)
-    script = f"import pymc_lifetime as lt; print([lt.load(name).quantile(0.1, {NEW!a}).values.tolist() for name in {list(fits)}])"
+    script = (
+        f"import pymc_lifetime as lt; print([lt.load(name).quantile(0.1, {NEW!a}).values.tolist() for "
+        f"name in {list(fits)}])"
+    )
     run = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True
     )
-    assert json.loads(run.stdout) == [
-        fit.quantile(0.1, NEW).values.tolist() for fit in fits.values()
-    ]
+    assert json.loads(run.stdout) == [fit.quantile(0.1, NEW).values.tolist() for fit in fits.values()]
 
 
 def test_a_loaded_fit_is_whole(tmp_path):
@@ -80,9 +77,7 @@ def test_a_fit_without_an_estimate_is_saved_as_such(tmp_path):
 def test_version_1_files_still_open(name):
     expected = json.loads((FIXTURES / "v1_expected.json").read_text())[name]
     fit = lt.load(FIXTURES / f"{name}.nc")
-    pd.testing.assert_series_equal(
-        fit.params, pd.Series(expected["params"]), check_names=False, rtol=1e-12
-    )
+    pd.testing.assert_series_equal(fit.params, pd.Series(expected["params"]), check_names=False, rtol=1e-12)
     np.testing.assert_allclose(fit.quantile(0.1, expected["newdata"]), expected["b10"], rtol=1e-8)
 
 

@@ -73,9 +73,7 @@ def lives(spec: Specification, coefficients: np.ndarray, rows: Rows) -> Distribu
             f"Under the {spec.structure.link} link some rows get no positive lam: they lie too far "
             "outside the fitted covariates. Predict nearer to the data, or use the log link."
         )
-    return Distribution(
-        spec.family, {k: np.ascontiguousarray(v.T)[:, None, :] for k, v in eta.items()}
-    )
+    return Distribution(spec.family, {k: np.ascontiguousarray(v.T)[:, None, :] for k, v in eta.items()})
 
 
 def chunks(count: int, cells_each: int) -> Iterator[slice]:
@@ -94,7 +92,5 @@ def log_survival(life: Distribution, time: Any, age: Any) -> np.ndarray:
         return life.logsf(time)
     alive = life.logsf(age)
     return np.where(
-        time <= age,
-        0.0,
-        np.where(alive == -np.inf, -np.inf, np.minimum(life.logsf(time) - alive, 0)),
+        time <= age, 0.0, np.where(alive == -np.inf, -np.inf, np.minimum(life.logsf(time) - alive, 0))
     )

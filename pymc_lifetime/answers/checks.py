@@ -94,9 +94,7 @@ class Residuals:
             c = (-13.436, 101.14, -223.73) if a < 0.2 else (-8.318, 42.796, -59.938)
             return TestResult(statistic, float(-np.expm1(np.polyval(c[::-1], a))))
         c = (0.9177, -4.279, -1.38) if a < 0.6 else (1.2937, -5.709, 0.0186)
-        return TestResult(
-            statistic, float(np.exp(np.polyval(c[::-1], min(a, 150))))
-        )  # it turns at 153
+        return TestResult(statistic, float(np.exp(np.polyval(c[::-1], min(a, 150)))))  # it turns at 153
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """The normal Q-Q plot, with a pointwise 95% band."""
@@ -136,8 +134,7 @@ class Checks(Predictions):
             grid = np.union1d(0.0, ends[np.linspace(0, len(ends) - 1, 300).round().astype(int)])
         else:
             grid = np.union1d(
-                np.linspace(0, ends[-1], 151),
-                np.quantile(ends, np.linspace(0, 1, 150), method="nearest"),
+                np.linspace(0, ends[-1], 151), np.quantile(ends, np.linspace(0, 1, 150), method="nearest")
             )
         shown = grid if times is None else self._times(times, "times")
         at = np.concatenate([grid, shown])
@@ -158,13 +155,7 @@ class Checks(Predictions):
         )
         estimator = "Turnbull" if units.has_windows else "Kaplan-Meier"
         return PredictiveCheck(
-            table,
-            tabulated[1:],
-            p_value,
-            p_value > 1 - level,
-            level,
-            estimator,
-            self._spec.time_label,
+            table, tabulated[1:], p_value, p_value > 1 - level, level, estimator, self._spec.time_label
         )
 
     @np.errstate(all="ignore")
@@ -189,9 +180,7 @@ class Checks(Predictions):
         u = np.random.default_rng(random_seed).uniform(size=len(row))
         log_s = np.where(exact, before, before + np.log1p(u * np.expm1(after - before)))
         values = np.where(
-            log_s < el.LOG_HALF,
-            -special.ndtri_exp(log_s),
-            special.ndtri_exp(el.log1mexp(NumPy, log_s)),
+            log_s < el.LOG_HALF, -special.ndtri_exp(log_s), special.ndtri_exp(el.log1mexp(NumPy, log_s))
         )
         if not np.isfinite(values).all():
             raise DataError(
@@ -214,9 +203,7 @@ def _rank_of_first(curves: np.ndarray, bins: int) -> float:
     """
     typical = curves.mean(axis=0)
     cuts = np.searchsorted(-typical, -np.linspace(typical[0], typical[-1], bins + 1)[1:-1])
-    drops = np.sqrt(
-        -np.diff(curves[:, np.unique([0, *cuts, len(typical) - 1])], axis=1).clip(max=0)
-    )
+    drops = np.sqrt(-np.diff(curves[:, np.unique([0, *cuts, len(typical) - 1])], axis=1).clip(max=0))
     drops -= drops.mean(axis=0)
     distance = np.einsum("ij,jk,ik->i", drops, np.linalg.pinv(drops.T @ drops), drops)
     return float(np.mean(distance >= distance[0] - 1e-12))

@@ -53,18 +53,9 @@ def draw_check(check: PredictiveCheck, ax: Axes | None) -> Axes:
     )
     lines[0].set_label("Replicates")
     for end, label in (("lower", f"Their {100 * check.level:g}% range"), ("upper", None)):
-        ax.plot(
-            table.time, table[end], "--", color="C0", linewidth=1.2, drawstyle=style, label=label
-        )
+        ax.plot(table.time, table[end], "--", color="C0", linewidth=1.2, drawstyle=style, label=label)
     marker = "o" if style == "default" and len(table) < 40 else None
-    ax.plot(
-        table.time,
-        table.observed,
-        color="black",
-        drawstyle=style,
-        marker=marker,
-        label=check.estimator,
-    )
+    ax.plot(table.time, table.observed, color="black", drawstyle=style, marker=marker, label=check.estimator)
     ax.set_title(f"Predictive check: p = {check.p_value:.3f}")
     return legend(ax)
 
@@ -77,10 +68,7 @@ def draw_residuals(residuals: Residuals, ax: Axes | None) -> Axes:
     limits = (special.ndtri(special.betaincinv(rank, count + 1 - rank, p)) for p in (0.025, 0.975))
     ax.fill_between(expected, *limits, color="0.9", linewidth=0, label="95% range of each point")
     ax.plot(expected, expected, color="0.4", linewidth=1)
-    for exact, label, fill in (
-        (True, "Exact failures", "C0"),
-        (False, "Censored, randomised", "none"),
-    ):
+    for exact, label, fill in ((True, "Exact failures", "C0"), (False, "Censored, randomised", "none")):
         if (chosen := residuals.exact[order] == exact).any():
             ax.scatter(
                 expected[chosen],
@@ -101,11 +89,7 @@ def weibull_paper(ax: Axes, least: float, most: float) -> None:
 
     ax.set_xscale("log")
     ax.set_yscale("function", functions=(forward, lambda y: -np.expm1(-np.exp(np.minimum(y, 5)))))
-    ticks = [
-        p
-        for p in (*10.0 ** np.arange(-9, -1), 0.03, 0.1, 0.25, 0.5, 0.9, 0.999)
-        if least <= p <= most
-    ]
+    ticks = [p for p in (*10.0 ** np.arange(-9, -1), 0.03, 0.1, 0.25, 0.5, 0.9, 0.999) if least <= p <= most]
     ax.set_yticks(ticks, [f"{100 * p:g}%" for p in ticks])
     ax.set_ylim(least, most)
     ax.grid(True, which="both", color="0.92")
@@ -127,13 +111,10 @@ def draw_profile(
     if len(modes):
         ax.plot(*modes.T, "o", color="C1", label="Modes")
     if np.isfinite(cutoff):
-        ax.axhline(
-            cutoff, color="0.4", linestyle=":", label=f"Limit of the {100 * level:g}% interval"
-        )
+        ax.axhline(cutoff, color="0.4", linestyle=":", label=f"Limit of the {100 * level:g}% interval")
     if domain.lower == -np.inf and domain.upper == 1:
         ax.set_xscale(
-            "function",
-            functions=(lambda t: -np.log1p(-np.minimum(t, 1 - 1e-16)), lambda u: -np.expm1(-u)),
+            "function", functions=(lambda t: -np.log1p(-np.minimum(t, 1 - 1e-16)), lambda u: -np.expm1(-u))
         )
         reach = -np.log1p(-np.minimum(values[[0, -1]], 1 - 1e-15)) / np.log(10)
         powers = np.arange(np.ceil(reach[0]), reach[1], max(1, np.ceil(np.ptp(reach) / 7)))

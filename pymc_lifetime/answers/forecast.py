@@ -99,12 +99,10 @@ class Forecasts(Predictions):
         draws, risk = np.zeros(len(coefficients), dtype=np.int64), np.empty(len(first))
         for part in chunks(len(first), len(coefficients)):
             now = ages[first[part], None, None]
-            chance = -np.expm1(
-                log_survival(self._lives(coefficients, rows[first[part]]), now + ahead, now)
-            )[:, 0]
-            chance = np.nan_to_num(
-                chance, nan=1.0
-            )  # a draw in which the link leaves no positive lam
+            chance = -np.expm1(log_survival(self._lives(coefficients, rows[first[part]]), now + ahead, now))[
+                :, 0
+            ]
+            chance = np.nan_to_num(chance, nan=1.0)  # a draw in which the link leaves no positive lam
             draws += rng.binomial(pooled[part, None], chance).sum(axis=0)
             risk[part] = chance.mean(axis=1)
         lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
@@ -151,7 +149,8 @@ class Forecasts(Predictions):
                 if c in table.columns and c not in self._spec.structure.covariates
             ]:
                 raise DataError(
-                    f"If the fleet's column {counted[0]!r} counts units, pass weights={counted[0]!r}; if not, drop it."
+                    f"If the fleet's column {counted[0]!r} counts units, pass weights={counted[0]!r}; if "
+                    "not, drop it."
                 )
             return np.ones(len(table))
         column = get_column(table, name, "`weights`")

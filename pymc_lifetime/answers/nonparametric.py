@@ -20,16 +20,12 @@ class Curve:
     survival: np.ndarray
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        return np.concatenate([[1.0], self.survival])[
-            np.searchsorted(self.time, times, side="right")
-        ]
+        return np.concatenate([[1.0], self.survival])[np.searchsorted(self.time, times, side="right")]
 
 
 def _below(points: np.ndarray, times: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """The weight of the times that are less than each point."""
-    return np.bincount(
-        np.searchsorted(points, times, side="right"), weight, len(points) + 1
-    ).cumsum()[:-1]
+    return np.bincount(np.searchsorted(points, times, side="right"), weight, len(points) + 1).cumsum()[:-1]
 
 
 def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
@@ -58,19 +54,15 @@ def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
             deaths = np.bincount(start, weight, size)[:-1]
         else:
             # The floor restarts the curve after a risk set has emptied; it affects only the shares.
-            alive = np.concatenate(
-                [[1.0], np.cumprod(np.where(hazard < 1 - 1e-9, 1 - hazard, 1e-3))]
-            )
+            alive = np.concatenate([[1.0], np.cumprod(np.where(hazard < 1 - 1e-9, 1 - hazard, 1e-3))])
             mass = alive[:-1] * hazard
             later = np.concatenate([mass[::-1].cumsum()[::-1], [0.0]])
             share = weight / (later[start] - later[stop])
-            deaths = mass * (
-                np.bincount(start, share, size) - np.bincount(stop, share, size)
-            ).cumsum()[:-1].clip(0)
+            deaths = mass * (np.bincount(start, share, size) - np.bincount(stop, share, size)).cumsum()[
+                :-1
+            ].clip(0)
         at_risk = watched - (deaths.cumsum() - deaths)
-        hazard = np.divide(
-            deaths, np.maximum(at_risk, deaths), out=np.zeros(len(points)), where=deaths > 0
-        )
+        hazard = np.divide(deaths, np.maximum(at_risk, deaths), out=np.zeros(len(points)), where=deaths > 0)
         survival, earlier = np.cumprod(1 - hazard), survival
         if np.abs(survival - earlier).max() < tolerance or np.all(stop - start == 1):
             break

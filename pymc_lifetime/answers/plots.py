@@ -23,9 +23,7 @@ _CURVES = 8  # up to this many values of a covariate each get a curve
 
 
 def _label(row: pd.Series) -> str:
-    return ", ".join(
-        f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items()
-    )
+    return ", ".join(f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items())
 
 
 class Plots(Checks):
@@ -50,7 +48,7 @@ class Plots(Checks):
                     max(seen.lower.max(), seen.upper[seen.failed].max(initial=0)),
                 )
                 steps = np.concatenate([[0], curve.time, [last]])
-                style = (
+                style: dict[str, Any] = (
                     {"linestyle": "none", "marker": "o", "markersize": 4}
                     if seen.has_windows
                     else {"linewidth": 1, "drawstyle": "steps-post"}
@@ -80,10 +78,7 @@ class Plots(Checks):
             ax.set_yscale("log")
         else:
             uppers = np.concatenate(
-                [
-                    values[2] if np.isfinite(values[2]).any() else values[0]
-                    for _, values, _ in curves
-                ]
+                [values[2] if np.isfinite(values[2]).any() else values[0] for _, values, _ in curves]
             )
             ax.set_ylim(0, 1.3 * np.quantile(uppers[np.isfinite(uppers)], 0.97) or None)
         return legend(ax)
@@ -102,24 +97,14 @@ class Plots(Checks):
 
         ax, seen = axes(ax, self._spec.time_label, "Fraction failed"), self._spec.observations
         first = seen.upper[seen.failed & seen.informative].min(initial=self._last_time)
-        grid = (
-            np.geomspace(first / 2, 1.5 * self._last_time, 120)
-            if times is None
-            else self._grid(times)
-        )
+        grid = np.geomspace(first / 2, 1.5 * self._last_time, 120) if times is None else self._grid(times)
         least = min(0.01, 0.2 / seen.units)
         for label, values, part in self._curves(CUMHAZARD, grid, newdata, by, level):
             colour = band(ax, grid, *-np.expm1(-np.clip(values, 1e-30, 30)), label)  # type: ignore[call-arg]
             if part is not None:
                 curve = survival_curve(part)
-                before = (
-                    curve.survival
-                    if part.has_windows
-                    else np.concatenate([[1.0], curve.survival[:-1]])
-                )
-                failed = (
-                    1 - (before + curve.survival)[: len(curve.time)] / 2
-                )  # the middle of each step
+                before = curve.survival if part.has_windows else np.concatenate([[1.0], curve.survival[:-1]])
+                failed = 1 - (before + curve.survival)[: len(curve.time)] / 2  # the middle of each step
                 ax.plot(curve.time[failed < 1], failed[failed < 1], "o", color=colour, markersize=4)
         weibull_paper(ax, least, 1 - min(0.001, 0.2 / seen.units))
         return legend(ax)
@@ -135,13 +120,7 @@ class Plots(Checks):
             edges = np.union1d(0.0, ends)
         else:
             edges = np.histogram_bin_edges(ends, bins, (0, self._last_time))
-        ax.stairs(
-            -np.diff(curve(edges)) / np.diff(edges),
-            edges,
-            fill=True,
-            color="0.82",
-            label="Observed",
-        )
+        ax.stairs(-np.diff(curve(edges)) / np.diff(edges), edges, fill=True, color="0.82", label="Observed")
         grid, coefficients = self._grid(None), self._typical()
         sample = np.searchsorted(
             self._spec.weight.cumsum(), (np.arange(400) + 0.5) / 400 * self._spec.weight.sum()
@@ -221,11 +200,7 @@ class Plots(Checks):
         if len(curve.time) < 2:
             raise DataError("A total-time-on-test plot needs failures at two or more times.")
         times, survival = np.append(0, curve.time), np.append(1, curve.survival)
-        alive = (
-            (survival[:-1] + survival[1:]) / 2
-            if self._spec.observations.has_windows
-            else survival[:-1]
-        )
+        alive = (survival[:-1] + survival[1:]) / 2 if self._spec.observations.has_windows else survival[:-1]
 
         def draw(t: np.ndarray, s: np.ndarray, heights: np.ndarray, **style: Any) -> None:
             total = np.append(0, np.cumsum(heights * np.diff(t)))
@@ -271,9 +246,7 @@ class Plots(Checks):
 
     def _typical_rows(self, varied: str, values: Any) -> pd.DataFrame:
         """Rows that differ in one covariate. Group columns are left out, which means a new group."""
-        columns = {
-            k: v for design in self._spec.structure.designs for k, v in design.covariates.items()
-        }
+        columns = {k: v for design in self._spec.structure.designs for k, v in design.covariates.items()}
         typical = {
             k: v.mode()[0] if v.dtype == "category" else v.quantile(0.5, interpolation="lower")
             for k, v in columns.items()
@@ -303,9 +276,7 @@ class Plots(Checks):
         for k in range(rows.count):
             same = self._spec.observations.informative.copy()
             for design, matrix in rows.matrices.items():
-                same &= np.isclose(design.matrix, matrix[:, [k]], rtol=1e-10, atol=1e-14).all(
-                    axis=0
-                )
+                same &= np.isclose(design.matrix, matrix[:, [k]], rtol=1e-10, atol=1e-14).all(axis=0)
             for grouping, codes in rows.codes.items():
                 same &= (grouping.codes == codes[k]) | (codes[k] >= len(grouping.levels))
             seen = self._spec.observations.take(np.flatnonzero(same))

@@ -32,9 +32,7 @@ class Quantity:
 
 
 def _remaining(life: Distribution, _: Any, age: Any) -> np.ndarray:
-    return np.where(
-        life.logsf(age) == -np.inf, 0.0, life.mean_residual_life(age if np.any(age) else 0)
-    )
+    return np.where(life.logsf(age) == -np.inf, 0.0, life.mean_residual_life(age if np.any(age) else 0))
 
 
 def _quantile(life: Distribution, p: Any, age: Any) -> np.ndarray:
@@ -49,24 +47,14 @@ def _after(_: Any, age: Any) -> Range:
     return Range(age)
 
 
-CUMHAZARD = Quantity(
-    "cumulative hazard", "time", lambda life, t, age: 0.0 - log_survival(life, t, age)
-)
+CUMHAZARD = Quantity("cumulative hazard", "time", lambda life, t, age: 0.0 - log_survival(life, t, age))
 HAZARD = Quantity("hazard", "time", lambda life, t, age: np.where(t < age, 0.0, life.hazard(t)))
 QUANTILE = Quantity("quantile", "p", _quantile, _after, is_life=True)
-MEAN = Quantity(
-    "mean life", None, lambda life, _, age: age + _remaining(life, _, age), _after, _NODES, True
-)
+MEAN = Quantity("mean life", None, lambda life, _, age: age + _remaining(life, _, age), _after, _NODES, True)
 REMAINING = Quantity(
-    "mean remaining life",
-    "age",
-    lambda life, t, age: _remaining(life, t, t + age),
-    cost=_NODES,
-    is_life=True,
+    "mean remaining life", "age", lambda life, t, age: _remaining(life, t, t + age), cost=_NODES, is_life=True
 )
-RMST = Quantity(
-    "restricted mean", "horizon", _rmst, lambda t, age: Range(np.minimum(age, t), t), _NODES
-)
+RMST = Quantity("restricted mean", "horizon", _rmst, lambda t, age: Range(np.minimum(age, t), t), _NODES)
 
 
 class Predictions(Answers):
@@ -123,19 +111,11 @@ class Predictions(Answers):
         """The age by which a fraction `p` has failed: `quantile(0.1)` is the B10 life."""
         fractions = np.ravel(np.asarray(p, dtype=float))
         if not len(fractions) or not np.all((fractions >= 0) & (fractions <= 1)):
-            raise ValueError(
-                f"`p` is a fraction failed, between 0 and 1, such as 0.1 for B10; got {p}."
-            )
+            raise ValueError(f"`p` is a fraction failed, between 0 and 1, such as 0.1 for B10; got {p}.")
         return self._predict(QUANTILE, fractions, newdata, age, level, se, draws)
 
     def mean(
-        self,
-        newdata: Any = None,
-        age: Any = 0,
-        level: float = 0.95,
-        *,
-        se: bool = False,
-        draws: bool = False,
+        self, newdata: Any = None, age: Any = 0, level: float = 0.95, *, se: bool = False, draws: bool = False
     ) -> Any:
         """The mean age at failure. `share_infinite` is the share of draws that have no mean."""
         return self._predict(MEAN, np.zeros(1), newdata, age, level, se, draws)
@@ -154,13 +134,7 @@ class Predictions(Answers):
         return self._predict(RMST, self._times(horizon, "horizon"), newdata, age, level, se, draws)
 
     def remaining_life(
-        self,
-        age: Any,
-        newdata: Any = None,
-        level: float = 0.95,
-        *,
-        se: bool = False,
-        draws: bool = False,
+        self, age: Any, newdata: Any = None, level: float = 0.95, *, se: bool = False, draws: bool = False
     ) -> Any:
         """The mean life left at each age, or at each row's own if `age` names a column."""
         if not isinstance(age, str):
@@ -182,7 +156,7 @@ class Predictions(Answers):
         se: bool = False,
         draws: bool = False,
     ) -> Any:
-        """For a compound, the mean number of components in a unit that `failed` at, or survived to, a time."""
+        """A compound's mean number of components in a unit that `failed` at, or survived to, a time."""
         count = Quantity(
             "number of components",
             "time",
@@ -212,24 +186,17 @@ class Predictions(Answers):
         if len(tables[0]) not in (1, len(tables[1])) and len(tables[1]) != 1:
             raise DataError("`use` needs one row, or as many as `test`.")
         if not structure.predictors["lam"].design:
-            raise ValueError(
-                "An acceleration factor needs a stress in the formula, as in arrhenius(temp)."
-            )
+            raise ValueError("An acceleration factor needs a stress in the formula, as in arrhenius(temp).")
         # Without group columns, both conditions are taken on the same unit.
         missing = [
-            name
-            for g in structure.groupings
-            for name in g.covariates
-            if all(name not in t for t in tables)
+            name for g in structure.groupings for name in g.covariates if all(name not in t for t in tables)
         ]
         ends = [
             self._lives(stack, structure.encode(t.assign(**dict.fromkeys(missing, "\0new"))))._eta
             for t in tables
         ]
         if differing := [
-            k
-            for k in structure.family.parameters[1:]
-            if not np.allclose(ends[0][k], ends[1][k], rtol=1e-12)
+            k for k in structure.family.parameters[1:] if not np.allclose(ends[0][k], ends[1][k], rtol=1e-12)
         ]:
             raise ValueError(
                 f"{differing[0]} differs between the conditions, so no single factor relates their "
@@ -282,29 +249,19 @@ class Predictions(Answers):
         check_level(level)
         rows, ages = self._rows_and_ages(newdata, age)
         if draws:
-            self._as_draws(
-                np.empty((0, 0, len(self._stack(level)))), "time", points[:0]
-            )  # refuses early
+            self._as_draws(np.empty((0, 0, len(self._stack(level)))), "time", points[:0])  # refuses early
         found = self._evaluate(quantity, points, rows, ages, level, draws, as_survival)
         if draws:
             return self._as_draws(found, quantity.point, points)
         table = pd.DataFrame({"row": np.repeat(np.arange(rows.count), len(points))})
         if quantity.point:
             table[quantity.point] = np.tile(points, rows.count)
-        names = (
-            "estimate",
-            "lower",
-            "upper",
-            "se" * se,
-            "share_infinite" * (quantity in (MEAN, REMAINING)),
-        )
+        names = ("estimate", "lower", "upper", "se" * se, "share_infinite" * (quantity in (MEAN, REMAINING)))
         for name, values in zip(names, found, strict=True):
             if name:
                 table[name] = values.ravel()
         if quantity.is_life:
-            self._mention_infinite(
-                quantity, found[4][:, points < 1] if quantity is QUANTILE else found[4]
-            )
+            self._mention_infinite(quantity, found[4][:, points < 1] if quantity is QUANTILE else found[4])
         if self._spec.observations.unit:
             table.attrs["time_unit"] = self._spec.observations.unit
         return table
@@ -329,9 +286,7 @@ class Predictions(Answers):
             life, age = self._lives(stack, rows[first[part]]), ages[first[part], None, None]
             for some in chunks(len(points), cost * len(age)):
                 at = points[some, None]
-                values = np.broadcast_to(
-                    quantity.value(life, at, age), (len(age), len(at), len(stack))
-                )
+                values = np.broadcast_to(quantity.value(life, at, age), (len(age), len(at), len(stack)))
                 if draws:
                     found[part, some] = np.exp(-values) if as_survival else values
                     continue
@@ -347,9 +302,7 @@ class Predictions(Answers):
 
     def _survival_interval(self, cumhazard: np.ndarray, level: float) -> np.ndarray:
         middle, low, high, error, share = self._interval(cumhazard, level, Range())
-        return np.array(
-            [np.exp(-middle), np.exp(-high), np.exp(-low), np.exp(-middle) * error, share]
-        )
+        return np.array([np.exp(-middle), np.exp(-high), np.exp(-low), np.exp(-middle) * error, share])
 
     def _mention_infinite(self, quantity: Quantity, share: np.ndarray) -> None:
         if not share.any():
@@ -357,11 +310,7 @@ class Predictions(Answers):
         extent = "" if share.max() == 1 else f" in up to {100 * share.max():.3g}% of the draws"
         if self._spec.family.cure:
             cause = "a fraction of the units never fails"
-            advice = (
-                "Ask for a fraction below the one that fails."
-                if quantity is QUANTILE
-                else "Use rmst()."
-            )
+            advice = "Ask for a fraction below the one that fails." if quantity is QUANTILE else "Use rmst()."
         else:
             cause, advice = "the tail is too heavy for one to exist", "Use quantile() or rmst()."
         warn(f"The {quantity.label} is infinite{extent}, because {cause}. {advice}")

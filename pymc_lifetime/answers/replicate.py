@@ -43,25 +43,18 @@ class Recorder:
         self._inspections = np.unique(
             np.concatenate([[0.0], units.lower[self._window], units.upper[self._window]])
         )
-        spans = np.searchsorted(
-            self._inspections, [units.lower[self._window], units.upper[self._window]]
-        )
+        spans = np.searchsorted(self._inspections, [units.lower[self._window], units.upper[self._window]])
         self._shared_schedule = bool(np.all(spans[1] - spans[0] == 1))
         self._seen_once = not self._shared_schedule and seen.counts["left"] == seen.failures
 
     def record(self, life: np.ndarray, rng: np.random.Generator) -> Observations:
         units, stop = self.seen, self._exit.copy()
         if self._seen_once:
-            low, high = (
-                np.where(life <= stop, units.entry, stop),
-                np.where(life <= stop, stop, np.inf),
-            )
+            low, high = (np.where(life <= stop, units.entry, stop), np.where(life <= stop, stop, np.inf))
             return Observations(low, high, units.entry, units.weight)
         for members, curve, last in self._censoring:
             level = curve(last) * rng.uniform(size=len(members))
-            drawn = np.append(curve.time, np.inf)[
-                np.searchsorted(-curve.survival, -level, side="right")
-            ]
+            drawn = np.append(curve.time, np.inf)[np.searchsorted(-curve.survival, -level, side="right")]
             stop[members] = np.maximum(drawn, stop[members])
         failed = (life <= stop) & (life < np.inf)
         stop = np.where(np.isinf(stop), self._exit.max(), stop)
@@ -83,9 +76,7 @@ class Recorder:
             return np.where(beyond, life, self._inspections[after - 1]), np.where(
                 beyond, life, self._inspections[after - beyond]
             )
-        like = np.where(
-            self._window[which], which, rng.choice(np.flatnonzero(self._window), len(which))
-        )
+        like = np.where(self._window[which], which, rng.choice(np.flatnonzero(self._window), len(which)))
         width, origin = (self.seen.upper - self.seen.lower)[like], self._exit[which]
         high = origin + width * np.ceil((life - origin) / width)
         return np.maximum(high - width, 0), high

@@ -60,14 +60,13 @@ def scaled(target: Target, compiler: Compiler) -> Target:
     top = _climber(target, compiler(target, Walls())).climb(starts(c)[0], tolerance=1e-2)
     if top.curvature is None:
         return target
-    return Target(
-        target.spec, max(top.curvature[0, 0], 1e-2) / max(target.spec.observations.failures, 1)
-    )
+    return Target(target.spec, max(top.curvature[0, 0], 1e-2) / max(target.spec.observations.failures, 1))
 
 
 def _climber(target: Target, density: Objective, box: tuple | None = None) -> Climber:
     c = target.coordinates
-    return Climber(density, *(box or reach(c)), dense=c.size if c.size <= _DENSE else len(c.free))
+    lower, upper = box or reach(c)
+    return Climber(density, lower, upper, dense=c.size if c.size <= _DENSE else len(c.free))
 
 
 @np.errstate(all="ignore")
@@ -96,9 +95,7 @@ def find_basins(target: Target, compiler: Compiler, whole: bool = False) -> list
         if axis is not None and spread > 0:
             scales[axis] = max(min(scales[axis], 2 * spread), spread / 2)
         softness = np.minimum(0.7 * scales[boxed], (high - low)[boxed] / 4)
-        walls = Walls(
-            tuple(map(int, boxed)), tuple(low[boxed]), tuple(high[boxed]), tuple(softness)
-        )
+        walls = Walls(tuple(map(int, boxed)), tuple(low[boxed]), tuple(high[boxed]), tuple(softness))
         inner = low.copy(), high.copy()
         inner[0][boxed] += softness / 2
         inner[1][boxed] -= softness / 2
@@ -114,9 +111,7 @@ def find_basins(target: Target, compiler: Compiler, whole: bool = False) -> list
         values, vectors = np.linalg.eigh(curvature(density, mode.z, count=free.dense))
         factor = np.linalg.cholesky((vectors / np.maximum(values, 0.1)) @ vectors.T)
         basins.append(
-            Basin(
-                walls, density, mode.z, factor, rivals, mode.value + np.log(np.diag(factor)).sum()
-            )
+            Basin(walls, density, mode.z, factor, rivals, mode.value + np.log(np.diag(factor)).sum())
         )
     return basins
 
@@ -141,24 +136,17 @@ def _where_the_prior_is(target: Target, axis: Axis) -> Axis:
         prior, domain = target.spec.priors[position]
         if prior.arguments is None or prior.name.endswith("Flat"):
             return replace(
-                axis,
-                grid=axis.grid[np.abs(axis.grid) < 12]
-                if np.abs(axis.grid).min() < 12
-                else axis.grid,
+                axis, grid=axis.grid[np.abs(axis.grid) < 12] if np.abs(axis.grid).min() < 12 else axis.grid
             )
         draws = prior.draw(400, np.random.default_rng(0))
         low, middle, high = np.quantile(draws, [0.02, 0.5, 0.98])
-        ends = [
-            c.to_own(position, domain.linked(middle + 3 * (end - middle))) for end in (low, high)
-        ]
-    ends = np.clip(ends, axis.grid[0], axis.grid[-1])
-    inside = axis.grid[(axis.grid >= ends[0]) & (axis.grid <= ends[1])]
-    return replace(axis, grid=inside if len(inside) > 4 else np.unique(np.linspace(*ends, 7)))
+        ends = [c.to_own(position, domain.linked(middle + 3 * (end - middle))) for end in (low, high)]
+    first, last = np.clip(ends, axis.grid[0], axis.grid[-1])
+    inside = axis.grid[(axis.grid >= first) & (axis.grid <= last)]
+    return replace(axis, grid=inside if len(inside) > 4 else np.unique(np.linspace(first, last, 7)))
 
 
-def _divide(
-    landscape: Landscape, slot: int | None
-) -> list[tuple[float, float, list[Point], float]]:
+def _divide(landscape: Landscape, slot: int | None) -> list[tuple[float, float, list[Point], float]]:
     """Cut the axis at the valleys of its marginal density, by Laplace's approximation.
 
     The approximation only places the cuts and discards what is negligible by a wide margin.
@@ -171,9 +159,7 @@ def _divide(
     levels = np.array([_log_marginal(p, slot) for p in points])
     # A lesser peak beneath the profile is no valley in it.
     on_profile = np.array([any(p is q for q in landscape.profile) for p in points])
-    floor = (
-        np.interp(places, places[on_profile], levels[on_profile]) if on_profile.any() else levels
-    )
+    floor = np.interp(places, places[on_profile], levels[on_profile]) if on_profile.any() else levels
     levels = np.maximum(levels, floor)
     cuts = [k for k in range(1, len(points) - 1) if levels[k - 1] >= levels[k] < levels[k + 1]]
     while cuts:

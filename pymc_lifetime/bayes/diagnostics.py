@@ -87,32 +87,44 @@ def _uncertain_mass(target: Target, sample: Sample) -> str | None:
 def _spike(target: Target, sample: Sample) -> str | None:
     if target.ties < 2:
         return None
-    cause = f"{target.ties:g} failures tie at the largest time, which makes the likelihood unbounded as lam nears it"
-    remedy = "Pass `resolution=` to read the times as rounded, or fix lam; if these units were still running, mark them as censored."
+    cause = (
+        f"{target.ties:g} failures tie at the largest time, which makes the likelihood unbounded as "
+        "lam nears it"
+    )
+    remedy = (
+        "Pass `resolution=` to read the times as rounded, or fix lam; if these units were still running, "
+        "mark them as censored."
+    )
     if not target.kept_from_spike:
-        return f"{cause}. With your prior on lam the posterior is improper, unless that prior vanishes there. {remedy}"
-    return f"{cause}. The default prior keeps lam half a recording step away, and the result depends on that. {remedy}"
+        return (
+            f"{cause}. With your prior on lam the posterior is improper, unless that prior vanishes "
+            f"there. {remedy}"
+        )
+    return (
+        f"{cause}. The default prior keeps lam half a recording step away, and the result depends on "
+        f"that. {remedy}"
+    )
 
 
 def _prior_decides(target: Target, sample: Sample) -> str | None:
     spec, names = target.spec, target.structure.names
-    remedy = (
-        "Give priors that state what you know, with `priors=`, and do not report these as findings."
-    )
+    remedy = "Give priors that state what you know, with `priors=`, and do not report these as findings."
     if spec.observations.failures == 0:
-        return f"No unit failed, so the data only bound the lifetime from below, and the prior decides the rest. {remedy}"
+        return (
+            "No unit failed, so the data only bound the lifetime from below, and the prior decides the "
+            f"rest. {remedy}"
+        )
     if spec.observations.failures < 2 and len(target.coordinates.free) > 1:
         return f"One failure cannot determine a scale and a shape, so the prior decides the fit. {remedy}"
     if empty := levels_without_failures(spec):
-        terms = [
-            n for d in spec.structure.designs for n in d.terms if any(c in n for c in d.levels)
-        ]
-        return f"{' '.join(empty)} The prior decides how long such units last, and so some of {listing(terms, 12)}. {remedy}"
+        terms = [n for d in spec.structure.designs for n in d.terms if any(c in n for c in d.levels)]
+        return (
+            f"{' '.join(empty)} The prior decides how long such units last, and so some of "
+            f"{listing(terms, 12)}. {remedy}"
+        )
     before = prior.marginals(target)
     after = np.quantile(
-        sample.coefficients.reshape(-1, sample.coefficients.shape[-1])[:, list(before)],
-        prior.LEVELS,
-        axis=0,
+        sample.coefficients.reshape(-1, sample.coefficients.shape[-1])[:, list(before)], prior.LEVELS, axis=0
     )
     decided = [
         names[k]
@@ -121,4 +133,7 @@ def _prior_decides(target: Target, sample: Sample) -> str | None:
     ]
     if not decided:
         return None
-    return f"The prior decides {listing(decided)}: the data leave it as it was. A simpler family would do as well. {remedy}"
+    return (
+        f"The prior decides {listing(decided)}: the data leave it as it was. A simpler family would do as "
+        f"well. {remedy}"
+    )

@@ -9,9 +9,7 @@ from .basins import Basin
 
 
 @np.errstate(all="ignore")
-def log_evidence(
-    basin: Basin, w: np.ndarray, logp: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
+def log_evidence(basin: Basin, w: np.ndarray, logp: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The log integral of a basin's density, once from each chain (Meng and Wong, 1996).
 
     `w` is (chain, draw, coordinate), and `logp` the density there. The normal that a chain is
@@ -24,9 +22,7 @@ def log_evidence(
         others = np.delete(w, chain, axis=0).reshape(-1, size) if chains > 1 else w[0, : draws // 2]
         mean, scale, root = others.mean(axis=0), np.ones(size), basin.factor
         if len(others) > 10 * count:
-            root = np.linalg.cholesky(
-                np.atleast_2d(np.cov(others[:, :count].T)) + 1e-6 * root @ root.T
-            )
+            root = np.linalg.cholesky(np.atleast_2d(np.cov(others[:, :count].T)) + 1e-6 * root @ root.T)
             scale[count:] = others[:, count:].std(axis=0)
         constant = np.log(np.diag(root)).sum() + np.log(scale).sum()
         white = (w[chain, own] - mean) / scale
@@ -56,9 +52,7 @@ def masses(log_evidences: np.ndarray) -> np.ndarray:
     return np.exp(log_evidences - logsumexp(log_evidences, axis=0))
 
 
-def schedule(
-    mass: np.ndarray, draws: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+def schedule(mass: np.ndarray, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """For each (chain, draw): the basin it is in, and which of that basin's draws it is.
 
     A chain picks a basin afresh at each step and takes the next draw of its own run there, so no

@@ -42,27 +42,17 @@ def variables(xp: Namespace, spec: Specification, coefficients: Array) -> Iterat
         if name == "lam" or predictor.design:
             suffix = "" if name == "lam" else f"_{name}"
             yield Variable(
-                f"coef{suffix}",
-                coefficients[..., span],
-                f"term{suffix}",
-                tuple(predictor.terms),
-                fixed,
+                f"coef{suffix}", coefficients[..., span], f"term{suffix}", tuple(predictor.terms), fixed
             )
         if structure.has_one_scale if name == "lam" else not predictor.design:
             yield Variable(
-                name,
-                spec.family.domains[name].inverse(xp, coefficients[..., span.start]),
-                fixed=fixed,
+                name, spec.family.domains[name].inverse(xp, coefficients[..., span.start]), fixed=fixed
             )
     if effects := structure.effects:
         sds = xp.exp(coefficients[..., effects[0].sd : effects[-1].sd + 1])
         fixed = all(effect.sd in spec.fixed for effect in effects)
-        yield Variable(
-            "group_sd", sds, "group_term", tuple(effect.name for effect in effects), fixed
-        )
+        yield Variable("group_sd", sds, "group_term", tuple(effect.name for effect in effects), fixed)
     for effect in effects:
         term, group = effect.name.rsplit("|", 1)[0], _safe(effect.grouping.name)
         name = f"effect_{group}" if term == "1" else f"effect_{group}_{_safe(term)}"
-        yield Variable(
-            name, coefficients[..., effect.span], f"level_{group}", tuple(effect.grouping.levels)
-        )
+        yield Variable(name, coefficients[..., effect.span], f"level_{group}", tuple(effect.grouping.levels))

@@ -77,12 +77,7 @@ def run_compiled(basin: Basin, settings: Settings, rng: np.random.Generator) -> 
     )
     # The coordinates are whitened already, so a short warm-up is enough.
     tune = max(settings.tune, 1) if settings.tune is not None else 300 if size <= 20 else 600
-    options = {
-        "draws": settings.draws,
-        "tune": tune,
-        "chains": settings.chains,
-        "cores": settings.cores,
-    }
+    options = {"draws": settings.draws, "tune": tune, "chains": settings.chains, "cores": settings.cores}
     draws, statistics = compat.nutpie_sample(
         model,
         seed=int(rng.integers(2**62)),
@@ -121,9 +116,7 @@ def run_in_pymc(target: Target, basin: Basin, settings: Settings, rng: np.random
         **options | settings.extra,
     )
     w = basin.unwhiten(np.asarray(result.posterior[COORDINATES], dtype=float))
-    statistics = {
-        str(k): np.asarray(v) for k, v in result.sample_stats.data_vars.items() if v.ndim == 2
-    }
+    statistics = {str(k): np.asarray(v) for k, v in result.sample_stats.data_vars.items() if v.ndim == 2}
     statistics = {k: v for k, v in statistics.items() if v.dtype != object}
     statistics["lp"] = basin.density(w.reshape(-1, w.shape[-1]))[0].reshape(w.shape[:2])
     return Run(w, statistics)

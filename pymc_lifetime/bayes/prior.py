@@ -20,25 +20,18 @@ def describe(target: Target) -> dict[str, str]:
     for position, name in enumerate(structure.names):
         domain = structure.domains[position]
         if position == 0 and any(
-            "lam" in given
-            for given in (spec.options.fixed, spec.options.priors, spec.options.bounds)
+            "lam" in given for given in (spec.options.fixed, spec.options.priors, spec.options.bounds)
         ):
             name, domain = "lam", spec.family.domains["lam"]
         if position in spec.fixed:
             found[name] = f"fixed at {domain.inverse(NumPy, spec.fixed[position]):.6g}"
             continue
-        found[name] = (
-            str(spec.priors[position][0]) if position in spec.priors else _default(target, position)
-        )
+        found[name] = str(spec.priors[position][0]) if position in spec.priors else _default(target, position)
         if position in spec.bounds:
-            lower, upper = (
-                round(float(domain.inverse(NumPy, end)), 12) for end in spec.bounds[position]
-            )
+            lower, upper = (round(float(domain.inverse(NumPy, end)), 12) for end in spec.bounds[position])
             found[name] += f", within ({lower:.6g}, {upper:.6g})"
         if position == 0 and target.kept_from_spike:
-            found[name] += (
-                f", with lam at least {math.exp(math.exp(c.lower[0])):.6g} times the largest time"
-            )
+            found[name] += f", with lam at least {math.exp(math.exp(c.lower[0])):.6g} times the largest time"
     return found
 
 
@@ -52,9 +45,7 @@ def _default(target: Target, position: int) -> str:
     predictor = target.structure.predictors[name]
     if on == "base":
         where = " at the mean covariates" * bool(predictor.design)
-        return (
-            f"{target.spec.family.domains[name].link_label}{where} ~ Normal({mean + 0:.3g}, {sd:g})"
-        )
+        return f"{target.spec.family.domains[name].link_label}{where} ~ Normal({mean + 0:.3g}, {sd:g})"
     centre, spread = slope_prior(target, position)
     return f"Normal({centre + 0:.3g}, {spread:.3g})"
 
@@ -77,11 +68,7 @@ def marginals(target: Target) -> dict[int, np.ndarray]:
     except (ValueError, NotImplementedError):
         z = None
     if z is None:  # then only the default priors of single parameters are known
-        bases = {
-            k: d
-            for k, d in target.defaults.items()
-            if d[0] == "base" and k not in target.spec.bounds
-        }
+        bases = {k: d for k, d in target.defaults.items() if d[0] == "base" and k not in target.spec.bounds}
         return {
             k: d[1] + d[2] * ndtri(LEVELS)
             for k, d in bases.items()
@@ -89,11 +76,7 @@ def marginals(target: Target) -> dict[int, np.ndarray]:
         }
     free = target.coordinates.free
     return dict(
-        zip(
-            free,
-            np.quantile(target.coordinates.coefficients(z)[:, free], LEVELS, axis=0).T,
-            strict=True,
-        )
+        zip(free, np.quantile(target.coordinates.coefficients(z)[:, free], LEVELS, axis=0).T, strict=True)
     )
 
 
@@ -106,9 +89,7 @@ def draw(target: Target, size: int, rng: np.random.Generator) -> np.ndarray:
         kept.append(z[np.all((z > c.lower) & (z < c.upper), axis=1)])
         if (found := found + len(kept[-1])) >= size:
             return np.concatenate(kept)[:size]
-    raise ValueError(
-        "The priors put next to no mass within the bounds, so they cannot be drawn from."
-    )
+    raise ValueError("The priors put next to no mass within the bounds, so they cannot be drawn from.")
 
 
 def _propose(target: Target, size: int, rng: np.random.Generator) -> np.ndarray:

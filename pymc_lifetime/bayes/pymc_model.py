@@ -50,9 +50,7 @@ class _Vector(Graph):
     @staticmethod
     def logp(variable: Any, x: Array) -> Array:
         if variable is None:
-            raise ValueError(
-                "One of this model's priors could not be stored with it. Build the Model anew."
-            )
+            raise ValueError("One of this model's priors could not be stored with it. Build the Model anew.")
         return pm.logp(variable, x).sum()
 
 
@@ -83,10 +81,7 @@ class _Coordinates:
     """The prior of the sampler's coordinates, which are whitened around one basin."""
 
     def __init__(self, target: Target, basin: Basin) -> None:
-        self.target, self.basin = (
-            target,
-            replace(basin, density=None),
-        )  # machine code cannot be pickled
+        self.target, self.basin = (target, replace(basin, density=None))  # machine code cannot be pickled
         self.walls, self.centre, self.factor = basin.walls, basin.centre, basin.factor
 
     def vector(self, white: Array) -> _Vector:

@@ -63,20 +63,14 @@ def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
 
 def sample(spec: Specification, settings: Settings, seed: Any, adapt: bool) -> Sample:
     """With `adapt`, divergences are answered with smaller steps."""
-    rng = np.random.default_rng(
-        seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed
-    )
+    rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
     target, basins = prepare(spec)
     own = target.compiles and not settings.extra
     runs = []
     for basin in basins:
         for accept in (settings.target_accept, *(_CAUTION if adapt else ())):
             cautious = replace(settings, target_accept=accept)
-            run = (
-                run_compiled(basin, cautious, rng)
-                if own
-                else run_in_pymc(target, basin, cautious, rng)
-            )
+            run = run_compiled(basin, cautious, rng) if own else run_in_pymc(target, basin, cautious, rng)
             if not run.divergences or np.mean(run.statistics.get("n_steps", 0)) > _LONG:
                 break
         runs.append(run)
@@ -94,9 +88,7 @@ def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.G
         )
     mode, step = evidence.schedule(mass, draws, rng)
     chosen = mode, np.arange(chains)[:, None], step
-    statistics = {
-        name: np.array([r.statistics[name] for r in runs])[chosen] for name in runs[0].statistics
-    }
+    statistics = {name: np.array([r.statistics[name] for r in runs])[chosen] for name in runs[0].statistics}
     visited = [k for k in range(len(basins)) if (mode == k).any()]
     statistics["mode"] = np.searchsorted(visited, mode)
     mixing = diagnostics.mixing(target, apart[chosen], apart[visited], mass[visited].mean(axis=1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -73,18 +74,14 @@ class Target:
             )
             if not bounds[position][0] < bounds[position][1]:
                 name = self.structure.names[position]
-                raise ValueError(
-                    f"The prior for {name}, {prior}, has no mass where {name} may lie."
-                )
+                raise ValueError(f"The prior for {name}, {prior}, has no mass where {name} may lie.")
         self.coordinates = c = Coordinates(spec, bounds, apart=spec.priors, precision=precision)
         if np.any(c.lower >= c.upper):
-            raise ValueError(
-                "The prior for lam has no mass above the largest time, where lam must lie."
-            )
+            raise ValueError("The prior for lam has no mass above the largest time, where lam must lie.")
         #: How many exact failures share the largest time, if that makes a spike in the likelihood.
-        self.ties, margin = (
-            _ties_at_the_top(spec) if c.has_gap and c.lower[0] == -np.inf else (0, 0)
-        )
+        self.ties, margin = 0.0, 0.0
+        if c.has_gap and c.lower[0] == -np.inf:
+            self.ties, margin = _ties_at_the_top(spec)
         self.kept_from_spike = self.ties > 1 and 0 not in spec.priors
         if self.kept_from_spike:
             c.lower[0] = min(math.log(margin), c.upper[0] - 1)
@@ -96,15 +93,14 @@ class Target:
 
     def _defaults(self) -> dict[int, tuple[str, float, float]]:
         """By position: what the default prior is stated on, and its mean and standard deviation."""
-        c, found = self.coordinates, {}
+        c = self.coordinates
+        found: dict[Any, tuple[str, float, float]] = {}
         for name, predictor in self.structure.predictors.items():
             domain = self.spec.family.domains[name]
             centre, sd = (c.anchors.life, SCALE_SD) if name == "lam" else domain.prior
             if predictor.intercept is None:  # the slopes must carry the level too
                 start = starts(c)[0]
-                found |= {
-                    k: ("slope", start[c.slot[k]], sd) for k in predictor.slopes if k in c.slot
-                }
+                found |= {k: ("slope", start[c.slot[k]], sd) for k in predictor.slopes if k in c.slot}
                 continue
             gap = name == "lam" and c.has_gap
             found[predictor.intercept] = ("gap", *GAP) if gap else ("base", centre, sd)
@@ -112,11 +108,7 @@ class Target:
             found |= dict.fromkeys(predictor.slopes, ("slope", 0.0, sd))
         for effect in self.structure.effects:
             squares = effect.design.matrix[effect.term] ** 2
-            found[effect.sd] = (
-                "sd",
-                0.0,
-                float(np.average(squares, weights=self.spec.weight)) ** -0.5,
-            )
+            found[effect.sd] = ("sd", 0.0, float(np.average(squares, weights=self.spec.weight)) ** -0.5)
         return {k: found[k] for k in c.free if k not in self.spec.priors}
 
     @property
@@ -139,9 +131,7 @@ class Target:
                 total = total + normal(xp, state.z[position], mean, sd)
         for position, (prior, domain) in self.spec.priors.items():
             linked = state.linked[position]
-            total = (
-                total + prior.logp(xp, domain.inverse(xp, linked)) + domain.log_jacobian(xp, linked)
-            )
+            total = total + prior.logp(xp, domain.inverse(xp, linked)) + domain.log_jacobian(xp, linked)
             name = c.parameter_of(position) or ""
             if name and position == self.structure.predictors[name].intercept:
                 total = total + state.log_jacobian[name]
@@ -164,9 +154,7 @@ class Target:
         """The log posterior density, up to a constant that does not depend on the walls."""
         xp = Tape()
         state, log_prior = self.expand(xp, walls)
-        return Function(
-            xp, log_prior + log_likelihood(xp, self.coordinates, state), self.coordinates.size
-        )
+        return Function(xp, log_prior + log_likelihood(xp, self.coordinates, state), self.coordinates.size)
 
 
 def _ties_at_the_top(spec: Specification) -> tuple[float, float]:

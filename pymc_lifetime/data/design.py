@@ -99,11 +99,7 @@ class Design:
             names = set(usage(term.factors, self.covariates).columns) & set(sizes)
             if (count := math.prod(sizes[name] for name in names)) > MAX_TERMS:
                 raise _too_many(f"The term {str(term)!r}", count)
-            if (
-                len(term.factors) == len(names) == 1
-                and count == 1
-                and len(self.covariates[names.pop()]) > 1
-            ):
+            if len(term.factors) == len(names) == 1 and count == 1 and len(self.covariates[names.pop()]) > 1:
                 raise DataError(f"The term {str(term)!r} has only one level. Leave it out.")
 
     def _build(self, columns: Mapping[str, pd.Series], index: pd.Index) -> tuple[np.ndarray, Any]:
@@ -123,9 +119,7 @@ class Design:
             row[:] = values.to_numpy(dtype=float)
             remedy = "Correct the covariate in those rows, or change the transform."
             if not np.isfinite(row).all():
-                refuse(
-                    pd.Series(row, index, name=name), ~np.isfinite(row), "no finite value", remedy
-                )
+                refuse(pd.Series(row, index, name=name), ~np.isfinite(row), "no finite value", remedy)
         return matrix, built.model_spec
 
     def _as_evaluated(self, columns: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
@@ -148,9 +142,7 @@ class Design:
         for row in {0, count // 2, count - 1}:
             alone = {k: v.iloc[[row]].reset_index(drop=True) for k, v in self.covariates.items()}
             try:
-                same = np.allclose(
-                    self._build(alone, pd.RangeIndex(1))[0][:, 0], self.matrix[:, row], atol=0
-                )
+                same = np.allclose(self._build(alone, pd.RangeIndex(1))[0][:, 0], self.matrix[:, row], atol=0)
             except DataError:
                 same = False
             if not same:
@@ -170,10 +162,7 @@ class Grouping:
         combinations, codes = np.unique(stacked, axis=0, return_inverse=True)
         self._known = pd.MultiIndex.from_arrays(list(combinations.T))
         self.codes = codes.ravel().astype(np.int64)
-        parts = [
-            c.cat.categories[k]
-            for c, k in zip(self.covariates.values(), combinations.T, strict=True)
-        ]
+        parts = [c.cat.categories[k] for c, k in zip(self.covariates.values(), combinations.T, strict=True)]
         self.levels = [":".join(map(str, level)) for level in zip(*parts, strict=True)]
         if len(self.levels) < 2:
             raise DataError(f"The groups {self.name!r} have only one level. Leave the term out.")
@@ -187,9 +176,7 @@ class Grouping:
             return len(self.levels) + np.arange(len(table)), [f"row {k}" for k in range(len(table))]
         columns = [get_column(table, name, "a group term") for name in self.covariates]
         fitted = self.covariates.values()
-        found = [
-            match_levels(c, f.cat.categories.tolist()) for c, f in zip(columns, fitted, strict=True)
-        ]
+        found = [match_levels(c, f.cat.categories.tolist()) for c, f in zip(columns, fitted, strict=True)]
         codes = self._known.get_indexer(pd.MultiIndex.from_arrays(found)).astype(np.int64)
         labels = [
             ":".join(str(v).strip() for v in row)

@@ -21,9 +21,7 @@ from ..errors import DataError
 def arrhenius(celsius: Any) -> Any:
     """1 / (k T), whose coefficient on log lam is the activation energy in eV."""
     kelvin = celsius + zero_Celsius
-    return np.where(
-        kelvin > 0, 1 / (physical_constants["Boltzmann constant in eV/K"][0] * kelvin), np.nan
-    )
+    return np.where(kelvin > 0, 1 / (physical_constants["Boltzmann constant in eV/K"][0] * kelvin), np.nan)
 
 
 def inverse_power(stress: Any) -> Any:
@@ -31,10 +29,7 @@ def inverse_power(stress: Any) -> Any:
     return -np.log(stress)
 
 
-LIFE_STRESS: dict[str, Callable[..., Any]] = {
-    "arrhenius": arrhenius,
-    "inverse_power": inverse_power,
-}
+LIFE_STRESS: dict[str, Callable[..., Any]] = {"arrhenius": arrhenius, "inverse_power": inverse_power}
 
 _NUMPY = "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power reciprocal abs absolute sign "
 _NUMPY += "sin cos tan tanh arcsinh floor ceil round minimum maximum clip where pi e"
@@ -44,19 +39,7 @@ KNOWN = {
     *LIFE_STRESS,
     *_STATEFUL,
     *("C", "I", "abs"),
-    *(
-        "log",
-        "log2",
-        "log10",
-        "exp",
-        "exp2",
-        "exp10",
-        "Treatment",
-        "Sum",
-        "Helmert",
-        "Poly",
-        "Diff",
-    ),
+    *("log", "log2", "log10", "exp", "exp2", "exp10", "Treatment", "Sum", "Helmert", "Poly", "Diff"),
     *(f"contr.{name}" for name in ("treatment", "sum", "helmert", "poly", "diff", "SAS")),
     *(f"np.{name}" for name in _NUMPY.split()),
 }
@@ -95,7 +78,8 @@ def split(text: str) -> Parts:
         tokens = list(tokenize(text))
     except FormulaicError as error:
         raise _unreadable(text, error) from None
-    response, pieces, groups = None, [], []
+    response, pieces = None, []
+    groups: list[tuple[str, tuple[str, ...]]] = []
     done, opened, bar = 0, list[int](), None
     for position, token in enumerate(tokens):
         kind, start = token.kind.value, token.source_start

@@ -70,30 +70,18 @@ class Observations:
     def take(self, rows: np.ndarray, weight: float | None = None) -> Observations:
         """Some of the rows, perhaps all with one weight."""
         weights = self.weight[rows] if weight is None else np.full(len(rows), weight)
-        return Observations(
-            self.lower[rows], self.upper[rows], self.entry[rows], weights, self.unit
-        )
+        return Observations(self.lower[rows], self.upper[rows], self.entry[rows], weights, self.unit)
 
     def whole_counts(self, purpose: str) -> np.ndarray:
         """The informative units in each row, for work that takes them one by one."""
         if np.any(self.weight % 1):
-            raise DataError(
-                f"{purpose} takes units one by one, so `weights` must be whole numbers."
-            )
+            raise DataError(f"{purpose} takes units one by one, so `weights` must be whole numbers.")
         return np.where(self.informative, self.weight, 0).astype(np.int64)
 
     @cached_property
     def _tally(self) -> np.ndarray:
-        rows = pd.DataFrame(
-            {name: getattr(self, name) for name in ("lower", "upper", "entry", "weight")}
-        )
-        return (
-            rows[self.informative]
-            .groupby(["lower", "upper", "entry"])
-            .sum()
-            .reset_index()
-            .to_numpy()
-        )
+        rows = pd.DataFrame({name: getattr(self, name) for name in ("lower", "upper", "entry", "weight")})
+        return rows[self.informative].groupby(["lower", "upper", "entry"]).sum().reset_index().to_numpy()
 
     def same_units(self, other: Observations) -> bool:
         """Whether both hold the same observations, in whatever order and grouping."""
@@ -116,15 +104,11 @@ def read_observations(
                 f"Of {time.name!r} and {column.name!r}, one holds Timedelta values and the other "
                 "plain numbers. Give both in the same form."
             )
-    missing = "Fill it in or drop the row" + (
-        "; a left-censored row has 0." * (upper is not None) or "."
-    )
+    missing = "Fill it in or drop the row" + ("; a left-censored row has 0." * (upper is not None) or ".")
     low = _amounts(time, "time", missing)
     high = _upper_ends(time, low, event, upper)
     if resolution is not None:
-        half = np.where(
-            low == high, _amounts(resolution, "resolution", "Use 0 for an exact time.") / 2, 0
-        )
+        half = np.where(low == high, _amounts(resolution, "resolution", "Use 0 for an exact time.") / 2, 0)
         recorded, low, high = low, np.maximum(low - half, 0), high + half
     else:
         recorded = low
@@ -155,9 +139,7 @@ def read_observations(
 def _amounts(column: pd.Series, what: str, remedy: str) -> np.ndarray:
     values = read_numbers(column)
     refuse(column, np.isnan(values), f"a missing {what}", remedy)
-    refuse(
-        column, values < 0, f"a negative {what}", "It must be 0 or more. Correct or drop the row."
-    )
+    refuse(column, values < 0, f"a negative {what}", "It must be 0 or more. Correct or drop the row.")
     refuse(column, np.isinf(values), f"an infinite {what}", "Give a finite value or drop the row.")
     return values + 0.0  # a copy, so that later edits to the table do not reach the model
 

@@ -140,9 +140,7 @@ def read_ages(values: Any, name: str, unit: str | None) -> np.ndarray:
         raise DataError(f"{name} must be one number or a flat list.")
     column = pd.Series(values if isinstance(values, pd.Series) else list(values), name=name)
     if is_duration(column) and unit is None:
-        raise DataError(
-            f"{name} is a Timedelta, but the fit's times are plain numbers. Pass numbers."
-        )
+        raise DataError(f"{name} is a Timedelta, but the fit's times are plain numbers. Pass numbers.")
     ages = read_numbers(column)
     if len(ages) == 0:
         raise DataError(f"{name} is empty.")

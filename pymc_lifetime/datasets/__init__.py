@@ -8,9 +8,7 @@ import pandas as pd
 
 __all__ = ["load", "names"]
 
-_MEEKER = (
-    "Meeker, W. Q. and Escobar, L. A. (1998). Statistical Methods for Reliability Data. Wiley."
-)
+_MEEKER = "Meeker, W. Q. and Escobar, L. A. (1998). Statistical Methods for Reliability Data. Wiley."
 _SURVIVAL = "Copy from the R package survival 3.5-3 (LGPL >= 2), data set"
 
 _SOURCES = {

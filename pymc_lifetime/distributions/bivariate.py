@@ -56,24 +56,14 @@ class BivariateWPF(Distribution):
             if kwargs.get("event") is not None:
                 raise TypeError("`event` describes observations, so it needs `observed`.")
         elif not isinstance(observed, Variable) and np.shape(observed)[-1:] != (2,):
-            raise DataError(
-                f"`observed` needs a pair in each row; it has shape {np.shape(observed)}."
-            )
+            raise DataError(f"`observed` needs a pair in each row; it has shape {np.shape(observed)}.")
         else:
             check_rows(observed, {"event": kwargs.get("event")})
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
     def dist(
-        cls,
-        a1: Any,
-        a2: Any,
-        a3: Any,
-        b: Any,
-        beta: Any,
-        lam: Any,
-        event: Any = None,
-        **kwargs: Any,
+        cls, a1: Any, a2: Any, a3: Any, b: Any, beta: Any, lam: Any, event: Any = None, **kwargs: Any
     ) -> Array:
         """The same variable outside a model."""
         status = as_tensor(True if event is None else event, "event")
@@ -122,9 +112,7 @@ def _bivariate_logsf(op: BivariateWPFRV, value: Array, *inputs: Any, **_: Any) -
 
 
 @_support_point.register(BivariateWPFRV)
-def _bivariate_support_point(
-    op: BivariateWPFRV, rv: Array, rng: Any, size: Any, *inputs: Any
-) -> Array:
+def _bivariate_support_point(op: BivariateWPFRV, rv: Array, rng: Any, size: Any, *inputs: Any) -> Array:
     a1, a2, a3, b, beta, lam, _ = inputs
     half = double(LOG_HALF)
     medians = [lam * pt.exp(_law(a + a3, b, beta).quantile(half, half)) for a in (a1, a2)]

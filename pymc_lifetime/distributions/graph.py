@@ -47,9 +47,7 @@ class Graph:
     @staticmethod
     def where(condition: Array, yes: Array, no: Array) -> Array:
         return pt.switch(
-            np.array(condition) if isinstance(condition, bool) else condition,
-            double(yes),
-            double(no),
+            np.array(condition) if isinstance(condition, bool) else condition, double(yes), double(no)
         )
 
     @staticmethod

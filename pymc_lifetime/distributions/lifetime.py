@@ -29,9 +29,7 @@ def as_column(values: Any, name: str) -> pd.Series:
     if isinstance(values, pd.Series):
         return values.rename(values.name if isinstance(values.name, str) else name)
     return pd.Series(
-        np.ravel(
-            np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values
-        ),
+        np.ravel(np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values),
         name=name,
     )
 
@@ -62,9 +60,7 @@ def check_rows(observed: Any, extras: dict[str, Any]) -> None:
         try:
             full = values if np.shape(values) == shape else np.broadcast_to(values, shape)
         except ValueError:
-            raise DataError(
-                f"`{name}` has shape {np.shape(values)}, but `observed` has {shape}."
-            ) from None
+            raise DataError(f"`{name}` has shape {np.shape(values)}, but `observed` has {shape}.") from None
         columns[name] = as_column(full, name)
     read_observations(columns.pop("observed"), **columns)
 
@@ -91,9 +87,7 @@ class Lifetime(Distribution):
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Array:
         extras = {key: kwargs.get(key) for key in _EXTRAS}
         if observed is None and any(extras[key] is not None for key in RECORDS):
-            raise TypeError(
-                "`event`, `upper` and `weights` describe observations, so they need `observed`."
-            )
+            raise TypeError("`event`, `upper` and `weights` describe observations, so they need `observed`.")
         if observed is not None:
             check_rows(observed, extras)
             if not isinstance(observed, Variable):
@@ -106,16 +100,12 @@ class Lifetime(Distribution):
         found = find_family(family, m, cure=kwargs.get("cure") is not None)
         options = {key: kwargs.pop(key) for key in _PYMC_KEYWORDS if key in kwargs}
         extras = {
-            key: as_tensor(value, key)
-            for key in _EXTRAS
-            if (value := kwargs.pop(key, None)) is not None
+            key: as_tensor(value, key) for key in _EXTRAS if (value := kwargs.pop(key, None)) is not None
         }
         parameters = {key: value for key, value in kwargs.items() if value is not None}
         found.check_names(parameters)
         inputs = [*(double(parameters[key]) for key in found.parameters), *extras.values()]
-        cores = [
-            [f"{key}{k}" for k in range(x.ndim * (key in RECORDS))] for key, x in extras.items()
-        ]
+        cores = [[f"{key}{k}" for k in range(x.ndim * (key in RECORDS))] for key, x in extras.items()]
         signature = ",".join(["()"] * len(parameters) + [f"({','.join(core)})" for core in cores])
         op = LifetimeRV(found, tuple(extras), signature=f"{signature}->()")
         return super().dist(inputs, op=op, **options)
@@ -134,15 +124,9 @@ class EWPS(Lifetime):
     rv_op = Lifetime.rv_op
 
     @classmethod
-    def dist(
-        cls,
-        lam: Any,
-        alpha: Any,
-        theta: Any,
-        series: Any = "poisson",
-        m: int | None = None,
-        **kwargs: Any,
-    ) -> Array:  # type: ignore[override]
+    def dist(  # type: ignore[override]
+        cls, lam: Any, alpha: Any, theta: Any, series: Any = "poisson", m: int | None = None, **kwargs: Any
+    ) -> Array:
         return super().dist(
             find_family("weibull", m, series=series), lam=lam, alpha=alpha, theta=theta, **kwargs
         )
@@ -157,7 +141,7 @@ class BXIIPS(Lifetime):
     rv_op = Lifetime.rv_op
 
     @classmethod
-    def dist(
+    def dist(  # type: ignore[override]
         cls,
         c: Any,
         k: Any,
@@ -166,10 +150,8 @@ class BXIIPS(Lifetime):
         series: Any = "geometric",
         m: int | None = None,
         **kwargs: Any,
-    ) -> Array:  # type: ignore[override]
-        return super().dist(
-            find_family("burr", m, series=series), lam=lam, c=c, k=k, theta=theta, **kwargs
-        )
+    ) -> Array:
+        return super().dist(find_family("burr", m, series=series), lam=lam, c=c, k=k, theta=theta, **kwargs)
 
 
 class WPF(Lifetime):

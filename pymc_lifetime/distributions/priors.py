@@ -55,35 +55,27 @@ def read_prior(name: str, variable: Any) -> Prior:
         or not isinstance(variable.owner.op, MeasurableOp)
     ):
         raise TypeError(
-            f"The prior for {name} must be a PyMC distribution such as pm.Normal.dist(0, 1); got {variable!r}."
+            f"The prior for {name} must be a PyMC distribution such as pm.Normal.dist(0, 1); got "
+            f"{variable!r}."
         )
     if not all(variable.type.broadcastable) or not variable.dtype.startswith("float"):
         raise ValueError(f"The prior for {name} must be a continuous distribution of one number.")
     op, inputs = variable.owner.op, variable.owner.inputs
     plain = isinstance(op, RandomVariable)
-    if plain and any(
-        v.owner and isinstance(v.owner.op, MeasurableOp) for v in ancestors(inputs[2:])
-    ):
+    if plain and any(v.owner and isinstance(v.owner.op, MeasurableOp) for v in ancestors(inputs[2:])):
         raise ValueError(
-            f"The prior for {name} has a random parameter. For a hierarchy, use a group term or your own PyMC model."
+            f"The prior for {name} has a random parameter. For a hierarchy, use a group term or your "
+            "own PyMC model."
         )
     if plain and op.name in _RECOGNISED:
         numbers = [_number(x) for x in inputs[2:]]
         label, arguments = _RECOGNISED[op.name]
-        support = (
-            numbers[-2:] if op.name in ("uniform", "truncated_normal") else DENSITIES[label][2]
-        )
-        prior = Prior(label, tuple(arguments(*numbers)), *support, variable)
-        positive = [
-            v
-            for k, v in zip(DENSITIES[label][1], prior.arguments or (), strict=True)
-            if k not in ("mu", "lower", "upper") and (label, k) != ("Cauchy", "alpha")
-        ]
-        if not (
-            np.isfinite(prior.arguments).all()
-            and min(positive, default=1) > 0
-            and prior.lower < prior.upper
-        ):
+        support = numbers[-2:] if op.name in ("uniform", "truncated_normal") else DENSITIES[label][2]
+        given = dict(zip(DENSITIES[label][1], arguments(*numbers), strict=True))
+        prior = Prior(label, tuple(given.values()), support[0], support[1], variable)
+        located = {"mu", "lower", "upper", *(["alpha"] if label == "Cauchy" else [])}
+        valid = all(math.isfinite(v) and (v > 0 or k in located) for k, v in given.items())
+        if not (valid and prior.lower < prior.upper):
             raise ValueError(f"The prior for {name}, {prior}, has invalid parameters.")
         return prior
     return Prior(str(op._print_name[0]), None, *_support(variable), variable)
@@ -105,8 +97,6 @@ def _support(variable: Any) -> tuple[float, float]:
 
 def draw(variable: Any, size: int, rng: np.random.Generator) -> np.ndarray:
     if variable is None:
-        raise NotImplementedError(
-            "This prior was not stored with the fit, so it cannot be drawn from."
-        )
+        raise NotImplementedError("This prior was not stored with the fit, so it cannot be drawn from.")
     many = pm.distributions.shape_utils.change_dist_size(variable, size)
     return np.ravel(pm.draw(many, random_seed=rng, mode="FAST_COMPILE"))

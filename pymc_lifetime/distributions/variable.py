@@ -60,9 +60,7 @@ class _Terms:
         self.given = {}
         for name, core, value in zip(op.input_names, op.ndims_params, inputs[2:], strict=True):
             self.given[name] = (
-                value[(0,) * (value.ndim - core)]
-                if name in RECORDS and value.ndim > core
-                else value
+                value[(0,) * (value.ndim - core)] if name in RECORDS and value.ndim > core else value
             )
         self.lam, self.entry = self.given["lam"], self.given.get("entry")
         domains = self.family.domains.items()
@@ -85,23 +83,19 @@ class _Terms:
 
     def logcdf(self, x: Array) -> Array:
         return Graph.where(
-            x <= 0,
-            -np.inf,
-            Graph.where(x < np.inf, self.law.logcdf(self.z(x)), self.law.log_failing),
+            x <= 0, -np.inf, Graph.where(x < np.inf, self.law.logcdf(self.z(x)), self.law.log_failing)
         )
 
     def logpdf(self, x: Array) -> Array:
         positive = (x > 0) & (x < np.inf)
-        value = contribution(
-            Graph, self.law, "exact", self.z(x), pt.log(Graph.where(positive, x, 1.0))
-        )
+        value = contribution(Graph, self.law, "exact", self.z(x), pt.log(Graph.where(positive, x, 1.0)))
         if (numbers := known(x)) is not None and np.all((numbers > 0) & (numbers < np.inf)):
             return value
         at_zero = disconnected_grad(self.law.limit_at_zero() - self.eta["lam"])
         return Graph.where(positive, value, Graph.where(pt.eq(x, 0), at_zero, -np.inf))
 
     def logp(self, x: Array) -> Array:
-        upper = self.given.get("upper")
+        upper: Array = self.given.get("upper")
         if upper is not None:
             upper = Graph.where(pt.isnan(upper), np.inf, upper)
         elif "event" in self.given:
@@ -144,9 +138,7 @@ class _Terms:
             law = self.family.law(Graph, {name: at(value) for name, value in self.eta.items()})
             z = self._log_ratio(time, at(self.lam))
             width = window_width(Graph, time, high[rows])
-            total = pt.set_subtensor(
-                total[rows], contribution(Graph, law, kind, z, pt.log(time), width)
-            )
+            total = pt.set_subtensor(total[rows], contribution(Graph, law, kind, z, pt.log(time), width))
         return total.reshape(shape)
 
     def quantile(self, law: Any, logsf: Array, logcdf: Array) -> Array:
@@ -157,9 +149,7 @@ class _Terms:
 
     @cached_property
     def _conditions(self) -> dict[str, Array]:
-        found = {
-            d.condition: d.contains(self.given[name]) for name, d in self.family.domains.items()
-        }
+        found = {d.condition: d.contains(self.given[name]) for name, d in self.family.domains.items()}
         if self.family.cure:
             found["0 < cure < 1"] |= pt.eq(self.given["cure"], 0)
         for name in ("entry", "weights"):
@@ -186,9 +176,7 @@ def _lifetime_logsf(op: LifetimeRV, value: Array, *inputs: Any, **_: Any) -> Arr
     terms, x = _Terms(op, inputs), double(value)
     if terms.entry is None:
         return terms.checked(terms.logsf(x))
-    return terms.checked(
-        Graph.where(x > terms.entry, terms.logsf(x) - terms.logsf(terms.entry), 0.0)
-    )
+    return terms.checked(Graph.where(x > terms.entry, terms.logsf(x) - terms.logsf(terms.entry), 0.0))
 
 
 @_logcdf.register(LifetimeRV)
@@ -234,6 +222,4 @@ class _Support:
         self.entry, self.bounded = entry, bounded
 
     def __call__(self, *inputs: Any) -> tuple[Array, Array]:
-        return double(0.0) if self.entry is None else inputs[self.entry], inputs[
-            2
-        ] if self.bounded else None
+        return double(0.0) if self.entry is None else inputs[self.entry], inputs[2] if self.bounded else None

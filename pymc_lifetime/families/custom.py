@@ -79,7 +79,7 @@ class CustomBaseline(HazardBaseline):
 
     def tail_index(self, p: Values) -> Array:
         """x times the hazard, as far out as the formulas can be evaluated."""
-        index = np.inf
+        index: Array = np.inf
         for z in (30.0, 100.0, 600.0):
             found = self.loghazard(NumPy, np.float64(z), p)
             index = np.where(np.isfinite(found), np.exp(found), index)
@@ -102,11 +102,7 @@ class CustomSeries(Series):
     reflects = invertible = False
 
     def __init__(
-        self,
-        name: str,
-        c: Formula,
-        dc: Formula,
-        theta: tuple[float | None, float | None] = (0.0, None),
+        self, name: str, c: Formula, dc: Formula, theta: tuple[float | None, float | None] = (0.0, None)
     ) -> None:
         self.name, self._c, self._dc = _new_name(name, SERIES), c, dc
         lower, upper = _range(theta)

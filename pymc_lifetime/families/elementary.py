@@ -24,9 +24,7 @@ def branch(
     no: tuple[Callable[[Array], Array], float],
 ) -> Array:
     """One of two functions of `x`, each paired with an argument at which it is harmless."""
-    return xp.where(
-        condition, yes[0](xp.where(condition, x, yes[1])), no[0](xp.where(condition, no[1], x))
-    )
+    return xp.where(condition, yes[0](xp.where(condition, x, yes[1])), no[0](xp.where(condition, no[1], x)))
 
 
 def positive_part(xp: Namespace, x: Array) -> Array:
@@ -99,9 +97,7 @@ def log1p_ratio(xp: Namespace, y: Array) -> Array:
     return branch(xp, magnitude(xp, y) < _SMALL, y, near, (lambda v: xp.log1p(v) / v, 1.0))
 
 
-def solve(
-    xp: Namespace, function: Callable[[Array], Array], target: Array, upper: float = np.inf
-) -> Array:
+def solve(xp: Namespace, function: Callable[[Array], Array], target: Array, upper: float = np.inf) -> Array:
     """The z < `upper` at which an increasing function meets `target`, by bisection in asinh z.
 
     The bracket is |z| < 4e6, far beyond the logarithm of any ratio of two doubles.

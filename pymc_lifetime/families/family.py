@@ -30,10 +30,7 @@ BASELINES: dict[str, b.Baseline] = {
 }
 SERIES: dict[str, Any] = {
     kind.name: kind
-    for kind in (
-        *(s.Poisson, s.Geometric, s.Logarithmic),
-        *(s.Binomial, s.NegativeBinomial, s.LogarithmicII),
-    )
+    for kind in (*(s.Poisson, s.Geometric, s.Logarithmic), *(s.Binomial, s.NegativeBinomial, s.LogarithmicII))
 }
 _LETTERS = dict(zip(("p", "g", "l", "b", "nb", "lii"), SERIES, strict=True))
 _ALIASES = {

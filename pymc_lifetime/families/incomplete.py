@@ -45,9 +45,7 @@ def log_beta(xp: Namespace, a: Array, b: Array) -> Array:
     return xp.gammaln(a) + xp.gammaln(b) - xp.gammaln(a + b)
 
 
-def log_beta_tails(
-    xp: Namespace, a: Array, b: Array, log_x: Array, log_rest: Array
-) -> tuple[Array, Array]:
+def log_beta_tails(xp: Namespace, a: Array, b: Array, log_x: Array, log_rest: Array) -> tuple[Array, Array]:
     """log(1 - I) and log I for the regularised incomplete beta I_x(a, b); rest is 1 - x."""
     lead = a * log_x + b * log_rest - log_beta(xp, a, b)
     above = log_x - log_rest > xp.log((a + 1) / (b + 1))

@@ -45,9 +45,7 @@ class Law:
 
     def limit_at_zero(self) -> Array:
         """The log density and log hazard of x / lam at 0: finite only if the cdf starts linearly."""
-        near, nearer = (
-            self.logpdf(z) - z for z in np.array([-100.0, -200.0]) * self.baseline.depth
-        )
+        near, nearer = (self.logpdf(z) - z for z in np.array([-100.0, -200.0]) * self.baseline.depth)
         change = nearer - near
         return self.xp.where(change > 1e-9, np.inf, self.xp.where(change >= -1e-9, near, -np.inf))
 

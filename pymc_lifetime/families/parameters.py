@@ -90,9 +90,7 @@ class Parameter:
 class Values:
     """Parameter values for a formula: `p.alpha` is the value, `p.eta["alpha"]` its link."""
 
-    def __init__(
-        self, xp: Namespace, parameters: Sequence[Parameter], eta: Mapping[str, Array]
-    ) -> None:
+    def __init__(self, xp: Namespace, parameters: Sequence[Parameter], eta: Mapping[str, Array]) -> None:
         self.eta = eta
         self.natural = {p.name: p.inverse(xp, eta[p.name]) for p in parameters}
 

@@ -20,11 +20,7 @@ class AdditiveWeibull(HazardBaseline):
     """H = r^alpha + a r^gamma."""
 
     name = "additive_weibull"
-    parameters: tuple[Parameter, ...] = (
-        _WEAR_OUT,
-        Parameter("a"),
-        Parameter("gamma", prior=(-0.5, 0.75)),
-    )
+    parameters: tuple[Parameter, ...] = (_WEAR_OUT, Parameter("a"), Parameter("gamma", prior=(-0.5, 0.75)))
     spikes = True
     starts = ({"alpha": 0.4}, {"alpha": 10.0}, {"alpha": 60.0})
     limits = {("a", -1): "Weibull", ("a", 1): "Weibull"}  # noqa: RUF012

@@ -23,9 +23,7 @@ _POINTWISE = 25_000_000
 
 def dataset(variables: dict[str, tuple], coords: dict[str, Any] | None = None) -> xr.Dataset:
     found = xr.Dataset(
-        variables,
-        coords,
-        {"inference_library": "pymc_lifetime", "inference_library_version": __version__},
+        variables, coords, {"inference_library": "pymc_lifetime", "inference_library_version": __version__}
     )
     return found.assign_coords(
         {d: np.arange(size) for d, size in found.sizes.items() if d not in found.coords}
@@ -37,8 +35,7 @@ def parameters(spec: Specification, coefficients: np.ndarray) -> xr.Dataset:
     """The reported variables that are not fixed, from (chain, draw, coefficient)."""
     found = [v for v in layout.variables(NumPy, spec, coefficients) if not v.fixed]
     variables = {
-        v.name: ((*_SAMPLE, v.dimension) if v.dimension else _SAMPLE, np.array(v.values))
-        for v in found
+        v.name: ((*_SAMPLE, v.dimension) if v.dimension else _SAMPLE, np.array(v.values)) for v in found
     }
     return dataset(variables, {v.dimension: list(v.labels) for v in found if v.dimension})
 
@@ -51,9 +48,7 @@ class _OnDemand(BackendArray):
         self._values: np.ndarray | None = None
 
     def __getitem__(self, key: Any) -> np.ndarray:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.BASIC, self._take
-        )
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self._take)
 
     def _take(self, key: tuple) -> np.ndarray:
         if self._values is None:
@@ -94,9 +89,7 @@ class Units:
         """The recorded times, and under the same name the status, as `plot_ppc_censored` wants them."""
         seen, along = self.spec.observations.take(self.row), (self.dimension,)
         return {
-            "observed_data": dataset(
-                {self.name: (along, np.where(seen.failed, seen.upper, seen.lower))}
-            ),
+            "observed_data": dataset({self.name: (along, np.where(seen.failed, seen.upper, seen.lower))}),
             "constant_data": dataset({self.name: (along, seen.failed.astype(np.int64))}),
         }
 

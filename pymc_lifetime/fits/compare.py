@@ -43,7 +43,8 @@ def ranking(fits: Mapping[str, Fit], criterion: str | None) -> pd.DataFrame:
     kinds = {type(fit) for fit in fits.values()}
     if kinds not in ({MLE}, {Posterior}):
         raise TypeError(
-            "compare needs posteriors alone or MLEs alone, and at least one: LOO and AIC are not on one scale."
+            "compare needs posteriors alone or MLEs alone, and at least one: LOO and AIC are not "
+            "on one scale."
         )
     (first, seen), *others = ((name, fit._spec.observations) for name, fit in fits.items())
     for name, other in others:
@@ -62,9 +63,7 @@ def ranking(fits: Mapping[str, Fit], criterion: str | None) -> pd.DataFrame:
 
 def _by_criterion(fits: Mapping[str, MLE], criterion: str) -> pd.DataFrame:
     names = ("status", "n_params", "loglik", *CRITERIA)
-    table = pd.DataFrame(
-        [[getattr(fit, name) for name in names] for fit in fits.values()], list(fits), names
-    )
+    table = pd.DataFrame([[getattr(fit, name) for name in names] for fit in fits.values()], list(fits), names)
     table.loc[~table["status"].isin(["converged", "boundary"]), list(CRITERIA)] = np.nan
     table["difference"] = table[criterion] - table[criterion].min()
     support = np.exp(-table["difference"] / 2)
@@ -90,9 +89,7 @@ def _by_loo(fits: Mapping[str, Posterior]) -> pd.DataFrame:
 def _paired_error(first: Posterior, second: Posterior) -> float:
     """Pairs the units by position; NaN if the two tables hold them in another order or grouping."""
     a, b = first._spec.observations, second._spec.observations
-    if not all(
-        np.array_equal(getattr(a, k), getattr(b, k)) for k in ("lower", "upper", "entry", "weight")
-    ):
+    if not all(np.array_equal(getattr(a, k), getattr(b, k)) for k in ("lower", "upper", "entry", "weight")):
         return np.nan
     return spread_of_sum(
         (first._loo.pointwise.elpd - second._loo.pointwise.elpd).to_numpy(), first._spec.weight

@@ -30,13 +30,9 @@ class Page:
     notes: list[str] = field(default_factory=list)
 
     def text(self) -> str:
-        if all(
-            self.table.dtypes.map(lambda kind: kind.kind == "O")
-        ):  # words read best from the left
+        if all(self.table.dtypes.map(lambda kind: kind.kind == "O")):  # words read best from the left
             width = max(map(len, self.table.index))
-            table = "\n".join(
-                f"  {name:<{width}}  {row.iloc[0]}" for name, row in self.table.iterrows()
-            )
+            table = "\n".join(f"  {name:<{width}}  {row.iloc[0]}" for name, row in self.table.iterrows())
         else:
             table = self.table.to_string(float_format=number)
         notes = [textwrap.fill(note, 100) for note in self.notes]
@@ -45,8 +41,7 @@ class Page:
     def html(self) -> str:
         # tex2jax_ignore and mathjax_ignore keep notebooks from reading $...$ as a formula.
         before, after = (
-            "".join(f"<div>{html.escape(line)}</div>" for line in part)
-            for part in (self.lines, self.notes)
+            "".join(f"<div>{html.escape(line)}</div>" for line in part) for part in (self.lines, self.notes)
         )
         with pd.option_context("display.max_colwidth", None):
             table = self.table.to_html(float_format=number, escape=True)
@@ -89,6 +84,7 @@ def census(spec: Specification) -> list[str]:
         lines.append(f"Times are in {seen.unit}.")
     if spec.unused_status:
         lines.append(
-            f"Every row counts as a failure. To use the column {spec.unused_status[0]!r}, name it in `event=`."
+            f"Every row counts as a failure. To use the column {spec.unused_status[0]!r}, name it "
+            "in `event=`."
         )
     return lines

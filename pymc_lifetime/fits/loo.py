@@ -35,7 +35,8 @@ class Loo:
         rows = self.pointwise.index[self.pointwise.pareto_k > 0.7].tolist()
         return (
             f"LOO is unreliable for {len(rows)} of {len(self.pointwise)} rows (Pareto k above 0.7, first at "
-            f"positions {rows[:5]}): each weighs heavily on the fit. Refit without them to score them exactly."
+            f"positions {rows[:5]}): each weighs heavily on the fit. Refit without them to score "
+            "them exactly."
         )
 
 

@@ -60,9 +60,7 @@ class MLE(Fit):
     def _linked_slopes(self) -> np.ndarray:
         """(principal axis, coefficient), with NaN for the coefficients that are not determined."""
         slopes = slopes_and_drift(self._estimate.stack, self._estimate.rank)[0]
-        return np.where(
-            self._estimate.undetermined, np.nan, np.vstack([slopes, np.zeros(len(self._names))])
-        )
+        return np.where(self._estimate.undetermined, np.nan, np.vstack([slopes, np.zeros(len(self._names))]))
 
     @property
     @np.errstate(all="ignore")
@@ -160,12 +158,7 @@ class MLE(Fit):
         return pd.DataFrame({name: values, "loglik": profile.at(linked)})
 
     def plot_profile(
-        self,
-        name: str = "theta",
-        values: Any = None,
-        *,
-        level: float = 0.95,
-        ax: Axes | None = None,
+        self, name: str = "theta", values: Any = None, *, level: float = 0.95, ax: Axes | None = None
     ) -> Axes:
         """The profile log-likelihood, its modes, and the height that bounds the profile interval."""
         from ..answers.drawing import draw_profile
@@ -177,13 +170,7 @@ class MLE(Fit):
         )
         cutoff = self.loglik - special.ndtri(0.5 + level / 2) ** 2 / 2
         return draw_profile(
-            name,
-            *table.to_numpy().T,
-            self.modes[[name, "loglik"]].to_numpy(),
-            cutoff,
-            level,
-            domain,
-            ax,
+            name, *table.to_numpy().T, self.modes[[name, "loglik"]].to_numpy(), cutoff, level, domain, ax
         )  # type: ignore[call-arg]
 
     def lr_test(self, null: Mapping[str, float] | MLE) -> HypothesisTest:
@@ -215,11 +202,7 @@ class MLE(Fit):
         above = np.arange(1, len(residuals) + 1) / len(residuals) - special.ndtr(residuals)
         _, a_star, w_star = normality_statistics(residuals)
         return pd.Series(
-            {
-                "ks": max(above.max(), 1 / len(above) - above.min()),
-                "a_star": a_star,
-                "w_star": w_star,
-            }
+            {"ks": max(above.max(), 1 / len(above) - above.min()), "a_star": a_star, "w_star": w_star}
         )
 
     def _require_maximum(self) -> None:
@@ -245,9 +228,9 @@ class MLE(Fit):
         error = np.where(drifts, np.nan, np.linalg.norm(slopes, axis=0))[..., None]
         margin = special.ndtri(0.5 + level / 2) * error
         lower, upper = (within.back(free[..., :1] + side * margin) for side in (-1, 1))
-        se = (
-            within.back(free[..., :1] + STEP * error) - within.back(free[..., :1] - STEP * error)
-        ) / (2 * STEP)
+        se = (within.back(free[..., :1] + STEP * error) - within.back(free[..., :1] - STEP * error)) / (
+            2 * STEP
+        )
         # At the very end of its range a quantity has no slope. There the region's ends give the limits.
         stuck = ~np.isfinite(free).all(axis=-1, keepdims=True)
         lower = np.where(stuck, np.fmin.reduce(values, axis=-1, keepdims=True), lower)
@@ -267,7 +250,8 @@ class MLE(Fit):
         notes, modes = list(self.warnings), self._estimate.modes[:, -1]
         if len(lower := modes[modes < self.loglik - 1e-6]):
             notes.append(
-                f"The likelihood has {len(lower)} lower mode{'s' * (len(lower) > 1)}, the best by {self.loglik - lower[0]:.2f}; see `modes`."
+                f"The likelihood has {len(lower)} lower mode{'s' * (len(lower) > 1)}, the best by "
+                f"{self.loglik - lower[0]:.2f}; see `modes`."
                 + " Wald and delta-method intervals ignore it: use profile intervals, or sample()."
                 * bool(self.loglik - lower[0] < 4)
             )

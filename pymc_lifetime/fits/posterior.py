@@ -27,10 +27,7 @@ _TYPICAL = 400
 def quantiles(values: np.ndarray, levels: list[float]) -> np.ndarray:
     """Quantiles along the last axis. Unlike NumPy's, they stay right among infinite values."""
     ordered, places = np.sort(values, axis=-1), np.array(levels) * (values.shape[-1] - 1)
-    below, above = (
-        ordered[..., np.floor(places).astype(int)],
-        ordered[..., np.ceil(places).astype(int)],
-    )
+    below, above = (ordered[..., np.floor(places).astype(int)], ordered[..., np.ceil(places).astype(int)])
     with np.errstate(invalid="ignore"):
         found = np.where(below == above, below, below + (places % 1) * (above - below))
     return np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
@@ -39,9 +36,7 @@ def quantiles(values: np.ndarray, levels: list[float]) -> np.ndarray:
 class Posterior(Fit):
     """What `Model.sample()` returns."""
 
-    def __init__(
-        self, model: Model, sample: Sample, stored_groups: dict[str, Any] | None = None
-    ) -> None:
+    def __init__(self, model: Model, sample: Sample, stored_groups: dict[str, Any] | None = None) -> None:
         super().__init__(model, sample.warnings)
         self._sample, self._stored_groups = sample, stored_groups or {}
         self._flat = sample.coefficients.reshape(-1, sample.coefficients.shape[-1])
@@ -62,17 +57,9 @@ class Posterior(Fit):
         """
         check_level(level)
         draws = self._spec.report(self._flat)
-        lower, median, upper = quantiles(
-            draws.to_numpy().T, [0.5 - level / 2, 0.5, 0.5 + level / 2]
-        )
+        lower, median, upper = quantiles(draws.to_numpy().T, [0.5 - level / 2, 0.5, 0.5 + level / 2])
         r_hat, ess = np.vstack([self._sample.mixing, self._sample.mixing[:1]])[: draws.shape[1]].T
-        columns = {
-            "mean": draws.mean(),
-            "sd": draws.std(),
-            "median": median,
-            "lower": lower,
-            "upper": upper,
-        }
+        columns = {"mean": draws.mean(), "sd": draws.std(), "median": median, "lower": lower, "upper": upper}
         table = pd.DataFrame({**columns, "ess_bulk": ess.round(), "r_hat": r_hat.round(4)})
         table.attrs["modes"] = self._modes_in_words()
         if "theta" in table.index and table.attrs["modes"]:
@@ -133,13 +120,9 @@ class Posterior(Fit):
         posterior = arviz_data.parameters(self._spec, self._sample.coefficients)
         if (anchored := self._anchored()) is not None:
             posterior.update(
-                arviz_data.dataset(
-                    {COORDINATES: (("chain", "draw", f"{COORDINATES}_dim_0"), anchored)}
-                )
+                arviz_data.dataset({COORDINATES: (("chain", "draw", f"{COORDINATES}_dim_0"), anchored)})
             )
-        statistics = {
-            name: (("chain", "draw"), values) for name, values in self._sample.statistics.items()
-        }
+        statistics = {name: (("chain", "draw"), values) for name, values in self._sample.statistics.items()}
         groups = {"posterior": posterior, "sample_stats": arviz_data.dataset(statistics)}
         if (units := self._units()).are_few:
             groups |= units.data()
@@ -162,9 +145,7 @@ class Posterior(Fit):
         if "idata" not in vars(self):
             return self._stored_groups
         groups = compat.groups_of(self.idata)
-        return {
-            k: v for k, v in groups.items() if k not in self._offered or k in self._stored_groups
-        }
+        return {k: v for k, v in groups.items() if k not in self._offered or k in self._stored_groups}
 
     def _add(self, **groups: Any) -> None:
         for name, group in groups.items():
@@ -179,7 +160,7 @@ class Posterior(Fit):
         return group[units.name]
 
     def sample_predictive(self, random_seed: Any = None) -> Any:
-        """Draw uncensored lifetimes for the fitted units into `idata.posterior_predictive`; returns `idata`."""
+        """Draw uncensored lifetimes into the group `posterior_predictive`, and return `idata`."""
         units = self._units(np.random.default_rng(random_seed))
         self._stored_groups["posterior_predictive"] = units.group(units.lifetimes)
         self._add(posterior_predictive=self._stored_groups["posterior_predictive"], **units.data())
@@ -187,9 +168,7 @@ class Posterior(Fit):
 
     @cached_property
     def _loo(self) -> Loo:
-        efficiency = np.nanmean(np.append(self._sample.mixing[:, 1], len(self._flat))) / len(
-            self._flat
-        )
+        efficiency = np.nanmean(np.append(self._sample.mixing[:, 1], len(self._flat))) / len(self._flat)
         return loo(self._spec, self._flat, min(float(efficiency), 1.0))
 
     def loo(self) -> Loo:
@@ -231,10 +210,7 @@ class Posterior(Fit):
 
     def _page(self) -> Page:
         chains, draws = self._sample.coefficients.shape[:2]
-        lines = [
-            *census(self._spec),
-            f"{chains} chains of {draws:,} draws, {self.divergences} divergences",
-        ]
+        lines = [*census(self._spec), f"{chains} chains of {draws:,} draws, {self.divergences} divergences"]
         table = self.summary().drop(columns="note", errors="ignore")
         return Page(
             f"Posterior of {headline(self._spec)}",

@@ -91,10 +91,7 @@ class _Writer:
             case "data":
                 return self.element(self.pointer(0), node.detail)
             case "column" | "positions":
-                kind, array = (
-                    "double" if node.op == "column" else "i64",
-                    self.pointer(2 + node.detail),
-                )
+                kind, array = ("double" if node.op == "column" else "i64", self.pointer(2 + node.detail))
                 slot = block.put(f"getelementptr {kind}, ptr {array}, i64 %{block.prefix}row")
                 return block.put(f"load {block.type(kind)}, ptr {slot}, align 8")
             case "gather":
@@ -132,9 +129,7 @@ class _Writer:
                 element = "i1" if node.op in _FLAGS else "double"
                 kind, first = before.type(element), before.pack([value], element)
                 mask = f"{before.type('i32')} zeroinitializer"
-                values[node.index] = before.put(
-                    f"shufflevector {kind} {first}, {kind} poison, {mask}"
-                )
+                values[node.index] = before.put(f"shufflevector {kind} {first}, {kind} poison, {mask}")
             else:
                 values[node.index] = value
         phis = [f"%{name}.row = phi i64 [0, %{self._label}], [%{name}.next, %{name}]"]
@@ -149,9 +144,7 @@ class _Writer:
             else:
                 totals[node] = _larger(body, running, values[term.index])
             start = body.literal(0.0 if node.op == "sum" else -math.inf)
-            phis.append(
-                f"{running} = phi {body.real} [{start}, %{self._label}], [{totals[node]}, %{name}]"
-            )
+            phis.append(f"{running} = phi {body.real} [{start}, %{self._label}], [{totals[node]}, %{name}]")
         head.lines += [
             *before.lines,
             f"br label %{name}",

@@ -82,9 +82,7 @@ class Function:
 
     def whitening(self, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, Any]:
         """The data for `whitened` in drivers.ll, and what must be kept alive while it is in use."""
-        arrays = [
-            np.array(a, dtype=float, order="C") for a in (centre, factor, 0 * centre, factor.T)
-        ]
+        arrays = [np.array(a, dtype=float, order="C") for a in (centre, factor, 0 * centre, factor.T)]
         fields = np.array([*self._call, len(centre), *_addresses(arrays)], dtype=np.uintp)
         return fields, (self, arrays)
 

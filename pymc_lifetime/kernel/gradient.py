@@ -55,9 +55,7 @@ def _pull(xp: Tape, y: Node, position: int, g: Any) -> Any:
             return xp.where(y.args[0], *((g, 0.0) if position == 1 else (0.0, g)))
         case "exp" | "expm1", _:
             # A term that has stopped mattering (g = 0) stays out even if it has overflowed.
-            return xp.where(
-                xp.apply("eq", g, 0.0) if isinstance(g, Node) else False, 0.0, g * xp.exp(x)
-            )
+            return xp.where(xp.apply("eq", g, 0.0) if isinstance(g, Node) else False, 0.0, g * xp.exp(x))
         case "log", _:
             return g * (1.0 / x)
         case "log1p", _:

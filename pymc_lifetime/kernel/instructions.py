@@ -63,9 +63,7 @@ class Block:
         return self._special(op, a)
 
     def _call(self, function: str, args: list[str]) -> str:
-        return self.put(
-            f"call {self.real} {function}({', '.join(f'{self.real} {a}' for a in args)})"
-        )
+        return self.put(f"call {self.real} {function}({', '.join(f'{self.real} {a}' for a in args)})")
 
     def lane(self, vector: str, lane: int, element: str = "double") -> str:
         return self.put(f"extractelement {self.type(element)} {vector}, i32 {lane}")
@@ -73,9 +71,7 @@ class Block:
     def pack(self, values: list[str], element: str = "double") -> str:
         vector = "poison"
         for lane, value in enumerate(values):
-            vector = self.put(
-                f"insertelement {self.type(element)} {vector}, {element} {value}, i32 {lane}"
-            )
+            vector = self.put(f"insertelement {self.type(element)} {vector}, {element} {value}, i32 {lane}")
         return vector
 
     def _special(self, name: str, args: list[str]) -> str:
@@ -83,9 +79,7 @@ class Block:
         target = f"inttoptr (i64 {_special_address(name, len(args))} to ptr)"
 
         def call(values: list[str]) -> str:
-            return self.put(
-                f"call double {target}({', '.join(f'double {v}' for v in values)}, i32 0)"
-            )
+            return self.put(f"call double {target}({', '.join(f'double {v}' for v in values)}, i32 0)")
 
         if self.lanes == 1:
             return call(args)
@@ -133,9 +127,7 @@ class Block:
         f = self.apply
         p, a, b = self._exp_parts(x)
         scale = f("mul", a, b)
-        return f(
-            "where", f("lt", 40.0, x), self.exp(x), f("fmuladd", p, scale, f("sub", scale, 1.0))
-        )
+        return f("where", f("lt", 40.0, x), self.exp(x), f("fmuladd", p, scale, f("sub", scale, 1.0)))
 
     def log(self, x: str) -> str:
         f = self.apply
@@ -176,14 +168,9 @@ def _special_address(name: str, arguments: int) -> int:
     signature = f"double ({'double, ' * arguments}int __pyx_skip_dispatch)".encode()
     valid, pointer = (
         ctypes.PYFUNCTYPE(kind, ctypes.py_object, ctypes.c_char_p)((symbol, ctypes.pythonapi))
-        for kind, symbol in (
-            (ctypes.c_int, "PyCapsule_IsValid"),
-            (ctypes.c_void_p, "PyCapsule_GetPointer"),
-        )
+        for kind, symbol in ((ctypes.c_int, "PyCapsule_IsValid"), (ctypes.c_void_p, "PyCapsule_GetPointer"))
     )
     for key, capsule in cython_special.__pyx_capi__.items():
-        if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and valid(
-            capsule, signature
-        ):
+        if key.removeprefix("__pyx_fuse_").lstrip("0123456789_") == name and valid(capsule, signature):
             return int(pointer(capsule, signature))
     raise ImportError(f"This SciPy does not export {name} for doubles.")

@@ -14,7 +14,7 @@ from ..families.arrays import NumPy
 LANES = 8
 
 REDUCTIONS = ("sum", "max", "scatter")
-_ARITHMETIC = {
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,

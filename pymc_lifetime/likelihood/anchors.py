@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -28,10 +29,11 @@ class _Rough(Baseline):
     invertible = True
 
     def __init__(self, baseline: Baseline) -> None:
-        self.parameters, self.quantile = (
-            baseline.parameters,
-            baseline.rough_quantile or baseline.quantile,
-        )  # type: ignore[method-assign]
+        self.parameters = baseline.parameters
+        self._formula = baseline.rough_quantile or baseline.quantile
+
+    def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        return self._formula(xp, logsf, logcdf, p)
 
 
 class Anchors:
@@ -55,22 +57,16 @@ class Anchors:
         #: The two cumulative probabilities that are anchored: the quartiles of what was seen to fail.
         self.levels = 0.25 * failing, 0.75 * failing
 
-    def _quantiles(
-        self, xp: Namespace, baseline: Baseline, eta: Mapping[str, Array]
-    ) -> list[Array]:
+    def _quantiles(self, xp: Namespace, baseline: Baseline, eta: Mapping[str, Array]) -> list[Array]:
         """z at the two levels. A series without an inverse is replaced by a geometric one like it."""
         law, series = Law(xp, _Rough(baseline), eta), self.series
         if series and series.invertible:
             law = Compound(law, series, eta["theta"])
         elif series:
             new = Tails.of(xp, np.float64(0), lambda: np.float64(-np.inf))
-            first, last = (
-                el.softplus(xp, series.slope(xp, eta["theta"], t)) for t in (new, new.swapped())
-            )
+            first, last = (el.softplus(xp, series.slope(xp, eta["theta"], t)) for t in (new, new.swapped()))
             law = Compound(law, Geometric(), first - last)
-        return [
-            law.inner_quantile(xp.data(math.log1p(-p)), xp.data(math.log(p))) for p in self.levels
-        ]
+        return [law.inner_quantile(xp.data(math.log1p(-p)), xp.data(math.log(p))) for p in self.levels]
 
     def _standard(self, xp: Namespace, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
         """The anchored quantiles of z when the power is 1, and the factor that the power adds."""
@@ -98,8 +94,8 @@ class Anchors:
         return self._quantiles(xp, Exponential(), eta), found
 
     def exponent_shift(self, xp: Namespace, eta: Mapping[str, Array], z_last: Array) -> Array:
-        neutral = {**eta, self.baseline.multiplier: 0.0, self.baseline.exponent: 0.0}
-        needed, found = self._hazards(xp, neutral, z_last)  # type: ignore[arg-type]
+        neutral: Any = {**eta, self.baseline.multiplier: 0.0, self.baseline.exponent: 0.0}
+        needed, found = self._hazards(xp, neutral, z_last)
         return xp.log((needed[1] - needed[0]) / (found[1] - found[0]))
 
     def multiplier_shift(self, xp: Namespace, eta: Mapping[str, Array], z_last: Array) -> Array:

@@ -243,9 +243,7 @@ class Coordinates:
             u = xp.gather(codes, columns, self.effect_start(index))
             effect = self._effects(xp, state, index, u, xp.column(known, columns))
             time = time - effect * xp.column(x, columns)
-        return (
-            time if self.structure.power else time - self._covariate_part(xp, state, columns, "lam")
-        )
+        return time if self.structure.power else time - self._covariate_part(xp, state, columns, "lam")
 
     def _floor(self, xp: Namespace, state: State) -> Array:
         """The base of lam at which some row's lam would equal its time."""
@@ -259,9 +257,7 @@ class Coordinates:
         top = reduce(lambda a, b: xp.where(a > b, a, b), tops)
         return xp.log(math.copysign(1, power) * top) / power if power else top
 
-    def rows(
-        self, xp: Namespace, state: State
-    ) -> Iterator[tuple[Columns, Array, dict[str, Array]]]:
+    def rows(self, xp: Namespace, state: State) -> Iterator[tuple[Columns, Array, dict[str, Array]]]:
         """For each block: its columns, log(time / lam), and the links of the other parameters."""
         for columns in self.columns:
             eta = {
@@ -279,11 +275,7 @@ class Coordinates:
                 part = xp.data(self.unit) * self._covariate_part(xp, state, columns, "lam")
                 yield columns, time - self.structure.log_scale(xp, centre + part), eta
             else:
-                yield (
-                    columns,
-                    (time - state.floor) - state.gap if self.has_gap else time - base,
-                    eta,
-                )
+                yield (columns, (time - state.floor) - state.gap if self.has_gap else time - base, eta)
 
     def assemble(self, xp: Namespace, state: State) -> Array:
         """All the coefficients on their link scales, along the first axis."""
@@ -328,9 +320,7 @@ class Coordinates:
             z[self.effect_start(index) :][: len(scale)] = linked[effect.span] / scale
         for name, predictor in self.structure.predictors.items():
             if predictor.slopes:
-                state.slopes[name] = list(
-                    np.linalg.solve(self.slope_matrix(name), linked[predictor.slopes])
-                )
+                state.slopes[name] = list(np.linalg.solve(self.slope_matrix(name), linked[predictor.slopes]))
                 found.update(zip(predictor.slopes, state.slopes[name], strict=True))
             state.base[name] = 0.0
             if (position := predictor.intercept) is not None:

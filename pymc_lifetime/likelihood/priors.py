@@ -37,11 +37,7 @@ def _beta(xp: Namespace, x: Array, alpha: Array, beta: Array) -> Array:
 DENSITIES: dict[str, tuple[Callable[..., Array], tuple[str, ...], tuple[float, float]]] = {
     "Normal": (normal, ("mu", "sigma"), _LINE),
     "HalfNormal": (lambda xp, x, s: normal(xp, x, 0.0, s) + math.log(2), ("sigma",), _POSITIVE),
-    "LogNormal": (
-        lambda xp, x, m, s: normal(xp, xp.log(x), m, s) - xp.log(x),
-        ("mu", "sigma"),
-        _POSITIVE,
-    ),
+    "LogNormal": (lambda xp, x, m, s: normal(xp, xp.log(x), m, s) - xp.log(x), ("mu", "sigma"), _POSITIVE),
     "StudentT": (_student, ("nu", "mu", "sigma"), _LINE),
     "Cauchy": (lambda xp, x, a, b: _student(xp, x, 1.0, a, b), ("alpha", "beta"), _LINE),
     "Gamma": (_gamma, ("alpha", "beta"), _POSITIVE),
@@ -88,11 +84,11 @@ class Prior:
         a: Any = self.arguments
         match self.name if a is not None else None:
             case "Normal":
-                return rng.normal(*a, size)
+                return rng.normal(a[0], a[1], size)
             case "HalfNormal":
-                return np.abs(rng.normal(0, *a, size))
+                return np.abs(rng.normal(0, a[0], size))
             case "LogNormal":
-                return rng.lognormal(*a, size)
+                return rng.lognormal(a[0], a[1], size)
             case "StudentT":
                 return a[1] + a[2] * rng.standard_t(a[0], size)
             case "Cauchy":
@@ -104,9 +100,9 @@ class Prior:
             case "Exponential":
                 return rng.exponential(1 / a[0], size)
             case "Beta":
-                return rng.beta(*a, size)
+                return rng.beta(a[0], a[1], size)
             case "Uniform":
-                return rng.uniform(*a, size)
+                return rng.uniform(a[0], a[1], size)
             case "Flat" | "HalfFlat":
                 raise NotImplementedError("A flat prior cannot be drawn from. Give a proper one.")
         from ..distributions.priors import draw

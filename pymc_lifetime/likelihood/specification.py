@@ -93,7 +93,8 @@ class Specification:
         if others := [name for name in options.formulas if name not in self.family.parameters[1:]]:
             raise ValueError(
                 f"`formulas` names {others[0]!r}, but {self.family} has "
-                f"{', '.join(self.family.parameters[1:]) or 'none'} beside lam, whose formula is the main one."
+                f"{', '.join(self.family.parameters[1:]) or 'none'} beside lam, whose formula is "
+                "the main one."
             )
         if (response := split(options.formula).response) is None:
             raise DataError(
@@ -102,13 +103,9 @@ class Specification:
         return response
 
     def _read(self, table: pd.DataFrame) -> Observations:
-        names = {
-            role: getattr(self.options, role) for role in ("event", "upper", "entry", "weights")
-        }
+        names = {role: getattr(self.options, role) for role in ("event", "upper", "entry", "weights")}
         columns = {
-            role: get_column(table, name, f"`{role}`")
-            for role, name in names.items()
-            if name is not None
+            role: get_column(table, name, f"`{role}`") for role, name in names.items() if name is not None
         }
         time = get_column(table, self.response, "the formula")
         return read_observations(time, **columns, resolution=self._resolution(table))
@@ -143,9 +140,7 @@ class Specification:
                 self.bounds[position] = max(lower, 0.0), upper
         if self.family.baseline.bounded and self.structure.has_one_scale:
             end = self.fixed.get(0, self.bounds.get(0, (0, math.inf))[1])
-            last = max(
-                (b.log_time.max() for b in self.blocks if self.limits_scale(b)), default=-math.inf
-            )
+            last = max((b.log_time.max() for b in self.blocks if self.limits_scale(b)), default=-math.inf)
             if end <= last:
                 raise ValueError(
                     f"{self.family} lifetimes end at lam, so lam must lie above the largest time, "
@@ -160,15 +155,10 @@ class Specification:
     @np.errstate(all="ignore")
     def report(self, coefficients: np.ndarray) -> pd.DataFrame:
         """Rows of coefficients as the user sees them, with `lam` as a last column if it is one number."""
-        columns = dict(
-            zip(self.structure.names, self.structure.values(NumPy, coefficients), strict=True)
-        )
+        columns = dict(zip(self.structure.names, self.structure.values(NumPy, coefficients), strict=True))
         if self.structure.has_one_scale:
             columns["lam"] = np.exp(coefficients[:, 0])
-        for (
-            name,
-            value,
-        ) in self.options.fixed.items():  # as given, without the round trip through a link
+        for name, value in self.options.fixed.items():  # as given, without the round trip through a link
             given = np.isclose(columns[name], value, rtol=1e-12, atol=1e-15)
             columns[name] = np.where(given, float(value), columns[name])
         return pd.DataFrame(columns)
@@ -228,9 +218,7 @@ class Specification:
 def read_fixed(name: str, value: Any, domain: Parameter) -> float:
     if np.ndim(value) or not domain.contains(float(value)):
         condition = domain.condition.replace(domain.name, name)
-        raise ValueError(
-            f"`fixed` sets {name} to {value!r}, but needs one number with {condition}."
-        )
+        raise ValueError(f"`fixed` sets {name} to {value!r}, but needs one number with {condition}.")
     return domain.linked(float(value))
 
 
@@ -241,7 +229,5 @@ def _read_bounds(name: str, ends: Any, domain: Parameter) -> tuple[float, float]
     upper = math.inf if ends[1] is None else domain.linked(float(ends[1]))
     if not lower < upper or any(end is not None and math.isnan(end) for end in ends):
         condition = domain.condition.replace(domain.name, name)
-        raise ValueError(
-            f"`bounds` {tuple(ends)} leave no room for {name}, which needs {condition}."
-        )
+        raise ValueError(f"`bounds` {tuple(ends)} leave no room for {name}, which needs {condition}.")
     return lower, upper

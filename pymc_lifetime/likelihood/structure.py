@@ -78,9 +78,7 @@ class Rows:
 
     def distinct(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One row of each kind, and each row's kind. Rows must also agree in the `more` columns."""
-        keys = np.vstack(
-            [np.zeros(self.count), *more, *self.matrices.values(), *self.codes.values()]
-        )
+        keys = np.vstack([np.zeros(self.count), *more, *self.matrices.values(), *self.codes.values()])
         _, first, inverse = np.unique(keys.T, axis=0, return_index=True, return_inverse=True)
         return first, inverse.ravel()
 
@@ -93,13 +91,7 @@ class Structure:
     `names` and `domains` cover all but the effects.
     """
 
-    def __init__(
-        self,
-        family: Family,
-        formulas: Mapping[str, str],
-        source: Source,
-        link: str,
-    ) -> None:
+    def __init__(self, family: Family, formulas: Mapping[str, str], source: Source, link: str) -> None:
         if link not in LINKS:
             raise ValueError(f"There is no link {link!r}. Choose from {', '.join(LINKS)}.")
         self.family, self.link, self.power = family, link, LINKS[link]
@@ -115,9 +107,7 @@ class Structure:
                 )
             design = source.design(parts.fixed) if parts.fixed != "1" else None
             if design and not design.terms:
-                raise DataError(
-                    f"The formula for {parameter} has no terms. Use `fixed=` to set it."
-                )
+                raise DataError(f"The formula for {parameter} has no terms. Use `fixed=` to set it.")
             self._add(parameter, domain, design if design and design.terms != [INTERCEPT] else None)
         self.effects = self._add_groups(split(formulas["lam"]).groups, source)
         self.size = self.effects[-1].span.stop if self.effects else len(self.names)
@@ -142,9 +132,7 @@ class Structure:
         if parameter == "lam":
             self.names += design.terms if design else [INTERCEPT]
         else:
-            self.names += (
-                [f"{parameter}:{term}" for term in design.terms] if design else [parameter]
-            )
+            self.names += [f"{parameter}:{term}" for term in design.terms] if design else [parameter]
         own = design is None and parameter != "lam"
         self.domains += [domain if own else REAL] * (len(self.names) - start)
         self.predictors[parameter] = Predictor(parameter, design, slice(start, len(self.names)))
@@ -164,7 +152,7 @@ class Structure:
     @property
     def covariates(self) -> dict[str, pd.Series]:
         """Every column that the formulas read."""
-        sources = (*self.groupings, *self.designs)
+        sources: list[Grouping | Design] = [*self.groupings, *self.designs]
         return {name: column for source in sources for name, column in source.covariates.items()}
 
     @property

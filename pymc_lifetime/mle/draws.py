@@ -12,9 +12,7 @@ _BUDGET = 3e8  # rows times draws; on a larger table the normal approximation st
 
 
 @np.errstate(all="ignore")
-def plausible(
-    spec: Specification, estimate: Estimate, count: int, rng: np.random.Generator
-) -> np.ndarray:
+def plausible(spec: Specification, estimate: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
     """Draws around the estimate in the anchored coordinates, reweighted by the likelihood.
 
     With few failures the likelihood is skewed, and plain normal draws would cover too little.
@@ -27,15 +25,9 @@ def plausible(
     weigh = climber.f.cost * 4 * count < _BUDGET and estimate.rank <= 12
     noise = rng.normal(size=(max(4 * count, 4000), estimate.rank))
     points = z[0] + (_WIDER if weigh else 1.0) * noise @ axes
-    inside = np.all(
-        (points >= coordinates.lower - 1e-7) & (points <= coordinates.upper + 1e-7), axis=1
-    )
-    log_weight = (
-        climber.f(points)[0] + 0.5 * (noise**2).sum(axis=1) if weigh else np.zeros(len(points))
-    )
+    inside = np.all((points >= coordinates.lower - 1e-7) & (points <= coordinates.upper + 1e-7), axis=1)
+    log_weight = climber.f(points)[0] + 0.5 * (noise**2).sum(axis=1) if weigh else np.zeros(len(points))
     log_weight = np.where(inside & np.isfinite(log_weight), log_weight, -np.inf)
     weight = np.exp(log_weight - log_weight.max())
-    weight = np.minimum(
-        weight, weight.mean() * np.sqrt(len(weight))
-    )  # truncated, as by Ionides (2008)
+    weight = np.minimum(weight, weight.mean() * np.sqrt(len(weight)))  # truncated, as by Ionides (2008)
     return coordinates.coefficients(points[rng.choice(len(points), count, p=weight / weight.sum())])

@@ -34,9 +34,7 @@ class _Steps:
         return np.array([[x[0], x[1], np.logaddexp(0, x[2])]])
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        life = Distribution(
-            self.family, dict(zip(self.family.parameters, self.linked(x)[0], strict=True))
-        )
+        life = Distribution(self.family, dict(zip(self.family.parameters, self.linked(x)[0], strict=True)))
         parts = self.weight * life.expected_components(np.exp(self.log_time), self.failed)
         failures = self.weight[self.failed].sum()
         mean = self.weight[self.failed] @ self.log_time[self.failed] / failures
@@ -75,7 +73,8 @@ def estimate_by_em(spec: Specification) -> Estimate:
     direct = estimate(positive)
     if not spec.bounds and estimate(spec).loglik > direct.loglik + 1e-6:
         warn(
-            "EM keeps to theta >= 0, but the likelihood is higher at a negative theta. Use the default method."
+            "EM keeps to theta >= 0, but the likelihood is higher at a negative theta. Use the "
+            "default method."
         )
     if direct.status != "converged":  # EM would creep towards the boundary for ever
         return direct
@@ -91,20 +90,14 @@ def estimate_by_em(spec: Specification) -> Estimate:
         twice = step(once)
         first, second = once - x, twice - 2 * once + x
         length = min(np.linalg.norm(first) / np.linalg.norm(second), 1e4)
-        while length > 1 and not height(x + 2 * length * first + length**2 * second) >= height(
-            twice
-        ):
+        while length > 1 and not height(x + 2 * length * first + length**2 * second) >= height(twice):
             length /= 2
         x = step(x + 2 * length * first + length**2 * second if length > 1 else twice)
         point = climber.at(coordinates.contract(step.linked(x))[0])
         information = curvature(climber.f, point.z)
         if np.linalg.eigvalsh(information)[0] > 0:
-            point.converged = (
-                point.gradient @ np.linalg.solve(information, point.gradient) < 2 * _GAIN
-            )
+            point.converged = point.gradient @ np.linalg.solve(information, point.gradient) < 2 * _GAIN
             if point.converged:
                 break
     point.converged &= point.value > direct.loglik - 1e-6
-    return replace(
-        conclude(coordinates, [examine(coordinates, climber, point)], []), iterations=3 * rounds
-    )
+    return replace(conclude(coordinates, [examine(coordinates, climber, point)], []), iterations=3 * rounds)

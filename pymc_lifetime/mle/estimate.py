@@ -107,9 +107,7 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
         proper = [s for s in peaks if s.point.converged and not _is_spike(coordinates, s)]
         local = max(proper, key=lambda s: s.point.value, default=None)
         at = coordinates.coefficients((local or best).point.z[None])[0]
-        if verdict.ends_in_a_failure(spec, at) or (
-            best.steep and spec.observations.counts["exact"]
-        ):
+        if verdict.ends_in_a_failure(spec, at) or (best.steep and spec.observations.counts["exact"]):
             local = modes[0] if modes else None
             message = verdict.spike_message(spec, local is not None)
             if local is None:
@@ -117,14 +115,10 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
             return _at(coordinates, local, modes, [], "unbounded", message)
     if best.steep and spec.observations.counts["exact"]:
         return _nothing(spec, "unbounded", verdict.collapse_message(), np.inf)
-    ridges = [
-        s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - _RELEVANT
-    ]
+    ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - _RELEVANT]
     found = _at(coordinates, best, modes, ridges, "converged", "")
     if best.held:
-        names = [
-            n for n, lost in zip(spec.structure.names, found.undetermined, strict=True) if lost
-        ]
+        names = [n for n, lost in zip(spec.structure.names, found.undetermined, strict=True) if lost]
         found.status, found.message = "boundary", verdict.boundary_message(coordinates, best, names)
     elif not best.point.converged or not np.isfinite(found.stack).all():
         found.status, found.message = "failed", verdict.FAILED
@@ -138,11 +132,7 @@ def _is_spike(coordinates: Coordinates, summit: Summit) -> bool:
 
 def _without_mirror_images(modes: list[Summit]) -> list[Summit]:
     """One of each set of maxima that differ only in how components are labelled."""
-    return [
-        s
-        for k, s in enumerate(modes)
-        if k == 0 or abs(modes[k - 1].point.value - s.point.value) > 1e-8
-    ]
+    return [s for k, s in enumerate(modes) if k == 0 or abs(modes[k - 1].point.value - s.point.value) > 1e-8]
 
 
 def _stack(coordinates: Coordinates, summit: Summit) -> tuple[np.ndarray, int, np.ndarray]:
@@ -185,15 +175,7 @@ def _at(
             row[:] = np.where(drifting & (row == 0), onward * np.sign(witness - stack[0]), row)
     stack, rank, drifting = _stack(coordinates, summit)
     return Estimate(
-        status,
-        message,
-        summit.point.value,
-        stack,
-        rank,
-        drifting,
-        table(modes),
-        table(ridges),
-        runs,
+        status, message, summit.point.value, stack, rank, drifting, table(modes), table(ridges), runs
     )
 
 

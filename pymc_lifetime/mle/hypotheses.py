@@ -40,9 +40,7 @@ def _outcome(statistic: float, df: int, boundaries: int) -> HypothesisTest:
     return HypothesisTest(statistic, df, float(p_value), bool(boundaries))
 
 
-def _read(
-    spec: Specification, null: Mapping[str, float]
-) -> tuple[dict[int, float], dict[int, int]]:
+def _read(spec: Specification, null: Mapping[str, float]) -> tuple[dict[int, float], dict[int, int]]:
     """The null values on their link scales, and for those on a bound, the direction of the inside."""
     if not isinstance(null, Mapping) or not null:
         raise TypeError('A null hypothesis gives values to parameters, as in {"theta": 0}.')
@@ -70,9 +68,7 @@ def _restricted(spec: Specification, values: Mapping[int, float]) -> Estimate:
     return found
 
 
-def likelihood_ratio(
-    spec: Specification, full: Estimate, null: Mapping[str, float]
-) -> HypothesisTest:
+def likelihood_ratio(spec: Specification, full: Estimate, null: Mapping[str, float]) -> HypothesisTest:
     values, inward = _read(spec, null)
     return _outcome(2 * (full.loglik - _restricted(spec, values).loglik), len(values), len(inward))
 
@@ -88,15 +84,9 @@ def nested_ratio(
         inner.baseline.name == "exponential" and outer.baseline.name in ("weibull", "gamma")
     )
     nested = baselines and inner.series in (None, outer.series) and outer.cure >= inner.cure
-    nested &= (
-        spec.structure.link == small.structure.link or not small.structure.predictors["lam"].design
-    )
+    nested &= spec.structure.link == small.structure.link or not small.structure.predictors["lam"].design
     free = [
-        [
-            s.structure.names[k].removesuffix(":Intercept")
-            for k in range(s.structure.size)
-            if k not in s.fixed
-        ]
+        [s.structure.names[k].removesuffix(":Intercept") for k in range(s.structure.size) if k not in s.fixed]
         for s in (spec, small)
     ]
     if not nested or not set(free[1]) < set(free[0]) or reduced.loglik > full.loglik + 1e-4:
@@ -140,9 +130,7 @@ def score(spec: Specification, null: Mapping[str, float]) -> HypothesisTest:
     values, inward = _read(spec, null)
     reduced = _restricted(spec, values)
     if reduced.status != "converged":
-        raise NoEstimateError(
-            f"A score test needs an interior maximum under the null. {reduced.message}"
-        )
+        raise NoEstimateError(f"A score test needs an interior maximum under the null. {reduced.message}")
     coordinates, _ = prepare(spec, tuple(values))
     z, step = coordinates.contract(reduced.stack[:1]), 1e-5 * min(coordinates.anchors.spread, 1.0)
     shifted = coordinates.coefficients(z + step * np.vstack([np.eye(z.size), -np.eye(z.size)]))
@@ -156,11 +144,7 @@ def score(spec: Specification, null: Mapping[str, float]) -> HypothesisTest:
         return float(spec.weight @ scores[:, columns] @ step), step
 
     statistic, direction = regress(list(range(z.size)))
-    outward = [
-        coordinates.slot[k]
-        for k, side in inward.items()
-        if side * direction[coordinates.slot[k]] < 0
-    ]
+    outward = [coordinates.slot[k] for k, side in inward.items() if side * direction[coordinates.slot[k]] < 0]
     if outward:  # a step out of bounds is no evidence against the null
         statistic = regress([k for k in range(z.size) if k not in outward])[0] * (len(values) > 1)
     return _outcome(statistic, len(values), len(inward))

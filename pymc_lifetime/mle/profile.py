@@ -50,9 +50,7 @@ class Profile:
     def at(self, values: np.ndarray) -> np.ndarray:
         """The profile log-likelihood; minus infinity outside the bounds."""
         targets = np.array([self.coordinates.to_own(self.position, v) for v in values])
-        allowed = (targets >= self.climber.lower[self.slot]) & (
-            targets <= self.climber.upper[self.slot]
-        )
+        allowed = (targets >= self.climber.lower[self.slot]) & (targets <= self.climber.upper[self.slot])
         wanted = np.unique(targets[allowed & np.isfinite(targets)])
         best = dict.fromkeys(wanted, -np.inf)
         origins = [*self.modes, *self.ridges]
@@ -65,9 +63,7 @@ class Profile:
             here = origin.z[self.slot]
             path = np.union1d(wanted, np.linspace(min(here, wanted[0]), max(here, wanted[-1]), 25))
             for side in (path[path >= here], path[path < here][::-1]):
-                for point in follow(
-                    self.climber, self.slot, origin, side, (), _TOLERANCE, limit=100
-                ):
+                for point in follow(self.climber, self.slot, origin, side, (), _TOLERANCE, limit=100):
                     if point.z[self.slot] in best:
                         best[point.z[self.slot]] = max(best[point.z[self.slot]], point.value)
         return np.array([best.get(target, -np.inf) for target in targets])
@@ -97,9 +93,7 @@ class Profile:
         """
         radius = float(ndtri(0.5 + level / 2))
         cutoff = self.estimate.loglik - radius**2 / 2
-        modes = [
-            p for p, row in zip(self.modes, self.estimate.modes, strict=True) if row[-1] > cutoff
-        ]
+        modes = [p for p, row in zip(self.modes, self.estimate.modes, strict=True) if row[-1] > cutoff]
         near = self.estimate.ridges[:, -1] > cutoff
         runs = self.estimate.runs[near, self.position]
         ridges = [p for p, keep in zip(self.ridges, near, strict=True) if keep]
@@ -108,11 +102,7 @@ class Profile:
         origins = origins or sorted(ridges, key=lambda p: -p.value)[:1]
         ends = []
         for side in (-1, 1):
-            found = (
-                [math.inf]
-                if side in runs
-                else [side * self._cross(p, side, radius) for p in origins]
-            )
+            found = [math.inf] if side in runs else [side * self._cross(p, side, radius) for p in origins]
             ends.append(side * max((v for v in found if not math.isnan(v)), default=math.nan))
         lower, upper = self.coordinates.bounds.get(self.position, (-math.inf, math.inf))
         return max(ends[0], lower), min(ends[1], upper)
@@ -127,9 +117,7 @@ class Profile:
         start, first, target = inside.z[slot], step, inside.z[slot] + side * step
         for _ in range(60):
             target = min(target, edge) if side > 0 else max(target, edge)
-            point = next(
-                follow(self.climber, slot, inside, [target], (), _TOLERANCE, limit=150), None
-            )
+            point = next(follow(self.climber, slot, inside, [target], (), _TOLERANCE, limit=150), None)
             root = math.sqrt(max(2 * (top - point.value), 0.0)) if point else math.inf
             if point and abs(root - radius) < 1e-5:
                 return self._linked(point) if point.converged else math.nan

@@ -58,9 +58,7 @@ def examine(coordinates: Coordinates, climber: Climber, point: Point) -> Summit:
         back = point.z[slot] - side * np.array([0.05, 0.15, 0.3]) * max(abs(point.z[slot]), 3.0)
         walked = list(follow(climber, slot, point, back, others, 1e-8))
         summit.witnesses += [p.z for p in walked[-1:]]
-        summit.steep |= bool(walked) and (point.value - walked[0].value) > 0.2 * abs(
-            point.z[slot] - back[0]
-        )
+        summit.steep |= bool(walked) and (point.value - walked[0].value) > 0.2 * abs(point.z[slot] - back[0])
     point.curvature = curvature(climber.f, point.z, point.curvature)
     smallest = np.linalg.eigvalsh(point.curvature).min(initial=np.inf)
     summit.strict = point.converged and not summit.held and smallest > 1e-6
@@ -90,9 +88,7 @@ def _find_ridge(climber: Climber, summit: Summit) -> bool:
         outward = 1 if point.z[slot] > 0 else -1
         edge = (climber.upper if outward > 0 else climber.lower)[slot]
         for side in (outward, -outward):
-            targets = np.clip(
-                point.z[slot] + side * _WALK, climber.lower[slot], climber.upper[slot]
-            )
+            targets = np.clip(point.z[slot] + side * _WALK, climber.lower[slot], climber.upper[slot])
             if abs(targets[-1] - point.z[slot]) < 0.4:  # as far out as it goes
                 continue
             for there in follow(climber, slot, point, targets, summit.held, 1e-9):

@@ -44,14 +44,8 @@ def can_spike(coordinates: Coordinates) -> bool:
         return coordinates.has_gap and coordinates.lower[0] == -np.inf
     if not baseline.spikes or 0 in spec.fixed:
         return False
-    shapes = [
-        spec.structure.predictors[k].span.start
-        for k in ("alpha", "gamma")
-        if k in spec.family.domains
-    ]
-    return any(
-        k in coordinates.slot and coordinates.upper[coordinates.slot[k]] == np.inf for k in shapes
-    )
+    shapes = [spec.structure.predictors[k].span.start for k in ("alpha", "gamma") if k in spec.family.domains]
+    return any(k in coordinates.slot and coordinates.upper[coordinates.slot[k]] == np.inf for k in shapes)
 
 
 def spike_message(spec: Specification, local: bool) -> str:
@@ -103,9 +97,7 @@ def boundary_message(coordinates: Coordinates, summit: Summit, undetermined: lis
             name == "theta" and abs(value) < 1e-9
         )
         end = "lower" if side < 0 else "upper"
-        sentences.append(
-            f"The maximum lies on the {end} bound {name} = {round(value, 12):.6g}{plain}."
-        )
+        sentences.append(f"The maximum lies on the {end} bound {name} = {round(value, 12):.6g}{plain}.")
     limits = []
     for slot, side in summit.running.items():
         position = coordinates.free[slot]
@@ -133,9 +125,7 @@ def boundary_message(coordinates: Coordinates, summit: Summit, undetermined: lis
             "Fit the limiting family or a simpler model, or use sample(), whose priors hold the ridge."
         )
     else:
-        sentences.append(
-            "Use the profile interval instead; the other intervals take the bound as known."
-        )
+        sentences.append("Use the profile interval instead; the other intervals take the bound as known.")
     return " ".join(sentences)
 
 

@@ -24,10 +24,19 @@ from .conversions import CONVERSIONS
 __all__ = ["Row", "get", "names"]
 
 _CITATIONS = {
-    "morais_ferrari_2014": "Morais and Ferrari (2014). A class of regression models for parallel and series systems with a random number of components. Preprint.",
-    "barreto_souza_2011": "Barreto-Souza, Morais and Cordeiro (2011). The Weibull-geometric distribution. Figures from the 2008 preprint.",
+    "morais_ferrari_2014": (
+        "Morais and Ferrari (2014). A class of regression models for parallel and series systems with a "
+        "random number of components. Preprint."
+    ),
+    "barreto_souza_2011": (
+        "Barreto-Souza, Morais and Cordeiro (2011). The Weibull-geometric distribution. Figures from the "
+        "2008 preprint."
+    ),
     "silva_cordeiro_2015": "Silva and Cordeiro (2015). The Burr XII power series distributions.",
-    "tahir_2016": "Tahir, Alizadeh, Mansoor, Cordeiro and Zubair (2016). The Weibull-power function distribution with applications.",
+    "tahir_2016": (
+        "Tahir, Alizadeh, Mansoor, Cordeiro and Zubair (2016). The Weibull-power function distribution "
+        "with applications."
+    ),
 }
 #: The ends of the support at which the WPF rows are recovered. The paper prints 86 and 300.
 _ENDPOINTS = {"aarset": 86.5, "devices": 301.0}
@@ -78,10 +87,7 @@ class Row:
     def params(self) -> dict[str, float]:
         """The printed estimates in this library's parameters."""
         domains = family(self.family).domains
-        return {
-            k: float(domains[k].inverse(NumPy, v)) if k in domains else v
-            for k, v in self.linked.items()
-        }
+        return {k: float(domains[k].inverse(NumPy, v)) if k in domains else v for k, v in self.linked.items()}
 
     def distribution(self) -> Distribution:
         """The distribution at the printed estimates; for the WPF, with the corrected end."""
@@ -115,20 +121,19 @@ class Row:
         """A fit in the paper's parameters: `estimate` and `se`, or a posterior's median and sd."""
         if fit.model.family.name != self.family or set(fit.params.index) != set(self.linked):
             raise ValueError(
-                f"{self.name} has the parameters {', '.join(self.linked)} of {self.family}; this fit does not."
+                f"{self.name} has the parameters {', '.join(self.linked)} of {self.family}; this "
+                "fit does not."
             )
         stack = fit._estimate.stack if isinstance(fit, MLE) else fit._flat
         convert = CONVERSIONS[self.model].to_theirs
-        values = pd.DataFrame(
-            [convert(dict(zip(fit.params.index, row, strict=True))) for row in stack]
-        )[list(self.printed)]
+        values = pd.DataFrame([convert(dict(zip(fit.params.index, row, strict=True))) for row in stack])[
+            list(self.printed)
+        ]
         if isinstance(fit, Posterior):
             return pd.DataFrame({"estimate": values.median(), "se": values.std()})
         slopes, drifts = slopes_and_drift(np.log(values.abs().to_numpy()), fit._estimate.rank)
         lost = (
-            drifts
-            | (fit.status == "boundary") & values.columns.isin(["theta", "p"])
-            | values.iloc[0].isna()
+            drifts | (fit.status == "boundary") & values.columns.isin(["theta", "p"]) | values.iloc[0].isna()
         )
         return pd.DataFrame(
             {
@@ -141,8 +146,7 @@ class Row:
 @cache
 def _rows() -> dict[str, Row]:
     rows = [
-        Row(**row)
-        for row in json.loads(resources.files(__name__).joinpath("estimates.json").read_text())
+        Row(**row) for row in json.loads(resources.files(__name__).joinpath("estimates.json").read_text())
     ]
     return {row.name: row for row in rows}
 

@@ -37,12 +37,8 @@ def _regression(family: str, link: Callable, inverse: Callable) -> Conversion:
 def _burr(family: str, link: Callable, inverse: Callable) -> Conversion:
     return Conversion(
         family,
-        lambda p: (
-            {"Intercept": 0.0} | {k: (link if k == "theta" else log)(v) for k, v in p.items()}
-        ),
-        lambda e: {
-            k: (inverse if k == "theta" else exp)(v) for k, v in e.items() if k != "Intercept"
-        },
+        lambda p: {"Intercept": 0.0} | {k: (link if k == "theta" else log)(v) for k, v in p.items()},
+        lambda e: {k: (inverse if k == "theta" else exp)(v) for k, v in e.items() if k != "Intercept"},
     )
 
 
@@ -77,16 +73,8 @@ CONVERSIONS = {
     "BXIIG": _burr("burr-geometric", *_BELOW_ONE),
     "WG": Conversion(
         "weibull-geometric",
-        lambda p: {
-            "Intercept": -log(p["beta"]),
-            "alpha": log(p["alpha"]),
-            "theta": _BELOW_ONE[0](p["p"]),
-        },
-        lambda e: {
-            "p": _BELOW_ONE[1](e["theta"]),
-            "beta": exp(-e["Intercept"]),
-            "alpha": exp(e["alpha"]),
-        },
+        lambda p: {"Intercept": -log(p["beta"]), "alpha": log(p["alpha"]), "theta": _BELOW_ONE[0](p["p"])},
+        lambda e: {"p": _BELOW_ONE[1](e["theta"]), "beta": exp(-e["Intercept"]), "alpha": exp(e["alpha"])},
     ),
     "WP": Conversion(
         "weibull-poisson",

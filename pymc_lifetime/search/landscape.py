@@ -74,18 +74,13 @@ def height(point: Point) -> float:
 
 
 def trace(
-    climber: Climber,
-    axis: Axis,
-    seed: Point,
-    hold: tuple[int, ...] = (),
-    revive: Axis | None = None,
+    climber: Climber, axis: Axis, seed: Point, hold: tuple[int, ...] = (), revive: Axis | None = None
 ) -> list[Point]:
     """The profile over a whole grid, outwards from a seed on it."""
     start = seed.z[axis.slot]
     sides = axis.grid[axis.grid < start][::-1], axis.grid[axis.grid > start]
     below, above = (
-        _while_it_pays(follow(climber, axis.slot, seed, s, hold, revive=revive), axis, seed)
-        for s in sides
+        _while_it_pays(follow(climber, axis.slot, seed, s, hold, revive=revive), axis, seed) for s in sides
     )
     return [*below[::-1], seed, *above]
 
@@ -177,9 +172,7 @@ class Landscape:
                 found += self._polish(
                     trace(self.climber, second, origin, revive=first if limits else None), second
                 )
-        by_place = {
-            p.z[first.slot]: p for p in sorted((p for ps in profiles for p in ps), key=height)
-        }
+        by_place = {p.z[first.slot]: p for p in sorted((p for ps in profiles for p in ps), key=height)}
         self.profile = [by_place[place] for place in sorted(by_place)]
         return found
 

@@ -11,9 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-_CHEAP = (
-    40_000  # rows times coordinates up to which a fresh curvature costs less than a wasted step
-)
+_CHEAP = 40_000  # rows times coordinates up to which a fresh curvature costs less than a wasted step
 
 
 class Objective(Protocol):
@@ -74,9 +72,7 @@ class Climber:
     With `dense`, curvatures cover only that many leading coordinates, and L-BFGS does the climbing.
     """
 
-    def __init__(
-        self, f: Objective, lower: np.ndarray, upper: np.ndarray, dense: int | None = None
-    ):
+    def __init__(self, f: Objective, lower: np.ndarray, upper: np.ndarray, dense: int | None = None):
         self.f, self.lower, self.upper = f, lower, upper
         self.dense = f.size if dense is None else dense
         self._cheap = f.cost * f.size <= _CHEAP and f.size <= 20
@@ -145,10 +141,7 @@ class Climber:
                 radius = longest / 2
             renew = self._cheap or achieved < 0.3 * expected - noise or stale > 4 + len(z)
             if not renew:
-                matrix, stale = (
-                    _bfgs(matrix, trial.z - point.z, point.gradient - trial.gradient),
-                    stale + 1,
-                )
+                matrix, stale = (_bfgs(matrix, trial.z - point.z, point.gradient - trial.gradient), stale + 1)
             point = trial
         return Point(point.z, point.value, point.gradient, matrix, False)
 
@@ -170,16 +163,10 @@ class Climber:
             )
 
         box = optimize.Bounds(lower * scale, upper * scale)
-        found = optimize.minimize(
-            loss, start.z * scale, jac=True, method="L-BFGS-B", bounds=box, tol=1e-6
-        )
+        found = optimize.minimize(loss, start.z * scale, jac=True, method="L-BFGS-B", bounds=box, tol=1e-6)
         top = self.at(np.clip(found.x / scale, lower, upper))
         return Point(
-            top.z,
-            top.value,
-            top.gradient,
-            curvature(self.f, top.z, count=self.dense),
-            found.success,
+            top.z, top.value, top.gradient, curvature(self.f, top.z, count=self.dense), found.success
         )
 
     @staticmethod
@@ -192,8 +179,4 @@ def _bfgs(matrix: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarra
     pushed = matrix @ step
     if not (step @ change > 0 and step @ pushed > 0):
         return matrix
-    return (
-        matrix
-        + np.outer(change, change) / (step @ change)
-        - np.outer(pushed, pushed) / (step @ pushed)
-    )
+    return matrix + np.outer(change, change) / (step @ change) - np.outer(pushed, pushed) / (step @ pushed)

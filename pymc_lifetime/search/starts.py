@@ -45,9 +45,7 @@ def axes(coordinates: Coordinates) -> list[Axis]:
         else:
             continue
         slot = coordinates.slot[position]
-        ends = [
-            end for end in (coordinates.lower[slot], coordinates.upper[slot]) if np.isfinite(end)
-        ]
+        ends = [end for end in (coordinates.lower[slot], coordinates.upper[slot]) if np.isfinite(end)]
         inside = grid[(grid > coordinates.lower[slot]) & (grid < coordinates.upper[slot])]
         if len(inside) < 3 and len(ends) == 2:
             inside = np.linspace(ends[0], ends[1], 5)
@@ -70,9 +68,7 @@ def reach(coordinates: Coordinates) -> tuple[np.ndarray, np.ndarray]:
             slot = coordinates.slot[predictor.intercept]
             lower[slot], upper[slot] = -sharpest, sharpest
     bounds = coordinates.lower, coordinates.upper
-    lower, upper = (
-        np.where(np.isfinite(b), b, end) for b, end in zip(bounds, (lower, upper), strict=True)
-    )
+    lower, upper = (np.where(np.isfinite(b), b, end) for b, end in zip(bounds, (lower, upper), strict=True))
     return lower, upper
 
 
@@ -115,9 +111,7 @@ def _start(coordinates: Coordinates, shapes: Mapping[str, float]) -> np.ndarray:
         settle(name)
     level = sum(anchors.levels) / 2
     typical = (
-        Family(baseline, spec.family.series)
-        .law(NumPy, eta)
-        .quantile(math.log1p(-level), math.log(level))
+        Family(baseline, spec.family.series).law(NumPy, eta).quantile(math.log1p(-level), math.log(level))
     )
     eta["lam"] = anchors.middle - float(typical)
     if baseline.bounded:

@@ -31,9 +31,7 @@ class Components(Functions):
         series = law.series
         negative = series.theta.inverse(NumPy, law.u) < -1e-15
         if np.any(negative) and not (series.reflects or series.even):
-            raise ValueError(
-                f"The {series.name} series has no reading as components for theta < 0."
-            )
+            raise ValueError(f"The {series.name} series has no reading as components for theta < 0.")
         return law, np.where(negative, -law.u, law.u), negative & series.reflects
 
     @quiet
@@ -53,9 +51,7 @@ class Components(Functions):
         return _tails(np.where(parallel, log_f, log_s), np.where(parallel, log_s, log_f))
 
     @quiet
-    def component_pmf(
-        self, n: ArrayLike, time: ArrayLike = 0.0, failed: ArrayLike = False
-    ) -> Array:
+    def component_pmf(self, n: ArrayLike, time: ArrayLike = 0.0, failed: ArrayLike = False) -> Array:
         """P(N = n) for a unit that `failed` at `time`, or else survived to it.
 
         The defaults give the law of N for a new unit. With a cured fraction, it is for the others.
@@ -63,15 +59,13 @@ class Components(Functions):
         (law, u, parallel), t = self._reading(), self._at(time)
         series, n = law.series, np.asarray(n, dtype=float)
         first = series.slope(NumPy, u, _tails(-np.inf, 0.0)) - series.log_coefficient(np.ones(()))
-        new = (
-            first + series.log_coefficient(n) + xlogy(n - 1, np.abs(series.theta.inverse(NumPy, u)))
-        )
+        new = first + series.log_coefficient(n) + xlogy(n - 1, np.abs(series.theta.inverse(NumPy, u)))
         power = np.where(n > 1, (n - 1) * t.log_s(), 0.0)
         at_failure = np.log(n) + power - series.slope(NumPy, u, t)
         all_alive = power - series.sf_ratio(NumPy, u, t)
-        some_alive = np.log(
-            np.where(t.f > 1e-300, -np.expm1(n * t.log_s()) / t.f, n)
-        ) - series.cdf_ratio(NumPy, u, t)
+        some_alive = np.log(np.where(t.f > 1e-300, -np.expm1(n * t.log_s()) / t.f, n)) - series.cdf_ratio(
+            NumPy, u, t
+        )
         evidence = np.where(failed, at_failure, np.where(parallel, some_alive, all_alive))
         return np.where((n >= 1) & (n % 1 == 0), np.exp(new + evidence), 0.0)[()]
 
@@ -82,9 +76,7 @@ class Components(Functions):
         series = law.series
         theta = series.theta.inverse(NumPy, u)
         # 1 - theta, from its link where that is -log(1 - theta)
-        short = (
-            np.exp(-u) if (series.theta.lower, series.theta.upper) == (-np.inf, 1) else 1 - theta
-        )
+        short = np.exp(-u) if (series.theta.lower, series.theta.upper) == (-np.inf, 1) else 1 - theta
 
         def at_failure(s: Array, f: Array) -> Array:
             return 1 + series.bend(theta * s, f + s * short)

@@ -37,9 +37,7 @@ class Functions:
         for name, domain in family.domains.items():
             valid = domain.contains(values[name]) | ((name == "cure") & (values[name] == 0))
             if not np.all(valid):
-                raise ValueError(
-                    f"{family} needs {domain.condition}; got {values[name][~valid][0]}."
-                )
+                raise ValueError(f"{family} needs {domain.condition}; got {values[name][~valid][0]}.")
         eta = {name: domain.link(NumPy, values[name]) for name, domain in family.domains.items()}
         return cls(family, eta, values["lam"])
 
@@ -121,9 +119,7 @@ class Functions:
         if np.ndim(age) == 0 and age == 0:
             x = self._x(self._law.quantile(logsf, logcdf))
         else:
-            x = np.maximum(
-                self._x(given_survival(NumPy, self._law, self._z(age), logsf, logcdf)), age
-            )
+            x = np.maximum(self._x(given_survival(NumPy, self._law, self._z(age), logsf, logcdf)), age)
         return np.where(np.isnan(logsf + logcdf), np.nan, x)[()]
 
     @quiet
@@ -162,7 +158,5 @@ class Functions:
 
     def __repr__(self) -> str:
         with np.printoptions(precision=6, threshold=6):
-            shown = [
-                f"{k}={v:.6g}" if np.ndim(v) == 0 else f"{k}={v}" for k, v in self.params.items()
-            ]
+            shown = [f"{k}={v:.6g}" if np.ndim(v) == 0 else f"{k}={v}" for k, v in self.params.items()]
         return f"<{self.family}: {', '.join(shown)}>"

@@ -44,18 +44,14 @@ class Information(Functions):
         def term(z: Array, w: Array) -> Array:
             return np.exp((order - 1) * (self._log_density(z) - typical) + w)
 
-        mean = average(
-            self._law, term, len(np.broadcast_shapes(self.shape, order.shape)), exists=exists
-        )[1]
-        return np.where(
-            order == 1, shannon, shannon + np.log(np.where(exists, mean, np.inf)) / (1 - order)
-        )[()]
+        mean = average(self._law, term, len(np.broadcast_shapes(self.shape, order.shape)), exists=exists)[1]
+        return np.where(order == 1, shannon, shannon + np.log(np.where(exists, mean, np.inf)) / (1 - order))[
+            ()
+        ]
 
     def _shift_to(self, other: Functions) -> tuple[Array, int]:
         """What turns this z into the other's, and the number of axes of both together."""
-        return self._eta["lam"] - other._eta["lam"], len(
-            np.broadcast_shapes(self.shape, other.shape)
-        )
+        return self._eta["lam"] - other._eta["lam"], len(np.broadcast_shapes(self.shape, other.shape))
 
     @quiet
     def kl_divergence(self, other: Information) -> Array:

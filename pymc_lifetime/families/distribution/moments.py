@@ -40,9 +40,7 @@ class Moments(Functions):
             exists=exists,
         )
         return np.where(
-            exists,
-            np.where(log_mass > -np.inf, log_mass + r * centre + np.log(mean), -np.inf),
-            np.inf,
+            exists, np.where(log_mass > -np.inf, log_mass + r * centre + np.log(mean), -np.inf), np.inf
         )
 
     @quiet
@@ -69,14 +67,10 @@ class Moments(Functions):
         centre, exists = self._log_power(1.0), max(r, 1) < _INSIDE * self._law.tail_index()
 
         def term(z: Array, w: Array) -> Array:
-            return np.sign(z - centre) ** r * np.exp(
-                (r * log_distance(z - centre) if r else 0.0) + w
-            )
+            return np.sign(z - centre) ** r * np.exp((r * log_distance(z - centre) if r else 0.0) + w)
 
         scaled = average(self._law, term, self._ndim(), exists=exists)[1] * (r != 1)
-        return np.where(
-            exists, scaled * np.exp(r * (centre + self._eta["lam"])), np.inf if r else 1.0
-        )[()]
+        return np.where(exists, scaled * np.exp(r * (centre + self._eta["lam"])), np.inf if r else 1.0)[()]
 
     def var(self) -> Array:
         """The variance. Infinite where it does not exist."""
@@ -110,9 +104,7 @@ class Moments(Functions):
         )
         return np.where(t == 0, 1.0, np.where(exists, np.exp(log_mass) * mean, np.inf))[()]
 
-    def _gap(
-        self, x: ArrayLike, low: Array, high: Array, exists: Array = True
-    ) -> tuple[Array, Array]:
+    def _gap(self, x: ArrayLike, low: Array, high: Array, exists: Array = True) -> tuple[Array, Array]:
         """The log-probability of a window of z, and the mean distance from `x` within it."""
         z_x, log_lam = self._z(x), self._eta["lam"]
 
@@ -144,9 +136,7 @@ class Moments(Functions):
             raise ValueError("A restricted mean needs a finite horizon; use mean() for none.")
         log_mass, mean = self._gap(age, self._z(age), self._z(horizon))
         alive = self.logsf(age)
-        gained = np.exp(log_mass - alive) * mean + np.exp(self.logsf(horizon) - alive) * (
-            horizon - age
-        )
+        gained = np.exp(log_mass - alive) * mean + np.exp(self.logsf(horizon) - alive) * (horizon - age)
         return np.where(horizon > age, age + gained, horizon)[()]
 
     @quiet
@@ -163,9 +153,7 @@ class Moments(Functions):
         """The share of total life held by the shortest-lived fraction `p`. NaN without a mean."""
         mean = self.mean()
         return np.where(
-            np.isinf(mean),
-            np.nan,
-            self.incomplete_moment(1, self.ppf(p)) / mean + 0 * self.cdf(self.ppf(p)),
+            np.isinf(mean), np.nan, self.incomplete_moment(1, self.ppf(p)) / mean + 0 * self.cdf(self.ppf(p))
         )[()]
 
     @quiet

@@ -31,12 +31,7 @@ def _tails(law: Law, z: Array) -> tuple[Array, Array]:
 
 
 def average(
-    law: Law,
-    term: Term,
-    ndim: int,
-    low: Array = -np.inf,
-    high: Array = np.inf,
-    exists: Array = True,
+    law: Law, term: Term, ndim: int, low: Array = -np.inf, high: Array = np.inf, exists: Array = True
 ) -> tuple[Array, Array]:
     """The log-probability that z lies between `low` and `high`, and an average given that it does.
 
@@ -52,9 +47,7 @@ def average(
     def terms(t: np.ndarray) -> Array:
         t = t.reshape(-1, *[1] * ndim)
         log_u, log_v = (-np.logaddexp(0, side * np.pi * np.sinh(t)) for side in (-1, 1))
-        z = law.quantile(
-            np.logaddexp(left, log_mass + log_v), np.logaddexp(failed, log_mass + log_u)
-        )
+        z = law.quantile(np.logaddexp(left, log_mass + log_v), np.logaddexp(failed, log_mass + log_u))
         log_weight = np.log(np.pi * np.cosh(t)) + log_u + log_v
         found = term(np.clip(z, low, high), log_weight)
         # A formula may overflow at a node whose weight has long underflowed.
@@ -63,9 +56,7 @@ def average(
     step, nodes = _COARSE, np.arange(-_REACH, _REACH + _COARSE, _COARSE)
     values = terms(nodes)
     sizes = np.abs(values)
-    matters = np.flatnonzero(
-        (~(sizes <= 1e-18 * sizes.max(axis=0))).reshape(len(nodes), -1).any(axis=1)
-    )
+    matters = np.flatnonzero((~(sizes <= 1e-18 * sizes.max(axis=0))).reshape(len(nodes), -1).any(axis=1))
     total, scale = step * values.sum(axis=0), step * sizes.sum(axis=0)
     if len(matters) == 0:
         return log_mass, total
@@ -73,19 +64,12 @@ def average(
     for halving in range(_HALVINGS):
         step /= 2
         values, earlier = terms(np.arange(start + step, stop, 2 * step)), total
-        total, scale = (
-            total / 2 + step * values.sum(axis=0),
-            scale / 2 + step * np.abs(values).sum(axis=0),
-        )
-        error = np.where(
-            np.isfinite(total) & (scale > 0), np.abs(total - earlier) / scale, 0.0
-        ).max()
+        total, scale = (total / 2 + step * values.sum(axis=0), scale / 2 + step * np.abs(values).sum(axis=0))
+        error = np.where(np.isfinite(total) & (scale > 0), np.abs(total - earlier) / scale, 0.0).max()
         if halving and error < _SETTLED:
             break
     if error > 1e-4:
-        warn(
-            f"A quadrature did not settle (relative error about {error:.0e}); the integral may diverge."
-        )
+        warn(f"A quadrature did not settle (relative error about {error:.0e}); the integral may diverge.")
     return log_mass, total
 
 
@@ -96,7 +80,7 @@ def log_distance(d: Array) -> Array:
 
 def head_index(law: Law) -> Array:
     """The power of x at which F starts, as far in as the formulas can be evaluated."""
-    index = np.inf
+    index: Array = np.inf
     for z in np.array([-30.0, -200.0, -1e4]):
         found = law.logpdf(z) - law.logcdf(z)
         index = np.where(np.isfinite(found), np.exp(found), index)

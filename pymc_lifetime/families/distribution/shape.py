@@ -8,13 +8,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from .functions import Functions, quiet
 
-_NAMES = {
-    (): "constant",
-    (1,): "increasing",
-    (-1,): "decreasing",
-    (-1, 1): "bathtub",
-    (1, -1): "unimodal",
-}
+_NAMES = {(): "constant", (1,): "increasing", (-1,): "decreasing", (-1, 1): "bathtub", (1, -1): "unimodal"}
 
 
 class Shape(Functions):
@@ -22,9 +16,7 @@ class Shape(Functions):
         """z at closely spaced logits of F up to sinh(reach), on a new first axis, and those logits."""
         logit = np.sinh(np.arange(-reach, reach, 0.005)).reshape(-1, *[1] * len(self.shape))
         law, log_v, log_u = self._law, -np.logaddexp(0, logit), -np.logaddexp(0, -logit)
-        z = law.quantile(
-            np.logaddexp(law.log_cured, law.log_failing + log_v), law.log_failing + log_u
-        )
+        z = law.quantile(np.logaddexp(law.log_cured, law.log_failing + log_v), law.log_failing + log_u)
         return np.broadcast_to(z, (len(logit), *self.shape)), logit
 
     @quiet
@@ -34,9 +26,8 @@ class Shape(Functions):
         for _ in range(8):
             heights = np.nan_to_num(self._law.logpdf(z) - z, nan=-np.inf)
             best = np.clip(heights.argmax(axis=0), 1, len(z) - 2)[None]
-            z = np.linspace(
-                *(np.take_along_axis(z, best + side, axis=0)[0] for side in (-1, 1)), 21
-            )
+            low, high = (np.take_along_axis(z, best + side, axis=0)[0] for side in (-1, 1))
+            z = np.linspace(low, high, 21)
         x = self._x(z[10])
         return np.where(self.logpdf(0.0) >= self.logpdf(x) - 1e-12, 0.0, x)[()]
 
