@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
@@ -13,7 +12,7 @@ import pandas as pd
 
 from . import compat
 from .bayes import prior, sample
-from .bayes.nuts import Settings
+from .bayes.settings import read_settings
 from .bayes.target import Target
 from .data.design import Source
 from .data.table import as_table
@@ -26,9 +25,6 @@ from .fits.posterior import Posterior
 from .likelihood.priors import Prior
 from .likelihood.specification import Options, Specification
 from .mle import estimate
-
-#: Keywords of `pm.sample` that would change what it returns, or that name its variables.
-_NOT_PASSED = ("initvals", "var_names", "return_inferencedata", "model", "trace")
 
 
 def caller_scope() -> Mapping[str, Any]:
@@ -87,7 +83,7 @@ class Model(Displayed):
         cure: bool = False,
         m: int | None = None,
     ) -> None:
-        found = find_family(family, m, cure=cure or "cure" in (formulas or {}))
+        found = find_family(family, m, cure=cure if "cure" not in (formulas or {}) else True)
         constraints = (dict(formulas or {}), read_priors(priors), dict(fixed or {}), dict(bounds or {}))
         options = Options(formula, found, event, upper, entry, weights, resolution, link, *constraints)
         self._spec = Specification(options, Source(as_table(data), caller_scope()))
@@ -157,50 +153,11 @@ class Model(Displayed):
             **kwargs: Keywords of `pm.sample`, such as `nuts_sampler="numpyro"`. With any, PyMC
                 samples each mode, which takes seconds of compilation.
         """
-        fit = self._sample(draws, chains, random_seed, tune, cores, target_accept, progressbar, **kwargs)
-        return _announced(fit)
-
-    def _sample(
-        self,
-        draws: int = 1000,
-        chains: int = 4,
-        random_seed: Any = None,
-        tune: int | None = None,
-        cores: int | None = None,
-        target_accept: float | None = None,
-        progressbar: bool = False,
-        **extra: Any,
-    ) -> Posterior:
-        for name, value in {"draws": draws, "chains": chains, "cores": cores, "tune": tune}.items():
-            least = {"tune": 0, "draws": 10}.get(name, 1)
-            if (value is not None or name in ("draws", "chains")) and (
-                not isinstance(value, numbers.Integral) or value < least
-            ):
-                raise ValueError(f"`{name}` must be a whole number, at least {least}; got {value!r}.")
-        if target_accept is not None and not 0 < target_accept < 1:
-            raise ValueError(f"`target_accept` must lie between 0 and 1; got {target_accept!r}.")
-        if extra.get("return_inferencedata") is True:
-            del extra["return_inferencedata"]
-        if refused := [name for name in _NOT_PASSED if name in extra]:
-            raise TypeError(
-                f"sample() finds its own starts and returns every parameter, so it takes no `{refused[0]}`. "
-                "For full control, call pm.sample on to_pymc()."
-            )
-        extra.pop("compute_convergence_checks", None)  # this library's own checks always run
-        progressbar = progressbar and not extra.pop("quiet", False)
-        pointwise = extra.pop("idata_kwargs", {}).get("log_likelihood")
-        if extra in ({"nuts_sampler": "nutpie"}, {"nuts_sampler": None}):
-            extra = {}
-        settings = Settings(int(draws), tune, int(chains), cores, target_accept or 0.8, progressbar, extra)
-        fit = Posterior(
-            self,
-            sample.sample(
-                self._spec, settings, random_seed, adapt=target_accept is None and "nuts" not in extra
-            ),
-        )
-        if pointwise:
+        settings = read_settings(draws, chains, tune, cores, target_accept, progressbar, **kwargs)
+        fit = Posterior(self, sample.sample(self._spec, settings, random_seed))
+        if settings.log_likelihood:
             fit.log_likelihood()
-        return fit
+        return _announced(fit)
 
     def sample_prior(self, draws: int = 500, random_seed: Any = None) -> Any:
         """An ArviZ object with `prior` draws, and uncensored lifetimes in `prior_predictive`.

@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from .bayes.sample import sample
+from .bayes.settings import Settings, read_settings
 from .data.design import Source
 from .data.table import as_table
 from .families import Family, family
@@ -18,6 +20,7 @@ from .families.family import BASELINES
 from .fits.compare import CRITERIA, ranking
 from .fits.fit import Fit
 from .fits.maximum import MLE
+from .fits.posterior import Posterior
 from .likelihood.specification import Options, Specification
 from .mle import estimate
 from .model import Model, caller_scope, read_priors
@@ -68,13 +71,11 @@ def fit_families(
     describing = {k: options.pop(k) for k in inspect.signature(Model).parameters if k in options}
     if options and method == "mle":
         raise TypeError(f"fit_families takes no `{next(iter(options))}` with method='mle'.")
+    rng = np.random.default_rng(options.pop("random_seed", None))
+    settings = read_settings(**options) if method == "sample" else None
     outcomes = _describe(formula, Source(as_table(data), caller_scope()), families, describing)
     specs = {name: spec for name, spec in outcomes.items() if isinstance(spec, Specification)}
-    seeds = np.random.default_rng(options.pop("random_seed", None)).integers(2**62, size=len(specs))
-    jobs = {
-        name: (spec, method, {**options, "random_seed": int(seed)})
-        for (name, spec), seed in zip(specs.items(), seeds, strict=True)
-    }
+    jobs = {name: (spec, settings, int(rng.integers(2**62))) for name, spec in specs.items()}
     with bars(progressbar) as progress:
         task = progress.add_task("Fitting families", total=len(jobs))
         for name, outcome in _run(jobs, executor):
@@ -103,7 +104,7 @@ def _describe(
     formula: str, source: Source, families: Iterable[str | Family], arguments: dict[str, Any]
 ) -> dict[str, Any]:
     """Each family's specification, or why it has none. A fault in the table itself is raised."""
-    m, cure = arguments.pop("m", None), arguments.pop("cure", False)
+    m, cure = arguments.pop("m", None), family("weibull", cure=arguments.pop("cure", False)).cure
     named = {key: dict(arguments.pop(key, None) or {}) for key in _BY_NAME}
     named["priors"] = read_priors(named["priors"])
     common = Options(formula, Family(BASELINES["exponential"]), **arguments)
@@ -135,11 +136,11 @@ def _describe(
     return found
 
 
-def _fit(spec: Specification, method: str, options: Mapping[str, Any]) -> Fit:
+def _fit(spec: Specification, settings: Settings | None, seed: int) -> Fit:
     model = Model._of(spec)
-    if method == "mle":
+    if settings is None:
         return MLE(model, estimate(spec))
-    posterior = model._sample(**options)
+    posterior = Posterior(model, sample(spec, settings, seed))
     if posterior._loo.unreliable:  # computed here, on the worker
         posterior.warnings = [*posterior.warnings, posterior._loo.warning]
     return posterior

@@ -354,3 +354,19 @@ def test_the_profile_plot_marks_the_modes():
     np.testing.assert_allclose(marks.get_xydata(), mle.modes[["theta", "loglik"]])
     assert curve.get_ydata().max() == pytest.approx(mle.loglik)
     plt.close("all")
+
+
+def test_a_forecast_is_refused_where_a_ridge_leaves_it_open():
+    with quietly():
+        mle = lt.Model("time ~ C(temp)", dataset("motors"), "weibull", "event").mle()
+    assert mle.forecast({"temp": 170, "age": 1000}, 3000).mean > 0.1
+    with pytest.raises(lt.NoEstimateError, match="rows 1 of the fleet"):
+        mle.forecast({"temp": [170, 150], "age": 1000}, 3000)
+
+
+def test_forms_of_a_fleet():
+    fit, row = KNOWN.mle(), pd.Series({"time": 50, "site": 7})
+    for fleet in (row, row.to_frame().T, [row.to_dict()], 50, pd.Series([50])):
+        assert fit.forecast(fleet, 30).mean == pytest.approx(1 - np.exp(0.25 - 0.64))
+    with pytest.raises(lt.DataError, match="pass weights='Count'"):
+        fit.forecast({"age": 50, "Count": 9}, 30)

@@ -271,3 +271,11 @@ def test_nuts_recovers_a_censored_bivariate_wpf():
     truth = np.array(list(BIVARIATE.values())[:5])
     assert ((low < truth) & (truth < high)).all()
     assert (high / low)[3] < 3
+
+
+def test_a_latent_bivariate_is_drawn_but_not_sampled():
+    with pm.Model() as model:
+        pair = lt.BivariateWPF("t", **BIVARIATE)
+    assert pm.draw(pair, **FAST).shape == (2,)
+    with pytest.raises(NotImplementedError, match="not sampled by MCMC"):
+        model.logp()

@@ -144,6 +144,9 @@ def test_bad_values_name_the_column_and_the_row(column, value, message):
         ("time ~ x", {"x": ["150 °C", "170 °C"] * 20}, r"write C\("),
         ("time ~ x", {"x": ["007", "012"] * 20}, "leading zeros"),
         ("time ~ x", {"x": pd.Timestamp("2020-01-01")}, "dates"),
+        ("time ~ scale(`a+`) + scale(`a-`)", {"a+": MOTORS.temp, "a-": MOTORS.index}, "only in punctuation"),
+        ("time ~ offset(temp)", {}, "no such function"),
+        ("time ~ .", {}, "Name the covariates"),
         ("time ~ x * (1 | temp)", {"x": 1}, "can only be added"),
     ],
 )

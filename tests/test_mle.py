@@ -288,3 +288,42 @@ def test_an_mle_script_imports_no_pymc_and_prints_nothing():
         [sys.executable, "-W", "ignore::UserWarning", "-c", script], capture_output=True, text=True
     )
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("family", ["ewl", "bxiip", "loglogistic-poisson"])
+@pytest.mark.parametrize("seed", range(3))
+def test_profile_ends_hold_against_full_refits(family, seed):
+    data = simulate("lognormal", np.random.default_rng(seed), 30, [0.3], censored=0.2, lam=5, sigma=0.8)
+    with quietly():
+        mle = fit(data, family, "time ~ x0", event="event")
+        ends = mle.summary()[["profile_lower", "profile_upper"]].iloc[1:3].stack()
+        for (name, _), end in ends[np.isfinite(ends) & (ends != 0) & (ends.abs() < 1e3)].items():
+            refit = fit(data, family, "time ~ x0", event="event", fixed={name: end})
+            assert 2 * (mle.loglik - refit.loglik) == pytest.approx(3.8415, abs=0.02), name
+
+
+def test_the_wpf_spike_follows_the_constraints_and_not_the_coding():
+    rng = np.random.default_rng(0)
+    data = {"time": lt.family("wpf")(lam=10, a=1, b=2, beta=1).rvs(200, rng), "g": ["a", "b"] * 100}
+    for options in ({"fixed": {"b": 2, "beta": 1}}, {"fixed": {"beta": 1}, "bounds": {"b": (1, None)}}):
+        assert fit(data, "wpf", **options).status == "converged"
+    for options in ({"formula": "time ~ 0 + g"}, {"link": "identity", "bounds": {"Intercept": (1, 50)}}):
+        with pytest.warns(lt.LifetimeWarning, match="unbounded"):
+            fit(data, "wpf", **options)
+
+
+def test_a_wpf_regression_with_a_fixed_intercept_finds_a_start():
+    free = fit(dataset("motors"), "wpf", "time ~ I(temp - 185)", event="event")
+    assert free.lr_test({"Intercept": free.params["Intercept"]}).statistic == pytest.approx(0, abs=1e-6)
+
+
+def test_without_failures_a_bound_still_gives_a_maximum():
+    with pytest.warns(lt.LifetimeWarning, match="upper bound lam = 50"):
+        mle = fit({"time": [10, 20], "event": 0}, "exponential", event="event", bounds={"lam": (1, 50)})
+    assert mle.loglik == pytest.approx(-0.6)
+
+
+@pytest.mark.parametrize("formula", ["time ~ temp", "time ~ C(temp)"])
+def test_a_maximum_where_the_link_ends_is_no_estimate(formula):
+    with pytest.warns(lt.LifetimeWarning, match="inverse link ceases"):
+        assert fit(dataset("motors"), formula=formula, event="event", link="inverse").status == "failed"

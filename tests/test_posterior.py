@@ -188,6 +188,8 @@ def test_bad_priors_and_options():
         sample(real("fans", "weibull", priors={"alpha": pm.Uniform.dist(-2, -1)}))
     with pytest.raises(TypeError, match="no `initvals`"):
         sample(real("fans", "weibull"), initvals={"alpha": 1})
+    with pytest.raises(TypeError, match="Did you mean `draws`"):
+        sample(real("fans", "weibull"), draw=100)
 
 
 def test_default_priors_know_no_units():

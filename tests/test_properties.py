@@ -240,3 +240,19 @@ def test_components_are_refused_where_there_are_none():
         make("weibull").expected_components()
     with pytest.raises(ValueError, match="no reading"):
         make("weibull", "negative_binomial", theta=-0.2).expected_components()
+
+
+def test_the_edges_of_quadrature():
+    assert burr(lam=1, c=2, k=0.50001).mean() == pytest.approx(0.50001 * special.beta(1e-5, 1.5), rel=1e-7)
+    assert wpf(lam=1, a=1, b=0.005, beta=1).entropy() == pytest.approx(-196.33, abs=0.01)
+    assert lt.family("loglogistic")(lam=1, alpha=2).kl_divergence(weibull(lam=1e4, alpha=2)) == np.inf
+    with pytest.warns(lt.LifetimeWarning, match="nearly does"):
+        lt.family("loglogistic")(lam=1, alpha=2.02).kl_divergence(weibull(lam=1, alpha=2))
+
+
+def test_hazards_far_beyond_underflow():
+    x = np.array([1e4, 1e6, 1e17])
+    np.testing.assert_allclose(lt.family("gamma")(lam=1, alpha=2).hazard(x), x / (1 + x), rtol=1e-11)
+    y = np.log(x) / 0.05
+    expected = np.sqrt(2 / np.pi) / special.erfcx(y / np.sqrt(2)) / (0.05 * x)
+    np.testing.assert_allclose(lt.family("lognormal")(lam=1, sigma=0.05).hazard(x), expected, rtol=1e-10)

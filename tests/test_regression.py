@@ -229,3 +229,30 @@ def test_a_series_of_your_own_finds_the_same_modes():
         for f in (lt.family("weibull", series=series), "ewp")
     )
     np.testing.assert_allclose(own.modes, built.modes, rtol=1e-4)
+
+
+def test_a_quantile_that_may_not_exist_has_no_upper_limit():
+    life = np.append(stats.weibull_min(2, scale=10).ppf((np.arange(180) + 0.5) / 180), np.full(120, np.inf))
+    fit = lt.Model(
+        "time ~ 1", {"time": np.minimum(life, 40), "event": life < 40}, "weibull", "event", cure=True
+    ).mle()
+    with pytest.warns(lt.LifetimeWarning, match="infinite within its interval"):
+        assert np.isinf(fit.quantile([0.52, 0.56]).upper).tolist() == [False, True]  # 0.6 ± 0.056 fail
+    with pytest.raises(TypeError, match="True or False"):
+        lt.Model("time ~ 1", {"time": [1]}, "weibull", cure=0.3)
+
+
+def test_a_power_link_never_gives_nan():
+    model = lt.Model("time ~ temp", dataset("motors"), "weibull", "event", link="identity")
+    assert np.isfinite(model.sample_prior(200, 1).prior_predictive["time"]).mean() > 0.99
+    with quietly():
+        fit = sample(model)
+    with pytest.raises(lt.DataError, match="no positive lam"):
+        fit.quantile(0.5, {"temp": 224})
+
+
+def test_wpf_ties_within_one_level():
+    data = {"time": [1, 2, 4, 5, 5, 5, 5, 3, 8, 13, 17, 20], "g": list("aaaaaaabbbbb")}
+    with pytest.warns(lt.LifetimeWarning) as caught:
+        sample(lt.Model("time ~ g", data, "wpf"))
+    assert any("4 failures tie" in str(w.message) for w in caught)

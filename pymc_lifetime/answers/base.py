@@ -57,6 +57,10 @@ class Answers:
         """A few coefficient vectors whose mixture is the fitted distribution."""
         raise NotImplementedError
 
+    def _has_ridge(self) -> bool:
+        """Whether some answers may be left open, which `_interval` then marks with NaN limits."""
+        return False
+
     def _as_draws(self, values: np.ndarray, name: str | None, points: np.ndarray) -> Any:
         raise ValueError("Only a posterior has draws. Use Model.sample().")
 
@@ -68,10 +72,10 @@ class Answers:
 def lives(spec: Specification, coefficients: np.ndarray, rows: Rows) -> Distribution:
     """The distributions of some rows, shaped (row, 1, coefficient vector)."""
     eta = spec.structure.eta(NumPy, coefficients, rows)
-    if spec.structure.power and np.isnan(eta["lam"]).mean(axis=0).max(initial=0) > 0.5:
+    if spec.structure.power and np.isnan(eta["lam"]).any():
         raise DataError(
-            f"Under the {spec.structure.link} link some rows get no positive lam: they lie too far "
-            "outside the fitted covariates. Predict nearer to the data, or use the log link."
+            f"Under the {spec.structure.link} link some rows get no positive lam, at the estimate or in some "
+            "draws. Predict nearer to the data, or use the log link."
         )
     return Distribution(spec.family, {k: np.ascontiguousarray(v.T)[:, None, :] for k, v in eta.items()})
 

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.status import read_status
-from ..data.table import as_table, get_column, read_numbers, refuse
-from ..errors import DataError
+from ..data.table import as_table, get_column, listing, read_numbers, refuse
+from ..errors import DataError, NoEstimateError
+from ..likelihood.structure import Rows
 from .base import check_level, chunks, log_survival
-from .predictions import Predictions
+from .predictions import Predictions, Quantity
 
 _DRAWS = 4000
+_COUNTS = ("count", "counts", "weights", "units", "quantity", "qty")
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,15 @@ class Forecast:
         )
 
 
+def _holds_only_ages(fleet: Any) -> bool:
+    """Whether a fleet is a flat list of ages. A Series with named entries is one row of a table."""
+    if isinstance(fleet, pd.Series):
+        return pd.api.types.infer_dtype(fleet.index) != "string" or fleet.name == "age"
+    if isinstance(fleet, Mapping) or np.ndim(fleet) > 1:
+        return False
+    return not any(isinstance(item, Mapping) for item in np.ravel(fleet)[:1])
+
+
 class Forecasts(Predictions):
     @np.errstate(all="ignore")
     def forecast(
@@ -83,11 +94,7 @@ class Forecasts(Predictions):
         (ahead, *more) = self._times(horizon, "horizon")
         if more:
             raise ValueError("A forecast takes one horizon.")
-        if (
-            not isinstance(fleet, Mapping)
-            and np.ndim(fleet) < 2
-            and not any(isinstance(v, Mapping) for v in np.ravel(fleet)[:1])
-        ):
+        if _holds_only_ages(fleet):
             fleet, age = {"age": self._times(fleet, "fleet")}, "age"
         table = as_table(fleet, "fleet")
         rows, ages = self._rows_and_ages(table, age or self._age_column(table))
@@ -95,14 +102,14 @@ class Forecasts(Predictions):
         rng = np.random.default_rng(random_seed)
         coefficients = self._plausible(_DRAWS, rng)
         first, inverse = rows.distinct(ages)
+        if self._has_ridge():
+            self._require_determined(rows[first], ages[first], ahead, first)
         pooled = np.bincount(inverse, counts).astype(np.int64)
         draws, risk = np.zeros(len(coefficients), dtype=np.int64), np.empty(len(first))
         for part in chunks(len(first), len(coefficients)):
             now = ages[first[part], None, None]
-            chance = -np.expm1(log_survival(self._lives(coefficients, rows[first[part]]), now + ahead, now))[
-                :, 0
-            ]
-            chance = np.nan_to_num(chance, nan=1.0)  # a draw in which the link leaves no positive lam
+            life = self._lives(coefficients, rows[first[part]])
+            chance = -np.expm1(log_survival(life, now + ahead, now)[:, 0])
             draws += rng.binomial(pooled[part, None], chance).sum(axis=0)
             risk[part] = chance.mean(axis=1)
         lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
@@ -116,6 +123,15 @@ class Forecasts(Predictions):
             draws,
             risk[inverse] * counts,
         )
+
+    def _require_determined(self, rows: Rows, ages: np.ndarray, ahead: float, places: np.ndarray) -> None:
+        risk = Quantity("risk", "time", lambda life, t, age: 0.0 - log_survival(life, age + t, age))
+        limits = self._evaluate(risk, np.array([ahead]), rows, ages, 0.95)[1, :, 0]
+        if np.isnan(limits).any():
+            raise NoEstimateError(
+                f"The data do not determine the risk in rows {listing(np.sort(places[np.isnan(limits)]))} of "
+                "the fleet, since this fit lies on a ridge. Forecast from sample() instead."
+            )
 
     def _age_column(self, table: pd.DataFrame) -> str:
         for name in ("age", self._spec.response):
@@ -143,11 +159,8 @@ class Forecasts(Predictions):
             )
         name = weights or (options.weights if options.weights in table.columns else None)
         if name is None:
-            if counted := [
-                c
-                for c in ("count", "counts", "weights", "units", "quantity")
-                if c in table.columns and c not in self._spec.structure.covariates
-            ]:
+            spare = [c for c in table.columns if c not in self._spec.structure.covariates]
+            if counted := [c for c in spare if str(c).strip().lower() in _COUNTS]:
                 raise DataError(
                     f"If the fleet's column {counted[0]!r} counts units, pass weights={counted[0]!r}; if "
                     "not, drop it."

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..data.design import NEW_GROUP
 from ..data.observations import Observations
 from ..data.table import as_table, listing
 from ..errors import DataError
@@ -161,8 +162,12 @@ class Plots(Checks):
         )
         rows, ages = self._rows_and_ages(self._typical_rows(covariate, x), 0)
         found = self._evaluate(QUANTILE, fractions, rows, ages, level)
+        finite = found[:3][np.isfinite(found[:3]) & (found[:3] > 0)]
+        top = 2 * max(finite.max(initial=0), self._last_time)
         for k, fraction in enumerate(fractions):
-            band(ax, x, *found[:3, :, k], f"B{100 * fraction:g}")  # type: ignore[call-arg]
+            middle, lower, upper = found[:3, :, k]
+            label = f"B{100 * fraction:g}" + " (infinite where not drawn)" * bool(np.isinf(middle).any())
+            band(ax, x, middle, lower, np.minimum(upper, top), label)
         time = np.where(seen.failed, (seen.lower + seen.upper) / 2, seen.lower)
         for chosen, marker, fill, label in (
             (seen.failed, "o", "black", "Failed"),
@@ -180,6 +185,7 @@ class Plots(Checks):
                     label=label,
                 )
         ax.set_yscale("log")
+        ax.set_ylim(top=top)
         return legend(ax)
 
     def plot_residuals(self, random_seed: Any = None, *, ax: Axes | None = None) -> Axes:
@@ -245,13 +251,14 @@ class Plots(Checks):
         return covariates[name]
 
     def _typical_rows(self, varied: str, values: Any) -> pd.DataFrame:
-        """Rows that differ in one covariate. Group columns are left out, which means a new group."""
+        """Rows that differ in one covariate. They share one new group."""
         columns = {k: v for design in self._spec.structure.designs for k, v in design.covariates.items()}
         typical = {
             k: v.mode()[0] if v.dtype == "category" else v.quantile(0.5, interpolation="lower")
             for k, v in columns.items()
         }
-        return as_table({**typical, varied: values})
+        groups = {name: NEW_GROUP for g in self._spec.structure.groupings for name in g.covariates}
+        return as_table({**groups, **typical, varied: values})
 
     def _curves(
         self, quantity: Quantity, grid: np.ndarray, newdata: Any, by: str | None, level: float
@@ -281,4 +288,4 @@ class Plots(Checks):
                 same &= (grouping.codes == codes[k]) | (codes[k] >= len(grouping.levels))
             seen = self._spec.observations.take(np.flatnonzero(same))
             label = _label(table[shown].astype(object).iloc[k]) or str(self._spec.family)
-            yield label, found[:3, k], seen if seen.units >= 3 else None
+            yield label, found[:3, k], seen if len(seen) >= min(3, len(self._spec.observations)) else None

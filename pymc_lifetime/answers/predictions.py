@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.design import NEW_GROUP
 from ..data.table import as_table, get_column, read_ages
 from ..errors import DataError, warn
 from ..families import Distribution
@@ -96,7 +97,9 @@ class Predictions(Answers):
         draws: bool = False,
     ) -> Any:
         """The failure rate at each time; 0 before `age`."""
-        return self._predict(HAZARD, self._times(times, "times"), newdata, age, level, se, draws)
+        if np.isinf(times := self._times(times, "times")).any():
+            raise DataError("A hazard needs finite times.")
+        return self._predict(HAZARD, times, newdata, age, level, se, draws)
 
     def quantile(
         self,
@@ -192,7 +195,7 @@ class Predictions(Answers):
             name for g in structure.groupings for name in g.covariates if all(name not in t for t in tables)
         ]
         ends = [
-            self._lives(stack, structure.encode(t.assign(**dict.fromkeys(missing, "\0new"))))._eta
+            self._lives(stack, structure.encode(t.assign(**dict.fromkeys(missing, NEW_GROUP))))._eta
             for t in tables
         ]
         if differing := [
@@ -261,7 +264,7 @@ class Predictions(Answers):
             if name:
                 table[name] = values.ravel()
         if quantity.is_life:
-            self._mention_infinite(quantity, found[4][:, points < 1] if quantity is QUANTILE else found[4])
+            self._mention_infinite(quantity, found[:, :, points < 1] if quantity is QUANTILE else found)
         if self._spec.observations.unit:
             table.attrs["time_unit"] = self._spec.observations.unit
         return table
@@ -297,17 +300,23 @@ class Predictions(Answers):
                     else self._interval(values, level, within)
                 )
                 found[part, some] = np.moveaxis(summary, 0, -1)
-        found = found[inverse]
-        return found if draws else np.moveaxis(found, -1, 0)
+        if draws:
+            return found[inverse]
+        found = np.moveaxis(found[inverse], -1, 0)
+        if quantity is QUANTILE and self._spec.family.cure:  # no upper limit unless that many surely fail
+            surely = self._evaluate(CUMHAZARD, np.array([np.inf]), rows, ages, level)[1]
+            found[2] = np.where(-np.log1p(-points) >= surely, np.inf, found[2])
+        return found
 
     def _survival_interval(self, cumhazard: np.ndarray, level: float) -> np.ndarray:
         middle, low, high, error, share = self._interval(cumhazard, level, Range())
         return np.array([np.exp(-middle), np.exp(-high), np.exp(-low), np.exp(-middle) * error, share])
 
-    def _mention_infinite(self, quantity: Quantity, share: np.ndarray) -> None:
-        if not share.any():
+    def _mention_infinite(self, quantity: Quantity, found: np.ndarray) -> None:
+        share = found[4].max(initial=0)
+        if not share and not (self._spec.family.cure and np.isinf(found[2]).any()):
             return
-        extent = "" if share.max() == 1 else f" in up to {100 * share.max():.3g}% of the draws"
+        extent = {0: " within its interval", 1: ""}.get(share, f" in up to {100 * share:.3g}% of the draws")
         if self._spec.family.cure:
             cause = "a fraction of the units never fails"
             advice = "Ask for a fraction below the one that fails." if quantity is QUANTILE else "Use rmst()."

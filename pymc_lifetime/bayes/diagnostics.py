@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from .sample import Sample
 
 R_HAT, ESS_PER_CHAIN, DIVERGENT_SHARE = 1.01, 100, 0.001
+UNWEIGHED = (
+    "The mass of a mode could not be estimated from its draws, so the modes are mixed by a rough guess. "
+    "Fit each with `bounds=`, or use tighter priors."
+)
 _MASS_ERROR = 0.03
 #: The prior decides a parameter if no quantile moves by more than this share of its 80% range.
 _UNMOVED = 0.1
@@ -51,6 +55,11 @@ def _divergences(target: Target, sample: Sample) -> str | None:
     diverging = sample.statistics.get("diverging", np.zeros(1))
     if diverging.mean() < DIVERGENT_SHARE:
         return None
+    if target.structure.power and diverging.mean() > 0.02:
+        return (
+            f"{diverging.sum():,} of {diverging.size:,} draws are divergences, most likely where the "
+            f"{target.structure.link} link ceases to give a positive lam. Use the log link."
+        )
     return (
         f"{diverging.sum():,} of {diverging.size:,} draws are divergences, so part of the posterior may "
         "be missed. Its shape changes too sharply for NUTS, which happens where few failures hold a "
@@ -80,7 +89,7 @@ def _uncertain_mass(target: Target, sample: Sample) -> str | None:
         return None
     return (
         f"The posterior has {len(sample.mass)} modes, and their masses cannot be weighed reliably: the "
-        f"standard error is {error:.2f}. Raise `draws`, or fit each side with `bounds=` on theta."
+        f"standard error is {error:.2f}. Raise `draws`, or fit each side with `bounds=`."
     )
 
 
@@ -88,13 +97,18 @@ def _spike(target: Target, sample: Sample) -> str | None:
     if target.ties < 2:
         return None
     cause = (
-        f"{target.ties:g} failures tie at the largest time, which makes the likelihood unbounded as "
+        f"{target.ties:g} failures tie at a largest time, which makes the likelihood unbounded as "
         "lam nears it"
     )
     remedy = (
         "Pass `resolution=` to read the times as rounded, or fix lam; if these units were still running, "
         "mark them as censored."
     )
+    if not target.coordinates.has_gap:
+        return (
+            f"{cause}. Without a free, unbounded Intercept no prior keeps lam away, and the posterior is "
+            f"improper. {remedy}"
+        )
     if not target.kept_from_spike:
         return (
             f"{cause}. With your prior on lam the posterior is improper, unless that prior vanishes "

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from ..kernel import Function
 from ..kernel.function import driver_address
 from .basins import Basin
 from .layout import COORDINATES
+from .settings import Settings
 from .target import Target
 
 #: nutpie's name for a sampler statistic -> the one that PyMC and ArviZ use.
@@ -26,18 +26,6 @@ _STATISTICS = {
     "maxdepth_reached": "reached_max_treedepth",
     "mean_tree_accept": "acceptance_rate",
 }
-
-
-@dataclass(frozen=True)
-class Settings:
-    draws: int
-    tune: int | None
-    chains: int
-    cores: int | None
-    target_accept: float
-    progressbar: Any
-    #: Keywords for `pm.sample`. If there are any, PyMC does the sampling.
-    extra: dict[str, Any]
 
 
 @dataclass

@@ -19,9 +19,8 @@ def describe(target: Target) -> dict[str, str]:
     found = {}
     for position, name in enumerate(structure.names):
         domain = structure.domains[position]
-        if position == 0 and any(
-            "lam" in given for given in (spec.options.fixed, spec.options.priors, spec.options.bounds)
-        ):
+        named = {**spec.options.fixed, **spec.options.bounds, **spec.options.priors}
+        if position == 0 and "lam" in named and "Intercept" not in spec.options.priors:
             name, domain = "lam", spec.family.domains["lam"]
         if position in spec.fixed:
             found[name] = f"fixed at {domain.inverse(NumPy, spec.fixed[position]):.6g}"
@@ -82,14 +81,25 @@ def marginals(target: Target) -> dict[int, np.ndarray]:
 
 @np.errstate(all="ignore")
 def draw(target: Target, size: int, rng: np.random.Generator) -> np.ndarray:
-    """Coordinates drawn from the prior; those outside the bounds are drawn again."""
+    """Coordinates drawn from the prior; those outside the bounds or the link's range are drawn again."""
     c, kept, found = target.coordinates, [], 0
     for _ in range(200):
         z = _propose(target, max(size, 500), rng)
-        kept.append(z[np.all((z > c.lower) & (z < c.upper), axis=1)])
+        z = z[np.all((z > c.lower) & (z < c.upper), axis=1)]
+        kept.append(z[_has_a_scale(target, z)] if target.structure.power and len(z) else z)
         if (found := found + len(kept[-1])) >= size:
             return np.concatenate(kept)[:size]
     raise ValueError("The priors put next to no mass within the bounds, so they cannot be drawn from.")
+
+
+def _has_a_scale(target: Target, z: np.ndarray) -> np.ndarray:
+    """Which draws give every fitted row a positive lam, as a power link may not."""
+    structure = target.structure
+    rows = structure.rows[structure.rows.distinct()[0]]
+    batches = np.array_split(
+        target.coordinates.coefficients(z), min(len(z), 1 + len(z) * rows.count // 10**6)
+    )
+    return np.concatenate([~np.isnan(structure.eta(NumPy, b, rows)["lam"]).any(axis=1) for b in batches])
 
 
 def _propose(target: Target, size: int, rng: np.random.Generator) -> np.ndarray:

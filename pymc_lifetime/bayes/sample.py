@@ -12,7 +12,8 @@ from ..likelihood.specification import Specification
 from ..search.newton import Objective
 from . import diagnostics, evidence
 from .basins import Basin, find_basins, scaled
-from .nuts import Run, Settings, run_compiled, run_in_pymc
+from .nuts import Run, run_compiled, run_in_pymc
+from .settings import Settings
 from .target import Target, Walls
 
 #: After divergences a basin is sampled again with these target acceptance rates, in turn.
@@ -61,14 +62,13 @@ def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
     return target.coordinates.coefficients(z).reshape(*w.shape[:-1], -1)
 
 
-def sample(spec: Specification, settings: Settings, seed: Any, adapt: bool) -> Sample:
-    """With `adapt`, divergences are answered with smaller steps."""
+def sample(spec: Specification, settings: Settings, seed: Any) -> Sample:
     rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
     target, basins = prepare(spec)
     own = target.compiles and not settings.extra
     runs = []
     for basin in basins:
-        for accept in (settings.target_accept, *(_CAUTION if adapt else ())):
+        for accept in (settings.target_accept, *(_CAUTION if settings.adapt else ())):
             cautious = replace(settings, target_accept=accept)
             run = run_compiled(basin, cautious, rng) if own else run_in_pymc(target, basin, cautious, rng)
             if not run.divergences or np.mean(run.statistics.get("n_steps", 0)) > _LONG:
@@ -80,12 +80,12 @@ def sample(spec: Specification, settings: Settings, seed: Any, adapt: bool) -> S
 def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.Generator) -> Sample:
     chains, draws = runs[0].w.shape[:2]
     apart = np.array([coefficients(target, b, run.w) for b, run in zip(basins, runs, strict=True)])
-    mass = np.ones((1, chains))
+    log_mass = np.zeros((1, chains))
     if len(basins) > 1:
         pairs = zip(basins, runs, strict=True)
-        mass = evidence.masses(
-            np.array([evidence.log_evidence(b, r.w, r.statistics["lp"], rng) for b, r in pairs])
-        )
+        log_mass = np.array([evidence.log_evidence(b, r.w, r.statistics["lp"], rng) for b, r in pairs])
+    weighed = np.isfinite(log_mass)
+    mass = evidence.masses(np.where(weighed, log_mass, np.array([[b.rough_mass] for b in basins])))
     mode, step = evidence.schedule(mass, draws, rng)
     chosen = mode, np.arange(chains)[:, None], step
     statistics = {name: np.array([r.statistics[name] for r in runs])[chosen] for name in runs[0].statistics}
@@ -93,5 +93,5 @@ def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.G
     statistics["mode"] = np.searchsorted(visited, mode)
     mixing = diagnostics.mixing(target, apart[chosen], apart[visited], mass[visited].mean(axis=1))
     found = Sample(apart[chosen], statistics, mass[visited], mixing, [])
-    found.warnings = diagnostics.review(target, found)
+    found.warnings = diagnostics.review(target, found) + [diagnostics.UNWEIGHED] * (not weighed.all())
     return found

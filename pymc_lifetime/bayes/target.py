@@ -16,6 +16,7 @@ from ..likelihood.coordinates import Coordinates, State
 from ..likelihood.objective import log_likelihood
 from ..likelihood.priors import DENSITIES, normal
 from ..likelihood.specification import Specification
+from ..mle.verdict import can_spike
 from ..search.starts import starts
 
 #: Standard deviations of the default priors: on log lam at the mean covariates, and on the change
@@ -23,6 +24,7 @@ from ..search.starts import starts
 SCALE_SD, SLOPE_SD, SHAPE_SLOPE_SD = 5.0, 2.5, 1.0
 #: Mean and standard deviation of log(log(lam / largest time)), where lifetimes end at lam.
 GAP = (-1.0, 1.5)
+_PATTERNS = 50  # up to this many covariate patterns are each searched for ties
 _FAR = 1e30  # stands for an open end of a box
 
 
@@ -80,9 +82,9 @@ class Target:
             raise ValueError("The prior for lam has no mass above the largest time, where lam must lie.")
         #: How many exact failures share the largest time, if that makes a spike in the likelihood.
         self.ties, margin = 0.0, 0.0
-        if c.has_gap and c.lower[0] == -np.inf:
+        if spec.family.baseline.bounded and can_spike(c):
             self.ties, margin = _ties_at_the_top(spec)
-        self.kept_from_spike = self.ties > 1 and 0 not in spec.priors
+        self.kept_from_spike = self.ties > 1 and c.has_gap and 0 not in spec.priors
         if self.kept_from_spike:
             c.lower[0] = min(math.log(margin), c.upper[0] - 1)
         self.defaults = self._defaults()
@@ -158,12 +160,20 @@ class Target:
 
 
 def _ties_at_the_top(spec: Specification) -> tuple[float, float]:
-    """The failures at the largest time, and log(1 + half the finest step near it / that time)."""
+    """The most failures that share a largest time, and log(1 + half the finest step near it / that time).
+
+    Each covariate pattern has a lam of its own, and so a largest time of its own.
+    """
     seen = spec.observations
-    times = seen.lower[seen.informative & (seen.failed | (not spec.family.cure))]
-    ties = seen.weight[(seen.lower == times.max()) & (seen.upper == times.max())].sum()
-    if ties < 2:
-        return ties, 0.0
-    top = np.unique(times)[-10:]
-    step = np.diff(top).min() if len(top) > 1 else 0.01 * top[-1]
-    return ties, math.log1p(0.5 * step / top[-1])
+    limiting = seen.informative & (seen.failed | (not spec.family.cure))
+    patterns = spec.structure.rows.distinct()[1]
+    groups = [patterns == k for k in range(patterns.max() + 1)] if patterns.max() < _PATTERNS else []
+    found = [(0.0, 0.0)]
+    for members in (limiting, *(limiting & group for group in groups)):
+        top = np.unique(seen.lower[members])[-10:]
+        if len(top) and (
+            ties := seen.weight[members & (seen.upper == top[-1]) & (seen.lower == top[-1])].sum()
+        ):
+            step = np.diff(top).min() if len(top) > 1 else 0.01 * top[-1]
+            found.append((float(ties), math.log1p(0.5 * step / top[-1])))
+    return max(found)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import builtins
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,11 +20,13 @@ from formulaic.transforms import TRANSFORMS
 from ..errors import DataError
 from .covariates import match_levels, read_covariate, read_levels, read_like
 from .formula import LIFE_STRESS, parse, usage
-from .table import get_column, refuse
+from .table import get_column, listing, refuse
 
 #: The most columns that one formula may have.
 MAX_TERMS = 250
 INTERCEPT = "Intercept"
+#: A label for one group that was not in the data.
+NEW_GROUP = "(a new group)"
 
 
 def _too_many(what: str, count: int) -> DataError:
@@ -63,6 +66,8 @@ class Design:
                 value = (scope or {}).get(name, getattr(builtins, name, None))
                 constant = isinstance(value, ModuleType | int | float | str | list | tuple | dict)
                 if not (constant or callable(value)):
+                    if f"{name}(" in text:
+                        raise DataError(f"The formula calls {name}(), and no such function is defined.")
                     get_column(table, name, "the formula")
                 self._context[name] = value
         #: The covariates as they were read.
@@ -71,6 +76,7 @@ class Design:
             for name in dict.fromkeys(used.columns)
         }
         self._check_size(formula)
+        self._check_names(used.stateful)
         self._spec = ModelSpec(formula=formula, na_action="ignore", output="pandas")
         self.matrix, self._spec = self._build(self.covariates, table.index)
         self.terms = [str(name) for name in self._spec.column_names]
@@ -92,6 +98,15 @@ class Design:
             for name, fitted in self.covariates.items()
         }
         return self._build(columns, table.index)[0]
+
+    def _check_names(self, names: set[str]) -> None:
+        """formulaic keeps a transform's state under a name without punctuation, so two could share it."""
+        plain = {name: re.sub(r"\W", "_", name) for name in sorted(names)}
+        if alike := [name for name, key in plain.items() if list(plain.values()).count(key) > 1]:
+            raise DataError(
+                f"The columns {listing(alike)} differ only in punctuation, so transforms such as scale() "
+                "would mix them up. Rename one."
+            )
 
     def _check_size(self, formula: Any) -> None:
         sizes = {name: len(levels) for name, levels in self.levels.items()}

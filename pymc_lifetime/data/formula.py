@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,8 @@ def split(text: str) -> Parts:
     done, opened, bar = 0, list[int](), None
     for position, token in enumerate(tokens):
         kind, start = token.kind.value, token.source_start
+        if token.token == ".":
+            raise DataError(f"{text!r} uses a dot for all other columns. Name the covariates instead.")
         if kind == "operator" and token.token.startswith("~") and not done:
             if position > 1 or (position == 1 and tokens[0].kind.value != "name"):
                 raise DataError(
@@ -126,6 +128,8 @@ class Usage:
     factors: set[str]
     #: Whatever is not a column, a known function, a constant or arithmetic.
     unknown: list[str]
+    #: The columns inside transforms that remember a state.
+    stateful: set[str] = field(default_factory=set)
 
 
 def usage(factors: Collection[Any], available: Collection[str]) -> Usage:
@@ -181,5 +185,8 @@ def _walk(node: ast.AST, found: Usage, aliases: dict[str, str], available: Colle
             found.names.append(node.id)
     elif not isinstance(node, _PLAIN_SYNTAX):
         found.unknown.append(ast.unparse(node))
+    before = len(found.columns)
     for child in children:
         _walk(child, found, aliases, available)
+    if isinstance(node, ast.Call) and ast.unparse(node.func) in _STATEFUL:
+        found.stateful.update(found.columns[before:])

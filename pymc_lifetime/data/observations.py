@@ -132,6 +132,7 @@ def read_observations(
         low = np.maximum(low, start)  # a window cannot open before the unit was known to be alive
     count = np.ones(len(low))
     if weights is not None:
+        refuse(weights, np.full(len(low), is_duration(weights)), "durations", "Weights count units.")
         count = _amounts(weights, "weight", "Weights count units: give 0 or more for each row.")
     return Observations(low, high, start, count, DURATION_UNIT if is_duration(time) else None)
 

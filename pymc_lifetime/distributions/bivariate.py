@@ -12,6 +12,7 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.abstract import _logccdf, _logprob
+from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Variable
 
 from .. import compat
@@ -120,10 +121,18 @@ def _bivariate_support_point(op: BivariateWPFRV, rv: Array, rng: Any, size: Any,
     return pair if rv_size_is_none(size) else pt.full((*size, 2), pair)
 
 
+class _NotLatent(Transform):
+    """A tie has positive probability, which a sampler on the plane would silently leave out."""
+
+    name, ndim_supp = "pair", 1
+
+    def forward(self, value: Array, *inputs: Any) -> Array:
+        return value
+
+    def backward(self, value: Array, *inputs: Any) -> Array:
+        raise NotImplementedError("A BivariateWPF can be observed or drawn from, but not sampled by MCMC.")
+
+
 @transforms._default_transform.register(BivariateWPFRV)
 def _bivariate_transform(op: BivariateWPFRV, rv: Array) -> Any:
-    return transforms.Interval(bounds_fn=_support)
-
-
-def _support(*inputs: Any) -> tuple[Array, Array]:
-    return double(0.0), inputs[-2][..., None]
+    return _NotLatent()

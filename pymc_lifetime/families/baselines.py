@@ -222,6 +222,12 @@ class LogNormal(Baseline):
         y = z / p.sigma
         return -0.5 * y * y - (p.eta["sigma"] + 0.5 * math.log(2 * math.pi))
 
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        far = z > 200 * p.sigma  # there the density and the tail would cancel
+        y = xp.where(far, z / p.sigma, 200.0)
+        asymptote = xp.log(y + 1 / (y + 2 / y)) - p.eta["sigma"]
+        return xp.where(far, asymptote, super().loghazard(xp, z, p))
+
     def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
         early = logcdf < logsf
         y = xp.ndtri_exp(xp.where(early, logcdf, logsf))
@@ -240,6 +246,12 @@ class Gamma(Baseline):
 
     def logpdf(self, xp: Namespace, z: Array, p: Values) -> Array:
         return p.alpha * z - xp.exp(z) - xp.gammaln(p.alpha)
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        far = z > 10 + el.softplus(xp, p.eta["alpha"])  # there the density and the tail would cancel
+        x = xp.exp(xp.where(far, z, 10 + el.softplus(xp, p.eta["alpha"])))
+        asymptote = xp.log(x + 1 - p.alpha + (p.alpha - 1) / (x + 3 - p.alpha))
+        return xp.where(far, asymptote, super().loghazard(xp, z, p))
 
     def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
         """The sum of terms that lead in each tail."""

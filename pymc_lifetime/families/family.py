@@ -8,6 +8,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from . import baselines as b
 from . import rivals as r
 from . import series as s
@@ -118,6 +120,10 @@ def family(
         series: A series to compound with, by name or of your own.
         cure: Add the parameter `cure`, a fraction of units that never fails.
     """
+    if not isinstance(cure, bool | np.bool_):
+        raise TypeError(
+            f'`cure` is True or False, not {cure!r}. To set the fraction, add fixed={{"cure": ...}}.'
+        )
     if isinstance(name, str):
         text = name.strip().lower()
         head, _, tail = _ALIASES.get(text, text).partition("-")

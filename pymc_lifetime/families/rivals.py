@@ -97,3 +97,7 @@ class BetaModifiedWeibull(Baseline):
         inner = self._inner
         tails = (p.a - 1) * inner.logcdf(xp, z, p) + p.b * inner.logsf(xp, z, p)
         return inner.loghazard(xp, z, p) + tails - log_beta(xp, p.a, p.b)
+
+    def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        far = self._inner.logsf(xp, z, p) < -100  # there the density and the tail would cancel
+        return xp.where(far, p.eta["b"] + self._inner.loghazard(xp, z, p), super().loghazard(xp, z, p))

@@ -217,7 +217,8 @@ class MLE(Fit):
     def _stack(self, level: float) -> np.ndarray:
         """The estimate's stack, then the ends of the confidence region's principal axes."""
         centre, stack = self._typical(), self._estimate.stack
-        steps = stack[1 : 1 + 2 * self._estimate.rank] - centre
+        # Under a power link those ends could leave lam without a value.
+        steps = stack[1 : 1 + 2 * self._estimate.rank * (not self._spec.structure.power)] - centre
         return np.vstack([stack, centre + steps * special.ndtri(0.5 + level / 2) / STEP])
 
     @np.errstate(all="ignore")
@@ -235,8 +236,12 @@ class MLE(Fit):
         stuck = ~np.isfinite(free).all(axis=-1, keepdims=True)
         lower = np.where(stuck, np.fmin.reduce(values, axis=-1, keepdims=True), lower)
         upper = np.where(stuck, np.fmax.reduce(values, axis=-1, keepdims=True), upper)
+        upper = np.where(np.isinf(values).any(axis=-1, keepdims=True), np.inf, upper)
         se = np.where(stuck, np.where(lower == upper, 0.0, np.nan), se)
         return np.array([estimate, lower, upper, se, np.isinf(estimate)])[..., 0]
+
+    def _has_ridge(self) -> bool:
+        return len(self._estimate.stack) > 1 + 2 * self._estimate.rank
 
     def _plausible(self, count: int, rng: np.random.Generator) -> np.ndarray:
         self._typical()

@@ -49,14 +49,14 @@ class Estimate:
         return bool(np.isfinite(self.stack[0]).all())
 
 
-def slopes_and_drift(values: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:
+def slopes_and_drift(values: np.ndarray, rank: int, slack: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
     """From a quantity at each row of a stack: its slopes along the principal axes, in standard
-    errors, and whether it moves along the ridge by more than these would explain."""
+    errors, and whether it moves along the ridge by more than `slack` of them."""
     up, down = values[1 : 1 + rank], values[1 + rank : 1 + 2 * rank]
     slopes = np.where(up == down, 0.0, (up - down) / (2 * STEP))
     others = values[1 + 2 * rank :]
     drift = np.where(others == values[0], 0.0, np.abs(others - values[0])).max(axis=0, initial=0.0)
-    return slopes, ~(drift <= 0.5 * np.sqrt((slopes**2).sum(axis=0)) + 1e-6)
+    return slopes, ~(drift <= slack * np.sqrt((slopes**2).sum(axis=0)) + 1e-6)
 
 
 def prepare(spec: Specification, own: tuple[int, ...] = ()) -> tuple[Coordinates, Climber]:
@@ -77,7 +77,7 @@ def estimate(spec: Specification) -> Estimate:
         point = climber.at(np.empty(0))
         point.curvature, point.converged = np.empty((0, 0)), True
         return _at(coordinates, Summit(point), [], [], "converged", "")
-    if spec.observations.failures == 0:
+    if spec.observations.failures == 0 and not {*spec.fixed, *spec.bounds} & {0}:
         return _nothing(spec, "boundary", verdict.NO_FAILURES, 0.0)
     landscape = Landscape(climber, axes(coordinates), starts(coordinates), limits=True)
     if not landscape.peaks:
@@ -117,13 +117,28 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
         return _nothing(spec, "unbounded", verdict.collapse_message(), np.inf)
     ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - _RELEVANT]
     found = _at(coordinates, best, modes, ridges, "converged", "")
-    if best.held:
+    if _strains_the_link(spec, found):
+        found.status, found.message = "failed", verdict.link_message(spec).strip()
+        found.undetermined[coordinates.free] = True
+    elif best.held:
         names = [n for n, lost in zip(spec.structure.names, found.undetermined, strict=True) if lost]
         found.status, found.message = "boundary", verdict.boundary_message(coordinates, best, names)
     elif not best.point.converged or not np.isfinite(found.stack).all():
         found.status, found.message = "failed", verdict.FAILED
         found.undetermined[coordinates.free] = True
     return found
+
+
+def _strains_the_link(spec: Specification, found: Estimate) -> bool:
+    """Whether some row's linear predictor has run to 0, where a power link ends."""
+    scale = spec.structure.predictors["lam"]
+    if not spec.structure.power or not scale.design:
+        return False
+    matrix = scale.design.matrix[:, spec.observations.informative]
+    rows = found.stack[0, scale.span] @ matrix
+    least = found.stack[:, scale.span] @ matrix[:, rows.argmin()]
+    error = np.linalg.norm(slopes_and_drift(least, found.rank)[0])
+    return bool(least[0] < 1e-6 * rows.max() or least[0] < 0.01 * error)
 
 
 def _is_spike(coordinates: Coordinates, summit: Summit) -> bool:
@@ -146,7 +161,7 @@ def _stack(coordinates: Coordinates, summit: Summit) -> tuple[np.ndarray, int, n
     stack = coordinates.coefficients(
         np.vstack([point.z, point.z + steps, point.z - steps, *summit.witnesses])
     )
-    drifting = slopes_and_drift(stack, len(free))[1]
+    drifting = slopes_and_drift(stack, len(free), slack=0.02)[1]
     for slot in summit.held:
         position = coordinates.free[slot]
         drifting[position] |= position in coordinates.own or not drifting.any()

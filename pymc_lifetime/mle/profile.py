@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..likelihood.specification import Specification
-from ..search.landscape import follow
-from ..search.newton import Point, curvature
+from ..search.landscape import Landscape, follow, height
+from ..search.newton import Climber, Point, curvature
 from ..search.starts import axes, starts
 from .estimate import Estimate, prepare
 
 _TOLERANCE = 1e-9
+_SMALL = 5000  # rows
 
 
 class Profile:
@@ -35,6 +36,22 @@ class Profile:
         point.curvature = curvature(self.climber.f, point.z)
         return point
 
+    def _search(self, target: float, hint: Point | None = None) -> Point | None:
+        """The highest point at one value, by a full search: a branch can rise where no mode leads."""
+        lower, upper = self.climber.lower.copy(), self.climber.upper.copy()
+        lower[self.slot] = upper[self.slot] = target
+        others = [axis for axis in axes(self.coordinates) if axis.slot != self.slot]
+        seeds = [*starts(self.coordinates), *([hint.z] if hint else [])]
+        found = Landscape(Climber(self.climber.f, lower, upper), others, seeds, limits=True)
+        return max([*found.peaks, *found.ends], key=height, default=None)
+
+    @property
+    def _may_branch(self) -> bool:
+        """On a large table, another branch matters only if it came near the top."""
+        rivals = np.concatenate([self.estimate.modes[:, -1], self.estimate.ridges[:, -1]])
+        crowded = self.climber.f.cost < _SMALL or np.sum(rivals > self.estimate.loglik - 12) > 1
+        return bool(crowded) and any(axis.slot != self.slot for axis in axes(self.coordinates))
+
     def _linked(self, point: Point) -> float:
         return float(self.coordinates.coefficients(point.z[None])[0, self.position])
 
@@ -54,9 +71,9 @@ class Profile:
         wanted = np.unique(targets[allowed & np.isfinite(targets)])
         best = dict.fromkeys(wanted, -np.inf)
         origins = [*self.modes, *self.ridges]
-        for z in starts(self.coordinates) if len(wanted) else ():
-            z[self.slot] = wanted[np.argmin(np.abs(wanted - z[self.slot]))]
-            origins.append(self.climber.climb(z, (self.slot,), _TOLERANCE))
+        if len(wanted) and (self._may_branch or not origins):
+            places = np.unique(wanted[np.linspace(0, len(wanted) - 1, 6).round().astype(int)])
+            origins += [point for place in places if (point := self._search(place))]
         for origin in origins if len(wanted) else ():
             if origin.value == -np.inf:
                 continue
@@ -102,16 +119,33 @@ class Profile:
         origins = origins or sorted(ridges, key=lambda p: -p.value)[:1]
         ends = []
         for side in (-1, 1):
-            found = [math.inf] if side in runs else [side * self._cross(p, side, radius) for p in origins]
-            ends.append(side * max((v for v in found if not math.isnan(v)), default=math.nan))
+            ends.append(side * math.inf if side in runs else self._end(origins, side, radius))
         lower, upper = self.coordinates.bounds.get(self.position, (-math.inf, math.inf))
         return max(ends[0], lower), min(ends[1], upper)
 
-    def _cross(self, inside: Point, side: int, radius: float) -> float:
-        """Newton's method on the signed root of the deviance, kept within a bracket once there is one."""
+    def _end(self, origins: list[Point], side: int, radius: float) -> float:
+        for _ in range(6):
+            crossings = [found for p in origins if (found := self._cross(p, side, radius))]
+            if not crossings:
+                return math.nan
+            last, crossed = max(crossings, key=lambda found: (not found[1], side * found[0].z[self.slot]))
+            if not crossed:
+                return side * math.inf
+            higher = self._search(last.z[self.slot], last) if self._may_branch else None
+            if higher is None or higher.value < last.value + 2e-3:
+                return self._linked(last) if last.converged else math.nan
+            higher.curvature = curvature(self.climber.f, higher.z)
+            origins = [higher]
+        return math.nan
+
+    def _cross(self, inside: Point, side: int, radius: float) -> tuple[Point, bool] | None:
+        """Where a branch leaves the interval, and whether it does at all.
+
+        Newton's method on the signed root of the deviance, kept within a bracket once there is one.
+        """
         slot, top = self.slot, self.estimate.loglik
         if inside.value == -np.inf:
-            return math.nan
+            return None
         edge = (self.climber.upper if side > 0 else self.climber.lower)[slot]
         step, outside = 0.8 * radius * self._spread(inside), None
         start, first, target = inside.z[slot], step, inside.z[slot] + side * step
@@ -120,11 +154,11 @@ class Profile:
             point = next(follow(self.climber, slot, inside, [target], (), _TOLERANCE, limit=150), None)
             root = math.sqrt(max(2 * (top - point.value), 0.0)) if point else math.inf
             if point and abs(root - radius) < 1e-5:
-                return self._linked(point) if point.converged else math.nan
+                return point, True
             if point and root < radius:
                 inside, step = point, 2 * step
                 if target == edge or abs(target - start) > 300 * max(first, 1.0):
-                    return side * math.inf
+                    return point, False
             else:
                 outside = target
             here = inside.z[slot]
@@ -134,7 +168,7 @@ class Profile:
                 target = math.nan
             limit = here + side * step if outside is None else outside
             if outside is not None and abs(outside - here) < 1e-9 * (1 + abs(here)):
-                return self._linked(inside) if point is None or root < radius else math.nan
+                return (inside, True) if point is None or root < radius else None
             if not 0 < (target - here) / (limit - here) < 1:
                 target = limit if outside is None else (here + limit) / 2
-        return math.nan
+        return None

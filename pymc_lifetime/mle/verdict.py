@@ -39,13 +39,32 @@ def ends_in_a_failure(spec: Specification, coefficients: np.ndarray | None = Non
 
 def can_spike(coordinates: Coordinates) -> bool:
     """Whether the constraints leave a family free to pile density on the largest time."""
-    spec, baseline = coordinates.spec, coordinates.spec.family.baseline
-    if baseline.bounded:
-        return coordinates.has_gap and coordinates.lower[0] == -np.inf
-    if not baseline.spikes or 0 in spec.fixed:
+    spec, structure, baseline = coordinates.spec, coordinates.structure, coordinates.spec.family.baseline
+
+    def ends(name: str) -> tuple[float, float]:
+        """How far a parameter can move, on its link scale."""
+        predictor, position = structure.predictors[name], structure.predictors[name].span.start
+        if any(k not in spec.fixed for k in predictor.slopes):
+            return -np.inf, np.inf
+        if position in spec.fixed:
+            return spec.fixed[position], spec.fixed[position]
+        return coordinates.bounds.get(position, (-np.inf, np.inf))
+
+    if not baseline.spikes:
         return False
-    shapes = [spec.structure.predictors[k].span.start for k in ("alpha", "gamma") if k in spec.family.domains]
-    return any(k in coordinates.slot and coordinates.upper[coordinates.slot[k]] == np.inf for k in shapes)
+    low, high = ends("lam")
+    if baseline.bounded:  # the WPF's spike takes lam down to the largest time, and b to 0
+        last = structure.linear_scale(NumPy, coordinates.anchors.last)
+        return low < high and low <= last <= high and ends("b")[0] == -np.inf
+    return low < high and any(ends(k)[1] == np.inf for k in ("alpha", "gamma") if k in structure.predictors)
+
+
+def link_message(spec: Specification) -> str:
+    return (
+        f"The likelihood is highest where the {spec.structure.link} link ceases to give a "
+        "positive, finite lam "
+        "for some row, so there is no proper maximum. Use the log link. "
+    ) + " ".join(levels_without_failures(spec))
 
 
 def spike_message(spec: Specification, local: bool) -> str:

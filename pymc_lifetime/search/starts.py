@@ -119,6 +119,8 @@ def _start(coordinates: Coordinates, shapes: Mapping[str, float]) -> np.ndarray:
     elif shapes.get("alpha", 0) >= 10:  # a steep wear-out, which belongs at the last failures
         eta["lam"] = anchors.last + math.log1p(shapes.get("kappa", 0.0) / shapes["alpha"])
     settle("lam")
+    if baseline.bounded and not coordinates.has_gap:
+        _clear_the_times(coordinates, linked)
     for effect in structure.effects:
         size = np.sqrt(np.mean(effect.design.matrix[effect.term] ** 2))
         linked[effect.sd] = _allowed(coordinates, effect.sd, math.log(0.3 * anchors.spread / size))
@@ -128,6 +130,28 @@ def _start(coordinates: Coordinates, shapes: Mapping[str, float]) -> np.ndarray:
     for name in set(coordinates.anchored) & {baseline.exponent, baseline.multiplier}:
         z[coordinates.slot[structure.predictors[name].span.start]] = 0.0
     return np.clip(np.nan_to_num(z), coordinates.lower, coordinates.upper)
+
+
+def _clear_the_times(coordinates: Coordinates, linked: np.ndarray) -> None:
+    """Move the coefficients of lam so that it lies above every time, by a linear program if need be."""
+    spec, structure = coordinates.spec, coordinates.structure
+    scale, blocks = structure.predictors["lam"], [b for b in spec.blocks if spec.limits_scale(b)]
+    if not scale.design or not blocks:
+        return
+    sign, unit = math.copysign(1, structure.power), coordinates.unit
+    terms = sign * scale.design.matrix[:, np.concatenate([b.rows for b in blocks])].T
+    needed = sign * structure.linear_scale(NumPy, np.concatenate([b.log_time for b in blocks])) / unit
+    if np.all(terms @ linked[scale.span] / unit > needed):
+        return
+    from scipy.optimize import linprog
+
+    positions = range(scale.span.start, scale.span.stop)
+    ranges = [[_allowed(coordinates, k, end) / unit for end in (-math.inf, math.inf)] for k in positions]
+    # The last unknown is the margin: as wide as it can be up to 0.3, and then lam as low as it can be.
+    cost, limits = [*terms.mean(axis=0), -1e3], np.column_stack([-terms, np.ones(len(terms))])
+    found = linprog(cost, limits, -needed, bounds=[*ranges, [0, 0.3]])
+    if found.success:
+        linked[scale.span] = unit * found.x[:-1]
 
 
 def _allowed(coordinates: Coordinates, position: int, value: float) -> float:

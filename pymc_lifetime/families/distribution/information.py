@@ -63,9 +63,10 @@ class Information(Functions):
         def log_ratio(z: Array) -> Array:
             return self._law.logpdf(z) - other._law.logpdf(z + shift)
 
-        # The mean diverges if the log ratio has kept pace with 1 / S this far out.
-        far = log_ratio(self._law.quantile(np.float64(-500), -np.exp(-500.0)))
-        exists = (self.support()[1] <= other.support()[1]) & ~(far > np.exp(490))
+        # The mean diverges if, far out, the log ratio grows as fast as 1 / S.
+        far, farther = (log_ratio(self._law.quantile(np.float64(-h), -np.exp(-h))) for h in (100, 200))
+        diverges = (farther == np.inf) | ((far > 1) & (farther > (1 - 1e-6) * np.exp(100) * far))
+        exists = (self.support()[1] <= other.support()[1]) & ~(diverges & np.isinf(self.support()[1]))
         mean = average(self._law, lambda z, w: log_ratio(z) * np.exp(w), ndim, exists=exists)[1]
         return np.where(exists, mean, np.inf)[()]
 

@@ -1,6 +1,6 @@
 """Averages over a distribution, by the tanh-sinh rule on its quantile function.
 
-Nodes are placed by the logs of both tails, so they reach probabilities like exp(-90000), which a
+Nodes are placed by the logs of both tails, so they reach probabilities like exp(-1e8), which a
 moment near the edge of existence needs. SciPy's rules work on p itself, and stop at 1 - 1e-16.
 """
 
@@ -18,7 +18,7 @@ from ..law import Law
 #: A term of the sum, from z and the log of its weight.
 Term = Callable[[Array, Array], Array]
 
-_REACH, _COARSE, _HALVINGS = 11.0, 0.5, 8
+_REACH, _COARSE, _HALVINGS = 20.0, 0.5, 8
 _SETTLED = 1e-8  # each halving about doubles the digits, so the result is much better than this
 
 
@@ -44,18 +44,22 @@ def average(
     log_mass = np.where(outer > inner, outer + el.log1mexp(NumPy, inner - outer), -np.inf)
     counts = exists & (log_mass > -np.inf)
 
-    def terms(t: np.ndarray) -> Array:
+    def terms(t: np.ndarray) -> tuple[Array, Array]:
         t = t.reshape(-1, *[1] * ndim)
         log_u, log_v = (-np.logaddexp(0, side * np.pi * np.sinh(t)) for side in (-1, 1))
         z = law.quantile(np.logaddexp(left, log_mass + log_v), np.logaddexp(failed, log_mass + log_u))
         log_weight = np.log(np.pi * np.cosh(t)) + log_u + log_v
         found = term(np.clip(z, low, high), log_weight)
-        # A formula may overflow at a node whose weight has long underflowed.
-        return np.where(counts & (np.isfinite(found) | (log_weight > -600)), found, 0.0)
+        # A formula may overflow at a node of next to no weight.
+        lost = ~np.isfinite(found) & (log_weight < -36)
+        return np.where(counts & ~lost, found, 0.0), lost
 
     step, nodes = _COARSE, np.arange(-_REACH, _REACH + _COARSE, _COARSE)
-    values = terms(nodes)
+    values, lost = terms(nodes)
     sizes = np.abs(values)
+    # The sum is incomplete if its terms still matter where the nodes, or the formulas, give out.
+    ends = np.concatenate([np.ones_like(lost[:1]), lost, np.ones_like(lost[:1])])
+    cut_short = np.any((ends[:-2] | ends[2:]) & (sizes > 1e-6 * sizes.max(axis=0)))
     matters = np.flatnonzero((~(sizes <= 1e-18 * sizes.max(axis=0))).reshape(len(nodes), -1).any(axis=1))
     total, scale = step * values.sum(axis=0), step * sizes.sum(axis=0)
     if len(matters) == 0:
@@ -63,13 +67,13 @@ def average(
     start, stop = nodes[max(matters[0] - 1, 0)], nodes[min(matters[-1] + 1, len(nodes) - 1)]
     for halving in range(_HALVINGS):
         step /= 2
-        values, earlier = terms(np.arange(start + step, stop, 2 * step)), total
+        values, earlier = terms(np.arange(start + step, stop, 2 * step))[0], total
         total, scale = (total / 2 + step * values.sum(axis=0), scale / 2 + step * np.abs(values).sum(axis=0))
         error = np.where(np.isfinite(total) & (scale > 0), np.abs(total - earlier) / scale, 0.0).max()
         if halving and error < _SETTLED:
             break
-    if error > 1e-4:
-        warn(f"A quadrature did not settle (relative error about {error:.0e}); the integral may diverge.")
+    if error > 1e-4 or cut_short:
+        warn("A quadrature did not settle, so its value is inexact: the integral diverges, or nearly does.")
     return log_mass, total
 
 
