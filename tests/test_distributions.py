@@ -278,4 +278,4 @@ def test_a_latent_bivariate_is_drawn_but_not_sampled():
         pair = lt.BivariateWPF("t", **BIVARIATE)
     assert pm.draw(pair, **FAST).shape == (2,)
     with pytest.raises(NotImplementedError, match="not sampled by MCMC"):
-        model.logp()
+        model.initial_point()

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import NoEstimateError
 from ..mle.verdict import NO_START
 from ..search.landscape import Landscape, height
-from ..search.newton import Climber, Objective, Point, curvature
+from ..search.newton import Climber, Objective, Point, broad_curvature, curvature
 from ..search.starts import Axis, axes, reach, starts
 from .target import Target, Walls
 
@@ -78,6 +78,10 @@ def find_basins(target: Target, compiler: Compiler, whole: bool = False) -> list
     landscape = Landscape(climber, scanned, starts(c), limits=False)
     if not landscape.peaks:
         raise NoEstimateError(NO_START)
+    # Which row bounds lam changes with the slopes, and leaves corners in the density.
+    cornered = c.has_gap and not target.structure.has_one_scale
+    for point in [*landscape.profile, *landscape.peaks] if cornered else ():
+        point.curvature = broad_curvature(climber.f, point.z, climber.dense)
     axis = scanned[0].slot if scanned else None
     boxed = sorted(
         {
@@ -108,7 +112,9 @@ def find_basins(target: Target, compiler: Compiler, whole: bool = False) -> list
         density = compiler(target, walls) if boxed else climber.f
         free = _climber(target, density, (np.full(c.size, -np.inf), np.full(c.size, np.inf)))
         mode = free.climb(first, tolerance=1e-3)
-        values, vectors = np.linalg.eigh(curvature(density, mode.z, count=free.dense))
+        values, vectors = np.linalg.eigh(
+            (broad_curvature if cornered else curvature)(density, mode.z, count=free.dense)
+        )
         factor = np.linalg.cholesky((vectors / np.maximum(values, 0.1)) @ vectors.T)
         basins.append(
             Basin(walls, density, mode.z, factor, rivals, mode.value + np.log(np.diag(factor)).sum())
@@ -161,7 +167,9 @@ def _divide(landscape: Landscape, slot: int | None) -> list[tuple[float, float, 
     on_profile = np.array([any(p is q for q in landscape.profile) for p in points])
     floor = np.interp(places, places[on_profile], levels[on_profile]) if on_profile.any() else levels
     levels = np.maximum(levels, floor)
+    levels = np.array([levels[np.abs(places - place) < 1e-6].max() for place in places])
     cuts = [k for k in range(1, len(points) - 1) if levels[k - 1] >= levels[k] < levels[k + 1]]
+    cuts = [k for k in cuts if places[0] < places[k] < places[-1]]
     while cuts:
         tops = [part.max() for part in np.split(levels, cuts)]
         depths = np.minimum(tops[:-1], tops[1:]) - levels[cuts]

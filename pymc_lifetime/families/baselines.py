@@ -67,6 +67,9 @@ class Baseline:
     def _key(self) -> Any:
         return type(self)
 
+    def __repr__(self) -> str:
+        return f"<baseline {self.name}>"
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Baseline) and self._key() == other._key()
 
@@ -92,6 +95,18 @@ class HazardBaseline(Baseline):
 
     def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
         return self.inverse(xp, el.log_cumhazard_from_tails(xp, logsf, logcdf), p)
+
+    def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        """Without an inverse, a fixed number of damped Newton steps, which is smooth in the parameters."""
+        if self.invertible:
+            return self.quantile(xp, logsf, logcdf, p)
+        target = el.log_cumhazard_from_tails(xp, logsf, logcdf)
+        z = 0.0 * target
+        for _ in range(5):
+            log_h = self.log_cumhazard(xp, z, p)
+            step = (target - log_h) * xp.exp(log_h - self.loghazard(xp, z, p))
+            z = z + step / xp.sqrt(xp.sqrt(1 + step * step))
+        return z
 
 
 class Exponential(HazardBaseline):

@@ -25,6 +25,8 @@ class AdditiveWeibull(HazardBaseline):
     starts = ({"alpha": 0.4}, {"alpha": 10.0}, {"alpha": 60.0})
     limits = {("a", -1): "Weibull", ("a", 1): "Weibull"}  # noqa: RUF012
 
+    rough_quantile = None  # type: ignore[assignment]  # Newton's steps jump between the two terms
+
     def _log_gamma(self, p: Values) -> Array:
         return p.eta["gamma"]
 

@@ -51,9 +51,10 @@ class Anchors:
         self.spread = max(1.35 * math.sqrt(max(variance, overall)), (self.last - self.middle) / 4)
         self.spread = self.spread if self.spread > 1e-12 else 1.0
         exposure = sum(np.abs(b.weight) @ np.exp(times - self.last) for b, times in exits)
+        failed = seen.failures or min(seen.units, 1.0)
         #: log of the total time per failure, which is the exponential fit of lam.
-        self.life = self.last + math.log(exposure / max(seen.failures, 1.0))
-        failing = 1.0 if spec.family.cure else max(seen.failures, 1.0) / max(seen.units, 1.0)
+        self.life = self.last + math.log(exposure / failed)
+        failing = 1.0 if spec.family.cure else failed / seen.units
         #: The two cumulative probabilities that are anchored: the quartiles of what was seen to fail.
         self.levels = 0.25 * failing, 0.75 * failing
 

@@ -168,7 +168,8 @@ class Profile:
                 target = math.nan
             limit = here + side * step if outside is None else outside
             if outside is not None and abs(outside - here) < 1e-9 * (1 + abs(here)):
-                return (inside, True) if point is None or root < radius else None
+                jump = radius**2 / 2 - (top - inside.value) > 0.01 and point is not None
+                return None if jump else (inside, True)
             if not 0 < (target - here) / (limit - here) < 1:
                 target = limit if outside is None else (here + limit) / 2
         return None

@@ -50,9 +50,7 @@ def curvature(
     size = len(z) if count is None else count
     steps = np.full(size, 1e-5) if earlier is None else _steps(earlier)
     for _ in range(4):
-        shifts = np.eye(size, len(z)) * steps[:, None]
-        gradients = f(np.concatenate([z - shifts, z + shifts]))[1][:, :size]
-        found = (gradients[:size] - gradients[size:]) / (2 * steps[:, None])
+        found = _differences(f, z, steps)
         broken = ~np.isfinite(found.sum(axis=1))
         wanted = np.where(broken, 1e-2 * steps, _steps(found))
         if (steps <= 20 * wanted).all():
@@ -60,6 +58,23 @@ def curvature(
         steps = np.maximum(wanted, 1e-4 * steps)
     found[~np.isfinite(found)] = 0.0
     return 0.5 * (found + found.T)
+
+
+@np.errstate(all="ignore")
+def broad_curvature(f: Objective, z: np.ndarray, count: int) -> np.ndarray:
+    """Like `curvature`, but over about a standard deviation, which sees past a corner."""
+    steps = np.full(count, 0.05)
+    for _ in range(5):
+        found = np.nan_to_num(_differences(f, z, steps), posinf=0.0, neginf=0.0)
+        steps = np.sqrt(steps * 0.5 / np.sqrt(np.maximum(np.abs(found.diagonal()), 1.0)))
+    return 0.5 * (found + found.T)
+
+
+def _differences(f: Objective, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    size = len(steps)
+    shifts = np.eye(size, len(z)) * steps[:, None]
+    gradients = f(np.concatenate([z - shifts, z + shifts]))[1][:, :size]
+    return (gradients[:size] - gradients[size:]) / (2 * steps[:, None])
 
 
 def _steps(curvature: np.ndarray) -> np.ndarray:
