@@ -42,7 +42,7 @@ calibrate: $(VENV)/.installed
 	$(BIN)/python studies/calibration.py
 
 study: $(VENV)/.installed
-	$(BIN)/python studies/coverage.py
+	$(BIN)/python studies/error_rates.py
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python examples/reproduce_papers.py $(DATA)

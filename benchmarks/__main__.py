@@ -9,7 +9,7 @@ PARTS = ("gradient", "likelihood", "sampling")
 
 parser = argparse.ArgumentParser(description="Measure pymc_lifetime and its peers on the same data.")
 parser.add_argument("parts", nargs="*", metavar="part", help=f"any of {', '.join(PARTS)}")
-parser.add_argument("--repeats", type=int, default=5)
+parser.add_argument("--repeats", type=int, default=3)
 arguments = parser.parse_args()
 warnings.simplefilter("ignore")
 

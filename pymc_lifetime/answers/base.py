@@ -15,7 +15,7 @@ from ..likelihood.specification import Specification
 from ..likelihood.structure import Rows
 
 #: Values that are computed at once: rows x times x draws. It bounds memory, and fits the cache.
-CELLS = 100_000
+CELLS = 32_000
 
 
 @dataclass(frozen=True)
@@ -90,11 +90,13 @@ def check_level(level: float) -> None:
         raise ValueError(f"`level` is a probability between 0 and 1, such as 0.95; got {level}.")
 
 
-def log_survival(life: Distribution, time: Any, age: Any) -> np.ndarray:
-    """log S given survival to `age`. A unit older than its support allows fails at once."""
+def log_survival(life: Distribution, time: Any, age: Any, loose: bool = False) -> np.ndarray:
+    """log S given survival to `age`. A unit older than its support allows fails at once.
+
+    `loose` gives up the relative precision of a log S next to 0, which S itself cannot hold.
+    """
+    logsf = life._loose_logsf if loose else life.logsf
     if not np.any(age):
-        return life.logsf(time)
-    alive = life.logsf(age)
-    return np.where(
-        time <= age, 0.0, np.where(alive == -np.inf, -np.inf, np.minimum(life.logsf(time) - alive, 0))
-    )
+        return logsf(time)
+    alive = logsf(age)
+    return np.where(time <= age, 0.0, np.where(alive == -np.inf, -np.inf, np.minimum(logsf(time) - alive, 0)))

@@ -49,6 +49,7 @@ def _after(_: Any, age: Any) -> Range:
 
 
 CUMHAZARD = Quantity("cumulative hazard", "time", lambda life, t, age: 0.0 - log_survival(life, t, age))
+SURVIVAL = Quantity("survival", "time", lambda life, t, age: np.exp(log_survival(life, t, age, loose=True)))
 HAZARD = Quantity("hazard", "time", lambda life, t, age: np.where(t < age, 0.0, life.hazard(t)))
 QUANTILE = Quantity("quantile", "p", _quantile, _after, is_life=True)
 MEAN = Quantity("mean life", None, lambda life, _, age: age + _remaining(life, _, age), _after, _NODES, True)
@@ -70,8 +71,7 @@ class Predictions(Answers):
         draws: bool = False,
     ) -> Any:
         """The probability of surviving beyond each time."""
-        times = self._times(times, "times")
-        return self._predict(CUMHAZARD, times, newdata, age, level, se, draws, as_survival=True)
+        return self._predict(SURVIVAL, self._times(times, "times"), newdata, age, level, se, draws)
 
     def cumhazard(
         self,
@@ -247,13 +247,12 @@ class Predictions(Answers):
         level: float,
         se: bool,
         draws: bool,
-        as_survival: bool = False,
     ) -> Any:
         check_level(level)
         rows, ages = self._rows_and_ages(newdata, age)
         if draws:
             self._as_draws(np.empty((0, 0, len(self._stack(level)))), "time", points[:0])  # refuses early
-        found = self._evaluate(quantity, points, rows, ages, level, draws, as_survival)
+        found = self._evaluate(quantity, points, rows, ages, level, draws)
         if draws:
             return self._as_draws(found, quantity.point, points)
         table = pd.DataFrame({"row": np.repeat(np.arange(rows.count), len(points))})
@@ -278,7 +277,6 @@ class Predictions(Answers):
         ages: np.ndarray,
         level: float,
         draws: bool = False,
-        as_survival: bool = False,
     ) -> np.ndarray:
         """(statistic, row, point), or with `draws` (row, point, draw). Equal rows are done once."""
         stack = self._stack(level)
@@ -291,14 +289,9 @@ class Predictions(Answers):
                 at = points[some, None]
                 values = np.broadcast_to(quantity.value(life, at, age), (len(age), len(at), len(stack)))
                 if draws:
-                    found[part, some] = np.exp(-values) if as_survival else values
+                    found[part, some] = values
                     continue
-                within = quantity.within(at, age)
-                summary = (
-                    self._survival_interval(values, level)
-                    if as_survival
-                    else self._interval(values, level, within)
-                )
+                summary = self._interval(values, level, quantity.within(at, age))
                 found[part, some] = np.moveaxis(summary, 0, -1)
         if draws:
             return found[inverse]
@@ -307,10 +300,6 @@ class Predictions(Answers):
             surely = self._evaluate(CUMHAZARD, np.array([np.inf]), rows, ages, level)[1]
             found[2] = np.where(-np.log1p(-points) >= surely, np.inf, found[2])
         return found
-
-    def _survival_interval(self, cumhazard: np.ndarray, level: float) -> np.ndarray:
-        middle, low, high, error, share = self._interval(cumhazard, level, Range())
-        return np.array([np.exp(-middle), np.exp(-high), np.exp(-low), np.exp(-middle) * error, share])
 
     def _mention_infinite(self, quantity: Quantity, found: np.ndarray) -> None:
         share = found[4].max(initial=0)

@@ -18,6 +18,7 @@ from .target import Target, Walls
 #: A basin whose approximate mass is below exp(-_NEGLIGIBLE) of the largest is not sampled.
 _NEGLIGIBLE = 13.0
 _VALLEY = 0.3  # the least dip in the log marginal density that divides two basins
+_GROUPED_GAP = -1.0
 _DENSE = 100  # up to this many coordinates, group effects are whitened with the rest
 
 
@@ -66,6 +67,9 @@ def scaled(target: Target, compiler: Compiler) -> Target:
 def _climber(target: Target, density: Objective, box: tuple | None = None) -> Climber:
     c = target.coordinates
     lower, upper = box or reach(c)
+    if c.has_gap and target.structure.effects:
+        # Each group's lam can fall to its own largest time. That joint peak is a needle without mass.
+        lower[0] = max(lower[0], min(_GROUPED_GAP, upper[0] - 1))
     return Climber(density, lower, upper, dense=c.size if c.size <= _DENSE else len(c.free))
 
 
@@ -115,6 +119,8 @@ def find_basins(target: Target, compiler: Compiler, whole: bool = False) -> list
         values, vectors = np.linalg.eigh(
             (broad_curvature if cornered else curvature)(density, mode.z, count=free.dense)
         )
+        if cornered and target.structure.effects:  # with so many corners, NUTS had better find the scales
+            values = np.minimum(values, 4 * c.spec.observations.failures)
         factor = np.linalg.cholesky((vectors / np.maximum(values, 0.1)) @ vectors.T)
         basins.append(
             Basin(walls, density, mode.z, factor, rivals, mode.value + np.log(np.diag(factor)).sum())

@@ -39,7 +39,7 @@ def read_settings(
     progressbar: Any = False,
     **extra: Any,
 ) -> Settings:
-    counts = [("draws", draws, 10), ("chains", chains, 1)]
+    counts = [("draws", draws, 4), ("chains", chains, 1)]
     counts += [(k, v, least) for k, v, least in (("tune", tune, 0), ("cores", cores, 1)) if v is not None]
     for name, value, least in counts:
         if not isinstance(value, numbers.Integral) or value < least:

@@ -12,6 +12,7 @@ from scipy import special
 
 from ..answers.base import Range, check_level
 from ..answers.checks import normality_statistics
+from ..answers.predictions import CUMHAZARD, SURVIVAL, Quantity
 from ..errors import DataError, NoEstimateError
 from ..families.arrays import NumPy
 from ..mle import hypotheses
@@ -239,6 +240,14 @@ class MLE(Fit):
         upper = np.where(np.isinf(values).any(axis=-1, keepdims=True), np.inf, upper)
         se = np.where(stuck, np.where(lower == upper, 0.0, np.nan), se)
         return np.array([estimate, lower, upper, se, np.isinf(estimate)])[..., 0]
+
+    @np.errstate(all="ignore")
+    def _evaluate(self, quantity: Quantity, *arguments: Any, **options: Any) -> np.ndarray:
+        """Survival takes its interval from the log of the cumulative hazard."""
+        if quantity is not SURVIVAL:
+            return super()._evaluate(quantity, *arguments, **options)
+        middle, low, high, error, _ = super()._evaluate(CUMHAZARD, *arguments, **options)
+        return np.array([np.exp(-middle), np.exp(-high), np.exp(-low), np.exp(-middle) * error, 0 * error])
 
     def _has_ridge(self) -> bool:
         return len(self._estimate.stack) > 1 + 2 * self._estimate.rank

@@ -190,9 +190,6 @@ class Posterior(Fit):
         middle = quantiles(values, [0.5, 0.5 - level / 2, 0.5 + level / 2])
         return np.array([*middle, values.std(axis=-1), np.isinf(values).mean(axis=-1)])
 
-    def _survival_interval(self, cumhazard: np.ndarray, level: float) -> np.ndarray:
-        return self._interval(np.exp(-cumhazard), level, Range(0.0, 1.0))
-
     def _as_draws(self, values: np.ndarray, name: str | None, points: np.ndarray) -> Any:
         import xarray as xr
 

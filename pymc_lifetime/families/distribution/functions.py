@@ -58,6 +58,8 @@ class Functions:
 
     def _tail(self, formula: Any, x: ArrayLike, at_zero: Array, at_infinity: Array) -> Array:
         z = self._z(x)
+        if np.isfinite(z).all():
+            return np.asarray(formula(z))[()]
         value = np.where(z == -np.inf, at_zero, np.where(z == np.inf, at_infinity, formula(z)))
         return np.where(np.isnan(z), np.nan, value)[()]
 
@@ -80,6 +82,10 @@ class Functions:
     def logsf(self, x: ArrayLike) -> Array:
         """Log of the probability of surviving beyond `x`."""
         return self._tail(self._law.logsf, x, 0.0, self._law.log_cured)
+
+    @quiet
+    def _loose_logsf(self, x: ArrayLike) -> Array:
+        return np.minimum(self._tail(self._law.loose_logsf, x, 0.0, self._law.log_cured), 0.0)
 
     @quiet
     def logcdf(self, x: ArrayLike) -> Array:
