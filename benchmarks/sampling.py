@@ -83,7 +83,7 @@ def race(family, rows, peer, label, target, repeats):
         runs.append((summary.ess_bulk.min() / seconds, their_rate, seconds, not mixed or max(gaps) > 0.25))
     rate, their_rate, seconds, lost = pd.DataFrame(runs).to_numpy(dtype=float).T
     detail = (
-        f"{np.median(rate):,.0f} against {np.median(their_rate):,.0f} ESS/s; compiling "
+        f"{np.median(rate):,.0f} against {np.median(their_rate):,.{int(np.median(their_rate) < 1)}f} ESS/s; compiling "
         f"{max(first - np.median(seconds), 0):.1f} against {compiling:.0f} s"
     ) + f"; the peer's chains miss a mode or disagree in {lost.sum():.0f} of {repeats} runs" * bool(
         lost.any()
@@ -94,13 +94,7 @@ def race(family, rows, peer, label, target, repeats):
 
 
 def run(repeats):
-    ours(
-        "weibull",
-        simulate("weibull", 50, 0, seed=0).assign(x0=np.arange(50), x1=np.arange(50) % 3)[
-            lambda d: d.event == 1
-        ],
-        0,
-    )  # imports
+    model(simulate("weibull", 50, 0, seed=0), "exponential").sample(progressbar=False)  # the imports
     for rows in (225, 5000):
         for family in SERIES:
             yield race(family, rows, by_hand, "the printed formulas", 50, repeats)
