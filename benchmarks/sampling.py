@@ -82,12 +82,13 @@ def race(family, rows, peer, label, target, repeats):
         their_rate = min(az.ess(values) for values in draws.values()) / their_seconds
         runs.append((summary.ess_bulk.min() / seconds, their_rate, seconds, not mixed or max(gaps) > 0.25))
     rate, their_rate, seconds, lost = pd.DataFrame(runs).to_numpy(dtype=float).T
+    digits = int(np.median(their_rate) < 1)
     detail = (
-        f"{np.median(rate):,.0f} against {np.median(their_rate):,.{int(np.median(their_rate) < 1)}f} ESS/s; compiling "
+        f"{np.median(rate):,.0f} against {np.median(their_rate):,.{digits}f} ESS/s; compiling "
         f"{max(first - np.median(seconds), 0):.1f} against {compiling:.0f} s"
-    ) + f"; the peer's chains miss a mode or disagree in {lost.sum():.0f} of {repeats} runs" * bool(
-        lost.any()
     )
+    if lost.any():
+        detail += f"; the peer's chains miss a mode or disagree in {lost.sum():.0f} of {repeats} runs"
     return Line(
         f"NUTS, {family}, {rows:,} rows, against {label}", detail, np.median(rate / their_rate), target
     )
