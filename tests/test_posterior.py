@@ -346,3 +346,10 @@ def test_arviz_works_on_the_result():
     if hasattr(az, "plot_ppc_censored"):
         assert az.plot_ppc_censored(fit.idata, extrapolation_factor=None, num_samples=10) is not None
     plt.close("all")
+
+
+def test_thinning_hides_no_divergence():
+    from pymc_lifetime.bayes.nuts import Run
+
+    run = Run(np.arange(8.0).reshape(1, 8, 1), {"diverging": np.arange(8)[None] == 1}).thinned(4)
+    assert (run.w.ravel().tolist(), run.statistics["diverging"].tolist()) == ([3, 7], [[True, False]])

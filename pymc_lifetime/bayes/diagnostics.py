@@ -67,10 +67,15 @@ def _divergences(target: Target, sample: Sample) -> str | None:
     )
 
 
+def mixes_poorly(target: Target, sample: Sample) -> np.ndarray:
+    """For each free coefficient, whether its R-hat or its ESS falls short."""
+    r_hat, ess = sample.mixing[target.coordinates.free].T
+    return ~((r_hat <= R_HAT) & (ess >= ESS_PER_CHAIN * len(sample.coefficients)))
+
+
 def _poor_mixing(target: Target, sample: Sample) -> str | None:
     free, chains = target.coordinates.free, len(sample.coefficients)
-    r_hat, ess = sample.mixing[free].T
-    poor = ~((r_hat <= R_HAT) & (ess >= ESS_PER_CHAIN * chains))
+    (r_hat, ess), poor = sample.mixing[free].T, mixes_poorly(target, sample)
     if not poor.any():
         return None
     names = [target.structure.names[k] for k in np.array(free)[poor]]

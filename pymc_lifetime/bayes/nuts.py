@@ -39,6 +39,18 @@ class Run:
     def divergences(self) -> int:
         return int(self.statistics["diverging"].sum()) if "diverging" in self.statistics else 0
 
+    @property
+    def is_slow(self) -> bool:
+        """Whether smaller steps or a longer run would take minutes, and so is left to the user."""
+        return bool(np.mean(self.statistics.get("n_steps", 0)) > 60)
+
+    def thinned(self, step: int) -> Run:
+        """Every `step`-th draw. It counts as divergent if any that it stands for was."""
+        kept = {name: values[:, step - 1 :: step] for name, values in self.statistics.items()}
+        if "diverging" in kept:
+            kept["diverging"] = self.statistics["diverging"].reshape(len(self.w), -1, step).any(axis=2)
+        return Run(self.w[:, step - 1 :: step], kept)
+
 
 def initial_point(basin: Basin, rng: np.random.Generator) -> np.ndarray:
     """A start that is more spread out than the basin, at one of its peaks, whitened."""

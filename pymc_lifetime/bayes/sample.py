@@ -18,7 +18,8 @@ from .target import Target, Walls
 
 #: After divergences a basin is sampled again with these target acceptance rates, in turn.
 _CAUTION = (0.9, 0.97, 0.995)
-_LONG = 60  # steps per draw; smaller steps than these would take minutes and cure nothing
+#: Chains that mix poorly run once more, _THIN times as long, unless they were asked to be short.
+_THIN, _SHORT = 4, 500
 
 
 @dataclass
@@ -65,16 +66,26 @@ def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
 def sample(spec: Specification, settings: Settings, seed: Any) -> Sample:
     rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
     target, basins = prepare(spec)
-    own = target.compiles and not settings.extra
-    runs = []
-    for basin in basins:
-        for accept in (settings.target_accept, *(_CAUTION if settings.adapt else ())):
-            cautious = replace(settings, target_accept=accept)
-            run = run_compiled(basin, cautious, rng) if own else run_in_pymc(target, basin, cautious, rng)
-            if not run.divergences or np.mean(run.statistics.get("n_steps", 0)) > _LONG:
-                break
-        runs.append(run)
-    return _join(target, basins, runs, rng)
+    runs = [_run(target, basin, settings, rng) for basin in basins]
+    found = _join(target, basins, runs, rng)
+    lengthen = settings.adapt and settings.draws >= _SHORT and not any(run.is_slow for run in runs)
+    if lengthen and not settings.extra and diagnostics.mixes_poorly(target, found).any():
+        longer = replace(settings, draws=_THIN * settings.draws)
+        runs = [_run(target, basin, longer, rng).thinned(_THIN) for basin in basins]
+        found = _join(target, basins, runs, rng)
+    return found
+
+
+def _run(target: Target, basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
+    for accept in (settings.target_accept, *(_CAUTION if settings.adapt else ())):
+        cautious = replace(settings, target_accept=accept)
+        if target.compiles and not settings.extra:
+            run = run_compiled(basin, cautious, rng)
+        else:
+            run = run_in_pymc(target, basin, cautious, rng)
+        if not run.divergences or run.is_slow:
+            break
+    return run
 
 
 def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.Generator) -> Sample:

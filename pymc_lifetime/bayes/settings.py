@@ -21,7 +21,7 @@ class Settings:
     tune: int | None
     cores: int | None
     target_accept: float
-    #: Whether divergences are answered with smaller steps.
+    #: Whether divergences are answered with smaller steps, and poor mixing with a longer run.
     adapt: bool
     progressbar: Any
     #: Whether the pointwise log-likelihood was asked for, whatever its size.
