@@ -6,7 +6,9 @@ Imports are local, so that a maximum-likelihood script loads none of these packa
 from __future__ import annotations
 
 import dataclasses
+import importlib
 import inspect
+import threading
 import warnings
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -15,6 +17,8 @@ from typing import Any
 
 import numpy as np
 
+_importing = threading.Lock()
+
 
 @cache
 def arviz() -> Any:
@@ -22,6 +26,16 @@ def arviz() -> Any:
         warnings.simplefilter("ignore", FutureWarning)
         import arviz
     return arviz
+
+
+def import_samplers() -> None:
+    """Load ArviZ and nutpie, one thread at a time.
+
+    They may import JAX, and SciPy fails in any other thread that meets it half loaded.
+    """
+    with _importing:
+        arviz()
+        importlib.import_module("nutpie")
 
 
 def _uses_trees() -> bool:
@@ -73,7 +87,6 @@ def nutpie_model(
     size: int, density: int, keep: int, data: np.ndarray, alive: Any, start: Callable[[int], np.ndarray]
 ) -> Any:
     """A nutpie model around two C functions. nutpie's public route would call back into Python."""
-    arviz()
     from nutpie.compile_pymc import CompiledPyMCModel
 
     fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))

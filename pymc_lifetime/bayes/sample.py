@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import compat
 from ..likelihood.columns import Draws
 from ..likelihood.specification import Specification
 from ..search.newton import Objective
@@ -65,6 +66,7 @@ def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
 
 def sample(spec: Specification, settings: Settings, seed: Any) -> Sample:
     rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
+    compat.import_samplers()
     target, basins = prepare(spec)
     runs = [_run(target, basin, settings, rng) for basin in basins]
     found = _join(target, basins, runs, rng)
