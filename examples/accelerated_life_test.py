@@ -35,7 +35,7 @@ at_170 = motors[motors.temp == 170]
 idata = posterior.idata.isel(row=at_170.index.to_numpy())
 if hasattr(az, "plot_ppc_censored"):
     # Its default cuts off the long draws and renormalises, which biases every curve downwards.
-    az.plot_ppc_censored(idata, extrapolation_factor=None)
+    az.plot_ppc_censored(idata, extrapolation_factor=None, num_samples=25)
 else:
     # ArviZ 0.23 knows no censoring: its "observed" curve would count survivors as failures.
     ax = az.plot_ppc(idata, kind="cumulative", observed=False, mean=False, num_pp_samples=100)

@@ -34,7 +34,7 @@ def import_samplers() -> None:
     They may import JAX, and SciPy fails in any other thread that meets it half loaded.
     """
     with _importing:
-        arviz()
+        arviz().ess(np.arange(8.0)[None])  # ArviZ 1 finishes its imports on first use
         importlib.import_module("nutpie")
 
 

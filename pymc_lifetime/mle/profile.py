@@ -89,8 +89,11 @@ class Profile:
     def span(self, count: int) -> np.ndarray:
         """Evenly spaced coordinates that show every mode, as values of the coefficient."""
         origins = [p for p in self.modes or self.ridges[:1] if p.value > -np.inf]
-        ends = [p.z[self.slot] + side * 3.5 * self._spread(p) for p in origins for side in (-1, 1)]
         axis = next((a for a in axes(self.coordinates) if a.slot == self.slot), None)
+        widest = 0.7 if axis and axis.parameter == "theta" else np.inf  # its coordinate is compressed
+        ends = [
+            p.z[self.slot] + side * min(3.5 * self._spread(p), widest) for p in origins for side in (-1, 1)
+        ]
         if axis is not None and (axis.parameter == "theta" or not self.modes):
             core = axis.grid[np.abs(axis.grid) < (2.2 if axis.parameter == "theta" else 9)]
             ends = [*core, *(ends if self.modes else [])] or list(axis.grid)
