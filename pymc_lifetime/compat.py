@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 import importlib
 import inspect
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Mapping
@@ -31,11 +32,13 @@ def arviz() -> Any:
 def import_samplers() -> None:
     """Load ArviZ and nutpie, one thread at a time.
 
-    They may import JAX, and SciPy fails in any other thread that meets it half loaded.
+    ArviZ 1 leaves a lazy JAX module behind. SciPy sets that off when it looks for `jax.Array`, and
+    fails in any other thread that meets it half loaded, so it is set off here.
     """
     with _importing:
-        arviz().ess(np.arange(8.0)[None])  # ArviZ 1 finishes its imports on first use
+        arviz()
         importlib.import_module("nutpie")
+        getattr(sys.modules.get("jax"), "Array", None)
 
 
 def _uses_trees() -> bool:

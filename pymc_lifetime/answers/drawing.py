@@ -116,11 +116,12 @@ def draw_profile(
         ax.set_xscale(
             "function", functions=(lambda t: -np.log1p(-np.minimum(t, 1 - 1e-16)), lambda u: -np.expm1(-u))
         )
+        ax.set_xlim(values[0], min(values[-1], 1 - 1e-15))
         reach = -np.log1p(-np.minimum(values[[0, -1]], 1 - 1e-15)) / np.log(10)
         powers = np.arange(np.ceil(reach[0]), reach[1], max(1, np.ceil(np.ptp(reach) / 7)))
         if len(powers) > 2:
             ticks = np.where(powers < 0, -(10.0**-powers), 1 - 10.0**-powers)
-            ax.set_xticks(ticks, [f"{t:.15g}" if t > 0 else f"{t:g}" for t in ticks])
+            ax.set_xticks(ticks, [f"{t:.15g}" if t > 0 else f"{t:g}" for t in ticks], rotation=20)
     elif domain.lower == 0 and values[-1] > 30 * values[0] > 0:
         ax.set_xscale("log")
     return legend(ax) if ax.get_legend_handles_labels()[0] else ax
