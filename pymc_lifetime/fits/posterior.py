@@ -40,7 +40,7 @@ class Posterior(Fit):
         super().__init__(model, sample.warnings)
         self._sample, self._stored_groups = sample, stored_groups or {}
         self._flat = sample.coefficients.reshape(-1, sample.coefficients.shape[-1])
-        self._offered: dict[str, Any] = {}
+        self._offered: set[str] = set()
 
     @property
     def params(self) -> pd.Series:
@@ -75,15 +75,20 @@ class Posterior(Fit):
             found["system"] = np.where(found["theta"] < 0, "parallel", "series")
         return found.sort_values("mass", ascending=False).rename_axis("mode")
 
+    @cached_property
+    def _share_negative(self) -> float:
+        """The probability of theta < 0."""
+        return float(np.mean(self._spec.report(self._flat)["theta"] < 0))
+
     def _readings(self) -> str:
-        negative = np.mean(self._spec.report(self._flat)["theta"] < 0)
+        negative = self._share_negative
         return f"series system {1 - negative:.1%}, parallel system {negative:.1%}"
 
     def _modes_in_words(self) -> str:
         modes = self.modes
         if "system" not in modes or "theta" in self._spec.options.fixed:
             return f"The posterior has {len(modes)} modes; see `modes`." * (len(modes) > 1)
-        negative = np.mean(self._spec.report(self._flat)["theta"] < 0)
+        negative = self._share_negative
         each = [
             f"{m.mass:.1%} around theta = {m.theta:.3g} ({m.system} system)"
             for m in modes[["mass", "theta", "system"]].itertuples()
@@ -128,7 +133,7 @@ class Posterior(Fit):
             groups |= units.data()
             groups["log_likelihood"] = units.group(units.log_likelihood, lazy=True)
             groups["posterior_predictive"] = units.group(units.lifetimes, lazy=True)
-        self._offered = dict.fromkeys(groups)
+        self._offered = set(groups)
         return compat.inference_data(groups | self._stored_groups)
 
     def _anchored(self) -> np.ndarray | None:
@@ -156,7 +161,7 @@ class Posterior(Fit):
         units = self._units()
         group = units.group(units.log_likelihood)
         self._add(log_likelihood=group, **units.data())
-        self._offered |= dict.fromkeys(("log_likelihood", "observed_data", "constant_data"))
+        self._offered |= {"log_likelihood", "observed_data", "constant_data"}
         return group[units.name]
 
     def sample_predictive(self, random_seed: Any = None) -> Any:

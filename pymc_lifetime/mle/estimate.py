@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .summit import Summit, examine
 
 #: `Estimate.stack` steps this many standard errors to each side.
 STEP = 1e-4
-_RELEVANT = 12.0  # ridges further below the top than this cannot enter a confidence interval
+RELEVANT = 12.0  # ridges further below the top than this cannot enter a confidence interval
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Estimate:
     ridges: np.ndarray
     runs: np.ndarray
     #: The steps that the EM algorithm took, if it was used.
-    iterations: int | None = field(default=None)
+    iterations: int | None = None
 
     @property
     def exists(self) -> bool:
@@ -83,7 +83,7 @@ def estimate(spec: Specification) -> Estimate:
     if not landscape.peaks:
         return _nothing(spec, "failed", verdict.NO_START, np.nan)
     top = landscape.peaks[0].value
-    ends = [p for p in distinct(landscape.ends, 1e-3) if p.value > top - _RELEVANT]
+    ends = [p for p in distinct(landscape.ends, 1e-3) if p.value > top - RELEVANT]
     scanned = [axis.slot for axis in landscape.axes]
     ends = [climber.climb(p, _at_ends(climber, p.z, scanned)) for p in ends]
     peaks = [examine(coordinates, climber, p) for p in landscape.peaks]
@@ -102,8 +102,7 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
     modes = _without_mirror_images([s for s in peaks if s.strict])
     # A peak keeps its place against a limit that only ties with it.
     best = max([*peaks, *limits], key=lambda s: s.point.value + 1e-7 * (not s.held))
-    spiking = verdict.can_spike(coordinates)
-    if spiking:
+    if verdict.can_spike(coordinates):
         proper = [s for s in peaks if s.point.converged and not _is_spike(coordinates, s)]
         local = max(proper, key=lambda s: s.point.value, default=None)
         at = coordinates.coefficients((local or best).point.z[None])[0]
@@ -115,7 +114,7 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
             return _at(coordinates, local, modes, [], "unbounded", message)
     if best.steep and spec.observations.counts["exact"]:
         return _nothing(spec, "unbounded", verdict.collapse_message(), np.inf)
-    ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - _RELEVANT]
+    ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - RELEVANT]
     found = _at(coordinates, best, modes, ridges, "converged", "")
     if _strains_the_link(spec, found):
         found.status, found.message = "failed", verdict.link_message(spec).strip()

@@ -11,7 +11,7 @@ from ..likelihood.specification import Specification
 from ..search.landscape import Landscape, follow, height
 from ..search.newton import Climber, Point, curvature
 from ..search.starts import axes, starts
-from .estimate import Estimate, prepare
+from .estimate import RELEVANT, Estimate, prepare
 
 _TOLERANCE = 1e-9
 _SMALL = 5000  # rows
@@ -49,7 +49,7 @@ class Profile:
     def _may_branch(self) -> bool:
         """On a large table, another branch matters only if it came near the top."""
         rivals = np.concatenate([self.estimate.modes[:, -1], self.estimate.ridges[:, -1]])
-        crowded = self.climber.f.cost < _SMALL or np.sum(rivals > self.estimate.loglik - 12) > 1
+        crowded = self.climber.f.cost < _SMALL or np.sum(rivals > self.estimate.loglik - RELEVANT) > 1
         return bool(crowded) and any(axis.slot != self.slot for axis in axes(self.coordinates))
 
     def _linked(self, point: Point) -> float:
