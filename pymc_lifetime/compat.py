@@ -11,7 +11,7 @@ import inspect
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
 from types import SimpleNamespace
 from typing import Any
@@ -86,17 +86,20 @@ def call_random_variable(op: Any, *parameters: Any, **options: Any) -> Any:
     return op(*parameters, return_next_rng=True, **options)[1]
 
 
-def nutpie_model(
-    size: int, density: int, keep: int, data: np.ndarray, alive: Any, start: Callable[[int], np.ndarray]
-) -> Any:
-    """A nutpie model around two C functions. nutpie's public route would call back into Python."""
+def nutpie_model(density: int, keep: int, data: np.ndarray, alive: Any, starts: np.ndarray) -> Any:
+    """A nutpie model around two C functions. nutpie's public route would call back into Python.
+
+    Each chain takes a row of `starts` by its seed. That look-up is all that may happen on nutpie's
+    threads: their stacks are small, and a call to a threaded BLAS overflows them.
+    """
     from nutpie.compile_pymc import CompiledPyMCModel
 
+    size, rows = starts.shape[1], [row.copy() for row in starts]
     fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
     fields.update(
         compiled_logp_func=SimpleNamespace(address=density, alive=alive),
         compiled_expand_func=SimpleNamespace(address=keep),
-        initial_point_func=start,
+        initial_point_func=lambda seed: rows[seed % len(rows)],
         user_data=data,
         n_expanded=size,
         shape_info=(["w"], [slice(0, size)], [(size,)]),

@@ -1,5 +1,9 @@
 """The posterior: exact references, modes, priors, warnings and the PyMC model."""
 
+import os
+import subprocess
+import sys
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -353,3 +357,18 @@ def test_thinning_hides_no_divergence():
 
     run = Run(np.arange(8.0).reshape(1, 8, 1), {"diverging": np.arange(8)[None] == 1}).thinned(4)
     assert (run.w.ravel().tolist(), run.statistics["diverging"].tolist()) == ([3, 7], [[True, False]])
+
+
+def test_a_hundred_coefficients_in_a_fresh_process_with_default_threads():
+    script = (
+        "import os, numpy as np, pymc_lifetime as lt;"
+        "before = dict(os.environ);"
+        "data = {'time': np.random.default_rng(0).weibull(2, 600), 'g': np.arange(600) % 100};"
+        "fit = lt.Model('time ~ C(g)', data, 'weibull').sample(200, 2, 1, progressbar=False);"
+        "assert not [k for k in set(os.environ) - set(before) if 'THREADS' in k or 'STACK' in k];"
+        "print(fit.params['alpha'])"
+    )
+    plain = {k: v for k, v in os.environ.items() if not k.endswith(("_NUM_THREADS", "RUST_MIN_STACK"))}
+    run = subprocess.run([sys.executable, "-c", script], env=plain, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+    assert float(run.stdout) == pytest.approx(2, abs=0.25)

@@ -26,6 +26,7 @@ _STATISTICS = {
     "maxdepth_reached": "reached_max_treedepth",
     "mean_tree_accept": "acceptance_rate",
 }
+_STARTS_PER_CHAIN = 4  # chains pick theirs at random, and should seldom pick the same
 
 
 @dataclass
@@ -52,29 +53,27 @@ class Run:
         return Run(self.w[:, step - 1 :: step], kept)
 
 
-def initial_point(basin: Basin, rng: np.random.Generator) -> np.ndarray:
-    """A start that is more spread out than the basin, at one of its peaks, whitened."""
-    peaks = [basin.centre, *basin.rivals]
-    peak = basin.whiten(peaks[rng.integers(len(peaks))])
-    jitter = rng.uniform(-2, 2, len(peak))
-    candidates = peak + np.outer([1, 0.5, 0.25, 0.1, 0.01, 0], jitter)
-    values, gradients = basin.density(basin.unwhiten(candidates))
-    plausible = np.isfinite(gradients.sum(axis=1)) & (values > values[-1] - 10 - 3 * len(peak))
-    return candidates[np.argmax(plausible)]
+def initial_points(basin: Basin, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Whitened starts around the basin's peaks, more spread out than it is where the density allows."""
+    peaks = basin.whiten(np.array([basin.centre, *basin.rivals]))
+    chosen = rng.integers(len(peaks), size=count)
+    least = basin.density(basin.unwhiten(peaks))[0][chosen] - 10 - 3 * peaks.shape[1]
+    points, pending = peaks[chosen], np.arange(count)
+    jitter = rng.uniform(-2, 2, points.shape)
+    for share in (1, 0.5, 0.25, 0.1, 0.01):
+        moved = points[pending] + share * jitter[pending]
+        values, gradients = basin.density(basin.unwhiten(moved))
+        plausible = np.isfinite(gradients.sum(axis=1)) & (values > least[pending])
+        points[pending[plausible]], pending = moved[plausible], pending[~plausible]
+    return points
 
 
 def run_compiled(basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
     assert isinstance(basin.density, Function)
     count, size = len(basin.factor), basin.density.size
     data, keep = basin.density.whitening(basin.centre[:count], basin.factor)
-    model = compat.nutpie_model(
-        size,
-        driver_address("whitened"),
-        driver_address("keep"),
-        data,
-        keep,
-        lambda seed: initial_point(basin, np.random.default_rng(seed)),
-    )
+    starts = initial_points(basin, _STARTS_PER_CHAIN * settings.chains, rng)
+    model = compat.nutpie_model(driver_address("whitened"), driver_address("keep"), data, keep, starts)
     # The coordinates are whitened already, so a short warm-up is enough.
     tune = max(settings.tune, 1) if settings.tune is not None else 300 if size <= 20 else 600
     options = {"draws": settings.draws, "tune": tune, "chains": settings.chains, "cores": settings.cores}

@@ -69,11 +69,14 @@ entry:
   %factor = extractvalue %Whitening %fields, 4
   %zeros = extractvalue %Whitening %fields, 5
   %transposed = extractvalue %Whitening %fields, 6
-  %z = alloca double, i64 %size
-  %slopes = alloca double, i64 %size
+  ; On the heap: with very many groups these would not fit the stack of one of nutpie's threads.
+  %bytes = mul i64 %size, 16
+  %z = call ptr @malloc(i64 %bytes)
+  %slopes = getelementptr double, ptr %z, i64 %size
   call void @affine(i64 %size, i64 %count, ptr %factor, ptr %centre, ptr %w, ptr %z)
   %value = call double %kernel(ptr %z, ptr %slopes, ptr %environment)
   call void @affine(i64 %size, i64 %count, ptr %transposed, ptr %zeros, ptr %slopes, ptr %gradient)
+  call void @free(ptr %z)
   store double %value, ptr %value.slot
   br label %check
 check:
@@ -100,3 +103,5 @@ define i32 @keep(i64 %size, i64 %kept, ptr %w, ptr %out, ptr %data) {
 }
 
 declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
+declare ptr @malloc(i64)
+declare void @free(ptr)
