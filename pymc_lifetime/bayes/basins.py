@@ -84,7 +84,7 @@ def find_basins(target: Target, compiler: Compiler, whole: bool = False) -> list
         raise NoEstimateError(NO_START)
     # Which row bounds lam changes with the slopes, and leaves corners in the density.
     cornered = c.has_gap and not target.structure.has_one_scale
-    for point in [*landscape.profile, *landscape.peaks] if cornered else ():
+    for point in [*(landscape.profile(scanned[0].slot)), *landscape.peaks] if cornered else ():
         point.curvature = broad_curvature(climber.f, point.z, climber.dense)
     axis = scanned[0].slot if scanned else None
     boxed = sorted(
@@ -166,11 +166,12 @@ def _divide(landscape: Landscape, slot: int | None) -> list[tuple[float, float, 
     """
     if slot is None:
         return [(-np.inf, np.inf, landscape.peaks, 0.0)]
-    points = sorted([*landscape.profile, *landscape.peaks], key=lambda p: p.z[slot])
+    profile = landscape.profile(slot)
+    points = sorted([*profile, *landscape.peaks], key=lambda p: p.z[slot])
     places = np.array([p.z[slot] for p in points])
     levels = np.array([_log_marginal(p, slot) for p in points])
     # A lesser peak beneath the profile is no valley in it.
-    on_profile = np.array([any(p is q for q in landscape.profile) for p in points])
+    on_profile = np.array([any(p is q for q in profile) for p in points])
     floor = np.interp(places, places[on_profile], levels[on_profile]) if on_profile.any() else levels
     levels = np.maximum(levels, floor)
     levels = np.array([levels[np.abs(places - place) < 1e-6].max() for place in places])

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import compat
 from ..data.table import listing
-from ..mle.verdict import levels_without_failures
+from ..mle.verdict import levels_without_failures, spike_remedies
 from . import prior
 from .target import Target
 
@@ -105,10 +105,7 @@ def _spike(target: Target, sample: Sample) -> str | None:
         f"{target.ties:g} failures tie at a largest time, which makes the likelihood unbounded as "
         "lam nears it"
     )
-    remedy = (
-        "Pass `resolution=` to read the times as rounded, or fix lam; if these units were still running, "
-        "mark them as censored."
-    )
+    remedy = f"If these units were still running, mark them as censored; else {spike_remedies(target.spec)}."
     if not target.coordinates.has_gap:
         return (
             f"{cause}. Without a free, unbounded Intercept no prior keeps lam away, and the posterior is "

@@ -139,7 +139,11 @@ class Burr(HazardBaseline):
     name = "burr"
     parameters = (
         Parameter("c", prior=(0.5, 1.25)),
-        Parameter("k", grid=(-12, -9, -7, -5.5, *np.arange(-4, 4.1, 0.5), 5, 6.5, 9, 14, 30, 200)),
+        Parameter(
+            "k",
+            grid=(-12, -9, -7, -5.5, *np.arange(-4, 4.1, 0.5), 5, 6.5, 9, 14, 30, 200),
+            reduces_at=(-math.inf, math.inf),
+        ),
     )
     power = ("c", 1)
     multiplier = "k"

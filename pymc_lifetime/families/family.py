@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from .distribution import Distribution
 
 LAM = Parameter("lam")
-CURE = Parameter("cure", 0.0, 1.0)
+#: The grid runs from no cure, as far as any count of units can tell, to one failure in a trillion.
+_CURES = (-40, -20, -12, -8, -6, *np.arange(-4.5, 15.1, 0.75), 17, 20, 28)
+CURE = Parameter("cure", 0.0, 1.0, grid=_CURES, reduces_at=(-np.inf,))
 
 BASELINES: dict[str, b.Baseline] = {
     kind.name: kind()
@@ -74,7 +76,7 @@ class Family:
     @property
     def domains(self) -> dict[str, Parameter]:
         """Each parameter's range and link, by name."""
-        theta = (self.series.theta,) if self.series else ()
+        theta = (self.series.parameter,) if self.series else ()
         found = (LAM, *self.baseline.parameters, *theta, *((CURE,) if self.cure else ()))
         return {p.name: p for p in found}
 

@@ -22,6 +22,9 @@ class Parameter:
 
     Its link is the increasing map of that range onto the real line: the identity, a logarithm or
     a logit. `prior` (mean and standard deviation of a normal) and `grid` are on the link scale.
+
+    A `grid` declares that the parameter can separate modes: searches scan it, and posteriors are
+    divided along it. At the links in `reduces_at`, infinite or not, the family becomes a smaller one.
     """
 
     name: str
@@ -29,6 +32,7 @@ class Parameter:
     upper: float = math.inf
     prior: tuple[float, float] = (0.0, 1.5)
     grid: tuple[float, ...] = ()
+    reduces_at: tuple[float, ...] = ()
 
     def link(self, xp: Namespace, value: Array) -> Array:
         eta = 0.0

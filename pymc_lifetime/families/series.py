@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,6 +54,11 @@ class Series:
     even = False
     #: Direction of theta -> the law that is approached as it runs off.
     limits: Mapping[int, str] = {}
+
+    @cached_property
+    def parameter(self) -> Parameter:
+        """`theta`, with the declaration that every series leaves the baseline alone at 0."""
+        return replace(self.theta, reduces_at=(self.theta.linked(0.0),))
 
     def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         """log(G(s) / s)."""

@@ -22,6 +22,8 @@ from ..families.parameters import Values
 from ..families.series import Geometric, Tails
 from .specification import Specification
 
+_CORNER = 3.0  # how sharply the anchored probabilities level off; sharper would bend the coordinates
+
 
 class _Rough(Baseline):
     """A baseline's quantile in closed form, even if that is only an approximation."""
@@ -54,9 +56,19 @@ class Anchors:
         failed = seen.failures or min(seen.units, 1.0)
         #: log of the total time per failure, which is the exponential fit of lam.
         self.life = self.last + math.log(exposure / failed)
-        failing = 1.0 if spec.family.cure else failed / seen.units
-        #: The two cumulative probabilities that are anchored: the quartiles of what was seen to fail.
-        self.levels = 0.25 * failing, 0.75 * failing
+        #: The share of the units that was seen to fail.
+        self.failing = failed / seen.units
+
+    def log_levels(self, xp: Namespace, eta: Mapping[str, Array]) -> list[Array]:
+        """The logs of the two anchored probabilities: the quartiles of what was seen to fail.
+
+        With a cured fraction they are among the units that can fail, and level off smoothly as those
+        become as few as the failures.
+        """
+        share = xp.data(math.log(self.failing))
+        if "cure" in eta:
+            share = -el.softplus(xp, -_CORNER * (share + el.softplus(xp, eta["cure"]))) / _CORNER
+        return [share + math.log(quartile) for quartile in (0.25, 0.75)]
 
     def _quantiles(self, xp: Namespace, baseline: Baseline, eta: Mapping[str, Array]) -> list[Array]:
         """z at the two levels. A series without an inverse is replaced by a geometric one like it."""
@@ -67,7 +79,7 @@ class Anchors:
             new = Tails.of(xp, np.float64(0), lambda: np.float64(-np.inf))
             first, last = (el.softplus(xp, series.slope(xp, eta["theta"], t)) for t in (new, new.swapped()))
             law = Compound(law, Geometric(), first - last)
-        return [law.inner_quantile(xp.data(math.log1p(-p)), xp.data(math.log(p))) for p in self.levels]
+        return [law.inner_quantile(xp.log1p(-xp.exp(level)), level) for level in self.log_levels(xp, eta)]
 
     def _standard(self, xp: Namespace, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
         """The anchored quantiles of z when the power is 1, and the factor that the power adds."""

@@ -10,13 +10,14 @@ from ..likelihood.coordinates import Coordinates
 from ..likelihood.objective import compile_likelihood
 from ..likelihood.specification import Specification
 from ..search.landscape import Landscape, distinct
-from ..search.newton import Climber
+from ..search.newton import Climber, Point
 from ..search.starts import axes, reach, starts
 from . import verdict
-from .summit import Summit, examine
+from .summit import FLAT, NOTICEABLE, Summit, approach_limit, examine
 
 #: `Estimate.stack` steps this many standard errors to each side.
 STEP = 1e-4
+_STILL_TO_GAIN = 4.0  # what a ridge gains beyond the reach, in multiples of its slope there
 RELEVANT = 12.0  # ridges further below the top than this cannot enter a confidence interval
 
 
@@ -82,13 +83,29 @@ def estimate(spec: Specification) -> Estimate:
     landscape = Landscape(climber, axes(coordinates), starts(coordinates), limits=True)
     if not landscape.peaks:
         return _nothing(spec, "failed", verdict.NO_START, np.nan)
-    top = landscape.peaks[0].value
-    ends = [p for p in distinct(landscape.ends, 1e-3) if p.value > top - RELEVANT]
-    scanned = [axis.slot for axis in landscape.axes]
-    ends = [climber.climb(p, _at_ends(climber, p.z, scanned)) for p in ends]
     peaks = [examine(coordinates, climber, p) for p in landscape.peaks]
+    return conclude(coordinates, peaks, _limits(coordinates, landscape, peaks))
+
+
+def _limits(coordinates: Coordinates, landscape: Landscape, peaks: list[Summit]) -> list[Summit]:
+    """The places at the end of the search's reach that are, or lead to, points near the top."""
+    climber, scanned = landscape.climber, [axis.slot for axis in landscape.axes]
+
+    def prospect(point: Point) -> float:
+        """A generous guess of the height that lies beyond."""
+        ends = (point.z == climber.upper) | (point.z == climber.lower)
+        outward = np.where(point.z == climber.upper, point.gradient, -point.gradient)[ends]
+        return point.value + _STILL_TO_GAIN * outward.clip(min=0).sum()
+
+    top = landscape.peaks[0].value
+    ends = [p for p in distinct(landscape.ends, 1e-3) if prospect(p) > top - RELEVANT]
+    ends = [climber.climb(p, _at_ends(climber, p.z, scanned)) for p in ends]
     limits = [examine(coordinates, climber, p) for p in ends if _at_ends(climber, p.z, scanned)]
-    return conclude(coordinates, peaks, limits)
+    for ridge in sorted((s for s in (*peaks, *limits) if s.running), key=_standing, reverse=True):
+        if prospect(ridge.point) > max(top - FLAT, ridge.point.value + NOTICEABLE):
+            limits.append(approach_limit(coordinates, climber, ridge))
+            top = max(top, limits[-1].point.value + 2 * FLAT)
+    return limits
 
 
 def _at_ends(climber: Climber, z: np.ndarray, slots: list[int]) -> tuple[int, ...]:
@@ -100,19 +117,18 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
     # Of mirror images, the one whose first shape is the larger comes first.
     peaks = sorted(peaks, key=lambda s: (-round(s.point.value, 7), *-s.point.z[1:2]))
     modes = _without_mirror_images([s for s in peaks if s.strict])
-    # A peak keeps its place against a limit that only ties with it.
-    best = max([*peaks, *limits], key=lambda s: s.point.value + 1e-7 * (not s.held))
+    best = max([*peaks, *limits], key=_standing)
     if verdict.can_spike(coordinates):
         proper = [s for s in peaks if s.point.converged and not _is_spike(coordinates, s)]
         local = max(proper, key=lambda s: s.point.value, default=None)
         at = coordinates.coefficients((local or best).point.z[None])[0]
-        if verdict.ends_in_a_failure(spec, at) or (best.steep and spec.observations.counts["exact"]):
+        if verdict.ends_in_a_failure(spec, at) or best.collapses:
             local = modes[0] if modes else None
             message = verdict.spike_message(spec, local is not None)
             if local is None:
                 return _nothing(spec, "unbounded", message, np.inf)
             return _at(coordinates, local, modes, [], "unbounded", message)
-    if best.steep and spec.observations.counts["exact"]:
+    if best.collapses:
         return _nothing(spec, "unbounded", verdict.collapse_message(), np.inf)
     ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - RELEVANT]
     found = _at(coordinates, best, modes, ridges, "converged", "")
@@ -128,6 +144,12 @@ def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]
     return found
 
 
+def _standing(summit: Summit) -> float:
+    """Its height. Of ties, a maximum goes before a limit, and that before a climb that did not arrive."""
+    rank = 0 if summit.held else 1 if summit.point.converged else -1
+    return summit.point.value + rank * (1e-7 + 1e-13 * abs(summit.point.value))
+
+
 def _strains_the_link(spec: Specification, found: Estimate) -> bool:
     """Whether some row's linear predictor has run to 0, where a power link ends."""
     scale = spec.structure.predictors["lam"]
@@ -141,7 +163,7 @@ def _strains_the_link(spec: Specification, found: Estimate) -> bool:
 
 
 def _is_spike(coordinates: Coordinates, summit: Summit) -> bool:
-    return summit.steep or (coordinates.has_gap and summit.running.get(0) == -1)
+    return summit.collapses or (coordinates.has_gap and summit.running.get(0) == -1)
 
 
 def _without_mirror_images(modes: list[Summit]) -> list[Summit]:

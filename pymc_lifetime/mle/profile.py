@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from ..likelihood.specification import Specification
 from ..search.landscape import Landscape, follow, height
-from ..search.newton import Climber, Point, curvature
+from ..search.newton import Point, curvature
 from ..search.starts import axes, starts
 from .estimate import RELEVANT, Estimate, prepare
 
@@ -26,7 +26,8 @@ class Profile:
     @np.errstate(all="ignore")
     def __init__(self, spec: Specification, estimate: Estimate, position: int) -> None:
         self.estimate, self.position = estimate, position
-        self.coordinates, self.climber = prepare(spec, (position,))
+        self.coordinates, self._scanner = prepare(spec, (position,))
+        self.climber = self._scanner.widened(self.coordinates.contract(estimate.stack[:1]))
         self.slot = self.coordinates.slot[position]
         self.modes = [self._origin(row[:-1]) for row in estimate.modes]
         self.ridges = [self._origin(row[:-1]) for row in estimate.ridges]
@@ -38,11 +39,9 @@ class Profile:
 
     def _search(self, target: float, hint: Point | None = None) -> Point | None:
         """The highest point at one value, by a full search: a branch can rise where no mode leads."""
-        lower, upper = self.climber.lower.copy(), self.climber.upper.copy()
-        lower[self.slot] = upper[self.slot] = target
         others = [axis for axis in axes(self.coordinates) if axis.slot != self.slot]
         seeds = [*starts(self.coordinates), *([hint.z] if hint else [])]
-        found = Landscape(Climber(self.climber.f, lower, upper), others, seeds, limits=True)
+        found = Landscape(self._scanner.pinned(self.slot, target), others, seeds, limits=True)
         return max([*found.peaks, *found.ends], key=height, default=None)
 
     @property

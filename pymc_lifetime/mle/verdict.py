@@ -67,16 +67,26 @@ def link_message(spec: Specification) -> str:
     ) + " ".join(levels_without_failures(spec))
 
 
+def spike_remedies(spec: Specification) -> str:
+    """The ways to be rid of a spike that this model would accept."""
+    structure, remedies = spec.structure, []
+    if not spec.family.baseline.bounded:
+        shapes = [name for name in ("alpha", "gamma") if name in structure.predictors]
+        if all(name in structure.names for name in shapes):
+            remedies.append(f"limit the wear-out with bounds={dict.fromkeys(shapes, (None, 10))}")
+    elif structure.has_one_scale:
+        remedies.append('fix lam above the largest time with fixed={"lam": ...}')
+    elif "b" in structure.names:
+        remedies.append('keep the density finite at lam with bounds={"b": (1, None)}')
+    remedies.append("pass resolution= to read the times as rounded")
+    return ", or ".join(remedies).replace("'", '"')
+
+
 def spike_message(spec: Specification, local: bool) -> str:
-    if spec.family.baseline.bounded:
-        cause = "as lam falls to the largest time, which is an exact failure"
-        remedy = 'fix lam above the largest time, with fixed={"lam": ...}'
-    else:
-        cause = "as one component collapses on the largest time, which is an exact failure"
-        remedy = 'limit the shape, with bounds={"alpha": (None, ...)}'
+    cause = "lam falls to" if spec.family.baseline.bounded else "one component collapses on"
     return (
-        f"The likelihood is unbounded, so no finite maximum exists: it grows without end {cause}. "
-        f"Either {remedy}, or pass resolution= to read the recorded times as rounding intervals. "
+        f"The likelihood is unbounded, so no finite maximum exists: it grows without end as {cause} the "
+        f"largest time, which is an exact failure. To mend that, {spike_remedies(spec)}. "
         + ("The values given are the best local maximum." if local else "There is no estimate.")
     )
 
@@ -85,7 +95,7 @@ def collapse_message() -> str:
     return (
         "The likelihood is unbounded, so no finite maximum exists: the model can put all its mass "
         "on the failure times, as when the only failure is the largest time. There is no estimate. "
-        "Fix the shape with `fixed=`, pass `resolution=`, or use sample() with priors."
+        "Fix the shape with `fixed=`, or use sample() with priors."
     )
 
 

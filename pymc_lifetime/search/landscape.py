@@ -11,7 +11,10 @@ from .starts import Axis
 
 _ROUGH = 1e-4  # the tolerance on a profile's values; its peaks are polished afterwards
 _SAME = 1e-6
-_HOPELESS = 50.0
+_PATIENCE = 100  # steps; a climb that needs more is creeping along a ridge
+_HOPELESS = 50.0  # this far below its top, a falling profile is given up on a large table
+#: At most this many peaks, at most this far below the highest, are each scanned in every direction.
+_PEAKS, _CONTENDING = 4, 20.0
 
 
 def follow(
@@ -21,7 +24,7 @@ def follow(
     targets: Iterable[float],
     hold: tuple[int, ...] = (),
     tolerance: float = _ROUGH,
-    revive: Axis | None = None,
+    revive: Sequence[Axis] = (),
     limit: int = 40,
 ) -> Iterator[Point]:
     """The maximum with one coordinate held at each target in turn, each started from the last.
@@ -45,9 +48,10 @@ def follow(
                 continue
             start.curvature = here.curvature
             found = climber.climb(start, (slot, *hold), tolerance, limit)
-            if revive and not revive.core[0] <= found.z[revive.slot] <= revive.core[1]:
-                z = found.z.copy()
-                z[revive.slot] = np.clip(z[revive.slot], *revive.core)
+            z = found.z.copy()
+            for axis in revive:
+                z[axis.slot] = np.clip(z[axis.slot], *axis.core)
+            if np.any(z != found.z):
                 found = max(found, climber.climb(z, (slot, *hold), tolerance, limit), key=height)
             if distance:
                 velocity = (found.z - here.z) / distance
@@ -73,26 +77,25 @@ def height(point: Point) -> float:
     return point.value
 
 
-def trace(
-    climber: Climber, axis: Axis, seed: Point, hold: tuple[int, ...] = (), revive: Axis | None = None
-) -> list[Point]:
+def trace(climber: Climber, axis: Axis, seed: Point, revive: Sequence[Axis] = ()) -> list[Point]:
     """The profile over a whole grid, outwards from a seed on it."""
     start = seed.z[axis.slot]
     sides = axis.grid[axis.grid < start][::-1], axis.grid[axis.grid > start]
+    paths = [follow(climber, axis.slot, seed, side, revive=revive) for side in sides]
     below, above = (
-        _while_it_pays(follow(climber, axis.slot, seed, s, hold, revive=revive), axis, seed) for s in sides
+        _while_it_pays(path, axis, seed, np.inf if climber.cheap else _HOPELESS) for path in paths
     )
     return [*below[::-1], seed, *above]
 
 
-def _while_it_pays(points: Iterator[Point], axis: Axis, seed: Point) -> list[Point]:
+def _while_it_pays(points: Iterator[Point], axis: Axis, seed: Point, hopeless: float) -> list[Point]:
     """Beyond the core, a profile is given up once it is far down and falling, or cannot be followed."""
     kept = [seed]
     for point in points:
         kept.append(point)
         if not axis.core[0] <= point.z[axis.slot] <= axis.core[1]:
             top = max(map(height, kept))
-            falling = point.value < min(kept[-2].value, top - _HOPELESS)
+            falling = point.value < min(kept[-2].value, top - hopeless)
             if (falling and len(kept) > 2 and kept[-2].value < kept[-3].value) or not (
                 point.converged or kept[-2].converged or point.value == top
             ):
@@ -129,64 +132,92 @@ def distinct(points: Iterable[Point], tolerance: float = _SAME) -> list[Point]:
 
 
 class Landscape:
-    """The result of a search.
+    """The result of a search: a profile along every axis through every peak that matters.
 
-    `peaks` are the polished local maxima, highest first. `ends` are the profile's points at the
-    ends of the scanned grids. `profile` runs along the first axis, and is the highest value found
-    at each place on it.
+    Attributes:
+        peaks: The polished local maxima, highest first.
+        ends: The profiles' points at the ends of the scanned grids.
+        traces: For each scanned slot, the profiles along it.
     """
 
     def __init__(
         self, climber: Climber, axes: Sequence[Axis], starts: Sequence[np.ndarray], limits: bool
     ) -> None:
-        """With `limits`, the first axis is also traced at the far end of the second."""
-        self.climber, self.axes = climber, axes
+        """`limits` is for a likelihood, which can be highest where a parameter runs off.
+
+        The search then also sets out from the best fits of each smaller family that this one contains,
+        and so cannot end below them.
+        """
+        self.climber, self.axes, self._limits = climber, axes, limits
+        self.traces: dict[int, list[list[Point]]] = {axis.slot: [] for axis in axes}
         self.ends: list[Point] = []
-        self.profile: list[Point] = []
-        found = [] if axes and axes[0].parameter == "theta" else [climber.climb(z) for z in starts]
+        self.peaks = [] if axes and axes[0].parameter == "theta" else distinct(map(self._polish, starts))
         if axes:
-            found += self._scan(starts, limits)
-        self.peaks = distinct(found)
+            self._scan(axes[0], starts)
+        for axis in axes if limits else ():
+            for place in axis.reduces_at:
+                self._include_smaller(axis, axis.nearest(place), starts)
+        if len(axes) > 1:
+            self._scan_through_peaks()
+        if self.peaks and not self.peaks[0].converged:
+            self.peaks = distinct([climber.climb(self.peaks[0]), *self.peaks[1:]])
 
-    def _scan(self, starts: Sequence[np.ndarray], limits: bool) -> list[Point]:
-        first, second = self.axes[0], self.axes[1] if len(self.axes) > 1 else None
-        seeds = distinct((self._seed(first, z) for z in starts), 10 * _ROUGH)
-        if not seeds:
-            return []
-        found, profiles = [], []
-        revive = second if limits else None
-        for seed in _spaced(seeds):
-            profiles.append(trace(self.climber, first, seed, revive=revive))
-        if second and limits and second.parameter in ("k", "lam"):
-            z = seeds[0].z.copy()
-            z[second.slot] = second.grid[-1]
-            seed = self._seed(first, z, (second.slot,))
-            if seed.value > -np.inf:
-                profiles.append(trace(self.climber, first, seed, (second.slot,)))
-        for profile in profiles:
-            found += self._polish(profile, first)
-        if second:
-            best = max(found, key=height, default=seeds[0])
-            origins = distinct([best, seeds[0]]) if limits else [best]
-            for origin in origins:
-                found += self._polish(
-                    trace(self.climber, second, origin, revive=first if limits else None), second
-                )
-        by_place = {p.z[first.slot]: p for p in sorted((p for ps in profiles for p in ps), key=height)}
-        self.profile = [by_place[place] for place in sorted(by_place)]
-        return found
+    def profile(self, slot: int) -> list[Point]:
+        """The highest point found at each place on an axis, in order."""
+        points = sorted((p for profile in self.traces[slot] for p in profile), key=height)
+        by_place = {p.z[slot]: p for p in points}
+        return [by_place[place] for place in sorted(by_place)]
 
-    def _seed(self, axis: Axis, z: np.ndarray, hold: tuple[int, ...] = ()) -> Point:
+    def _others(self, axis: Axis) -> list[Axis]:
+        return [other for other in self.axes if other is not axis]
+
+    def _include_smaller(self, axis: Axis, place: float, starts: Sequence[np.ndarray]) -> None:
+        """Search the family that this one is at a place on an axis, and climb on from its best fits."""
+        smaller = Landscape(self.climber.pinned(axis.slot, place), self._others(axis), starts, True)
+        self.ends += smaller.ends
+        best = _contenders(smaller.peaks)
+        if place in axis.grid[[0, -1]]:
+            self.ends += best
+        self.peaks = distinct([*self.peaks, *map(self._polish, best)])
+
+    def _scan_through_peaks(self) -> None:
+        done: list[Point] = []
+        while len(done) < _PEAKS:
+            fresh = (p for p in _contenders(self.peaks) if not any(_level(p, other) for other in done))
+            if (peak := next(fresh, None)) is None:
+                return
+            done.append(peak)
+            for axis in self.axes:
+                self._scan(axis, [peak.z])
+
+    def _scan(self, axis: Axis, origins: Sequence[np.ndarray]) -> None:
+        """Trace the axis from each origin that is not on a known profile, and polish the peaks."""
+        traces = self.traces[axis.slot]
+        for seed in distinct(self._seed(axis, z) for z in origins):
+            place = seed.z[axis.slot]
+            if any(p.z[axis.slot] == place and _level(p, seed) for profile in traces for p in profile):
+                continue
+            traces.append(profile := trace(self.climber, axis, seed, self._others(axis) * self._limits))
+            self.ends += [profile[0], profile[-1]]
+            chosen = {id(p): p for p in (*_promising(profile, axis.slot), max(profile, key=height))}
+            self.peaks = distinct([*self.peaks, *map(self._polish, chosen.values())])
+
+    def _polish(self, start: np.ndarray | Point) -> Point:
+        return self.climber.climb(start, limit=_PATIENCE)
+
+    def _seed(self, axis: Axis, z: np.ndarray) -> Point:
         z = z.copy()
-        z[axis.slot] = axis.grid[np.argmin(np.abs(axis.grid - z[axis.slot]))]
-        return self.climber.climb(z, (axis.slot, *hold), _ROUGH, limit=100)
-
-    def _polish(self, profile: list[Point], axis: Axis) -> list[Point]:
-        self.ends += [profile[0], profile[-1]]
-        chosen = [*_promising(profile, axis.slot), max(profile, key=height)]
-        return [self.climber.climb(point) for point in {id(p): p for p in chosen}.values()]
+        z[axis.slot] = axis.nearest(z[axis.slot])
+        return self.climber.climb(z, (axis.slot,), _ROUGH, _PATIENCE)
 
 
-def _spaced(seeds: list[Point]) -> list[Point]:
-    """The seeds, less those that lie on one plateau with another."""
-    return [s for k, s in enumerate(seeds) if k == 0 or seeds[k - 1].value - s.value > 10 * _ROUGH]
+def _level(a: Point, b: Point) -> bool:
+    """Whether two points are as high as each other, as on one plateau."""
+    return abs(a.value - b.value) < 10 * _ROUGH
+
+
+def _contenders(points: Iterable[Point]) -> list[Point]:
+    """The points near the highest, one from each plateau."""
+    ranked = distinct(points)
+    apart = [p for k, p in enumerate(ranked) if k == 0 or not _level(p, ranked[k - 1])]
+    return [p for p in apart if p.value > ranked[0].value - _CONTENDING]

@@ -90,10 +90,21 @@ class Climber:
     def __init__(self, f: Objective, lower: np.ndarray, upper: np.ndarray, dense: int | None = None):
         self.f, self.lower, self.upper = f, lower, upper
         self.dense = f.size if dense is None else dense
-        self._cheap = f.cost * f.size <= _CHEAP and f.size <= 20
+        self.cheap = f.cost * f.size <= _CHEAP and f.size <= 20
 
     def at(self, z: np.ndarray) -> Point:
         return evaluate(self.f, np.minimum(np.maximum(z, self.lower), self.upper))
+
+    def pinned(self, slot: int, value: float) -> Climber:
+        """A climber in the slice of the box where one coordinate has this value."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[slot] = upper[slot] = value
+        return Climber(self.f, lower, upper, self.dense)
+
+    def widened(self, points: np.ndarray) -> Climber:
+        """A climber whose box also holds these points."""
+        lower, upper = np.fmin.reduce([self.lower, *points]), np.fmax.reduce([self.upper, *points])
+        return Climber(self.f, lower, upper, self.dense)
 
     def movable(self, point: Point, hold: tuple[int, ...] = ()) -> np.ndarray:
         """The coordinates that are neither held nor pressed against the box."""
@@ -119,7 +130,7 @@ class Climber:
         if self.dense < self.f.size:
             return self._climb_many(point, hold)
         matrix, radius, stale = point.curvature, 2.0, 1
-        renew = matrix is None or self._cheap
+        renew = matrix is None or self.cheap
         for _ in range(limit):
             if renew or matrix is None:
                 matrix, stale = curvature(self.f, point.z, matrix), 0
@@ -154,7 +165,7 @@ class Climber:
                 radius = max(radius, 2.5 * longest)
             elif achieved < 0.1 * expected:
                 radius = longest / 2
-            renew = self._cheap or achieved < 0.3 * expected - noise or stale > 4 + len(z)
+            renew = self.cheap or achieved < 0.3 * expected - noise or stale > 4 + len(z)
             if not renew:
                 matrix, stale = (_bfgs(matrix, trial.z - point.z, point.gradient - trial.gradient), stale + 1)
             point = trial

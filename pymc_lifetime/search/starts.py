@@ -24,11 +24,16 @@ class Axis:
     parameter: str
     slot: int
     grid: np.ndarray
+    #: The places at which the family is a smaller one.
+    reduces_at: tuple[float, ...] = ()
 
     @property
     def core(self) -> tuple[float, float]:
         """The middle of the grid, where the likelihood has not yet levelled off."""
         return self.grid[len(self.grid) // 4], self.grid[3 * len(self.grid) // 4]
+
+    def nearest(self, value: float) -> float:
+        return float(self.grid[np.argmin(np.abs(self.grid - np.clip(value, *self.grid[[0, -1]])))])
 
 
 def axes(coordinates: Coordinates) -> list[Axis]:
@@ -39,18 +44,24 @@ def axes(coordinates: Coordinates) -> list[Axis]:
         if position not in coordinates.slot or name in coordinates.anchored:
             continue
         if name == "lam" and coordinates.has_gap:
-            grid = _GAPS
+            grid, reduces_at = _GAPS, [math.inf]
         elif domain.grid:
             grid = np.array([coordinates.to_own(position, value) for value in domain.grid])
+            reduces_at = [coordinates.to_own(position, value) for value in domain.reduces_at]
         else:
             continue
         slot = coordinates.slot[position]
-        ends = [end for end in (coordinates.lower[slot], coordinates.upper[slot]) if np.isfinite(end)]
-        inside = grid[(grid > coordinates.lower[slot]) & (grid < coordinates.upper[slot])]
-        if len(inside) < 3 and len(ends) == 2:
-            inside = np.linspace(ends[0], ends[1], 5)
-        found.append(Axis(name, slot, np.unique([*inside, *ends])))
+        grid = _within(grid, coordinates.lower[slot], coordinates.upper[slot])
+        found.append(Axis(name, slot, grid, tuple(reduces_at)))
     return sorted(found, key=lambda axis: axis.parameter != "theta")
+
+
+def _within(grid: np.ndarray, lower: float, upper: float) -> np.ndarray:
+    ends = [end for end in (lower, upper) if np.isfinite(end)]
+    inside = grid[(grid > lower) & (grid < upper)]
+    if len(inside) < 3 and len(ends) == 2:
+        inside = np.linspace(lower, upper, 5)
+    return np.unique([*inside, *ends])
 
 
 def reach(coordinates: Coordinates) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +120,7 @@ def _start(coordinates: Coordinates, shapes: Mapping[str, float]) -> np.ndarray:
         name, sign = baseline.power
         eta[name] = anchors.power_shift(Draws(linked), eta) - sign * math.log(anchors.spread)
         settle(name)
-    level = sum(anchors.levels) / 2
+    level = float(np.exp(anchors.log_levels(Draws(linked), eta)).mean())
     typical = (
         Family(baseline, spec.family.series).law(NumPy, eta).quantile(math.log1p(-level), math.log(level))
     )
