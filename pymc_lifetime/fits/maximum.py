@@ -188,7 +188,7 @@ class MLE(Fit):
         return hypotheses.wald(self._spec, self._estimate, self._linked_slopes(), null)
 
     def score_test(self, null: Mapping[str, float]) -> HypothesisTest:
-        """Rao's score test, with the information estimated from the units' own scores."""
+        """Rao's score test, with the information that the null expects from the time at risk."""
         return hypotheses.score(self._spec, null)
 
     def goodness_of_fit(self) -> pd.Series:

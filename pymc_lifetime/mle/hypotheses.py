@@ -14,6 +14,7 @@ from ..errors import NoEstimateError
 from ..families.arrays import NumPy
 from ..likelihood.specification import Specification, read_fixed
 from .estimate import Estimate, estimate, prepare
+from .information import expected_information
 
 
 @dataclass(frozen=True)
@@ -126,25 +127,22 @@ def wald(
 
 @np.errstate(all="ignore")
 def score(spec: Specification, null: Mapping[str, float]) -> HypothesisTest:
-    """The observed information would not do: at theta = 0 it is often not positive definite."""
     values, inward = _read(spec, null)
     reduced = _restricted(spec, values)
     if reduced.status != "converged":
         raise NoEstimateError(f"A score test needs an interior maximum under the null. {reduced.message}")
-    coordinates, _ = prepare(spec, tuple(values))
-    z, step = coordinates.contract(reduced.stack[:1]), 1e-5 * min(coordinates.anchors.spread, 1.0)
-    shifted = coordinates.coefficients(z + step * np.vstack([np.eye(z.size), -np.eye(z.size)]))
-    up, down = np.split(spec.log_likelihood(shifted, 0, len(spec.observations)), 2)
-    scores, root = ((up - down) / (2 * step)).T, np.sqrt(spec.weight)
-    if np.linalg.svd(scores * root[:, None], compute_uv=False)[-1] < 1e-6 * np.linalg.norm(root):
+    coordinates, climber = prepare(spec, tuple(values))
+    z = coordinates.contract(reduced.stack[:1])[0]
+    gradient, information = climber.f(z[None])[1][0], expected_information(coordinates, z)
+    if not np.linalg.eigvalsh(np.nan_to_num(information))[0] > 1e-12 * spec.observations.failures:
         raise NoEstimateError("The score carries no information at this null value. Use lr_test().")
 
-    def regress(columns: list[int]) -> tuple[float, np.ndarray]:
-        step = np.linalg.lstsq(scores[:, columns] * root[:, None], root)[0]
-        return float(spec.weight @ scores[:, columns] @ step), step
+    def newton(slots: list[int]) -> tuple[float, np.ndarray]:
+        step = np.linalg.solve(information[np.ix_(slots, slots)], gradient[slots])
+        return float(gradient[slots] @ step), step
 
-    statistic, direction = regress(list(range(z.size)))
+    statistic, direction = newton(list(range(z.size)))
     outward = [coordinates.slot[k] for k, side in inward.items() if side * direction[coordinates.slot[k]] < 0]
     if outward:  # a step out of bounds is no evidence against the null
-        statistic = regress([k for k in range(z.size) if k not in outward])[0] * (len(values) > 1)
+        statistic = newton([k for k in range(z.size) if k not in outward])[0] * (len(values) > 1)
     return _outcome(statistic, len(values), len(inward))
