@@ -29,6 +29,7 @@ nav:
   - How to:
       - censoring.md
       - regression.md
+      - few_failures.md
       - priors.md
       - modes.md
       - predictions.md

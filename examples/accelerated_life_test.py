@@ -27,7 +27,7 @@ figure, axes = plt.subplots(2, 2, figsize=(11, 8), layout="constrained")
 posterior.plot_probability(ax=axes[0, 0])
 posterior.plot_quantiles("temp", values=range(130, 221, 2), ax=axes[0, 1])
 check.plot(axes[1, 0])
-model.mle().plot_profile("theta", ax=axes[1, 1])
+posterior.plot_survival(by="temp", ax=axes[1, 1])
 figure.savefig(output / "motors.png", dpi=90)
 
 # ArviZ pools all rows, and each temperature was stopped at its own time, so show it just one.

@@ -9,12 +9,17 @@ import numpy as np
 import pandas as pd
 
 from . import papers
-from .answers.base import check_level, lives
+from .answers.base import lives
+from .errors import warn
 from .fits.maximum import MLE
-from .fits.posterior import Posterior, quantiles
+from .fits.posterior import Posterior
+from .intervals.credible import quantiles
+from .intervals.question import check_level
 from .likelihood.specification import Specification, read_fixed
 from .likelihood.structure import Rows
+from .mle import estimate
 
+_HIGH = 5.0  # a mode this near the maximum of the log-likelihood is expected to hold draws
 _LIVES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
 
 
@@ -34,7 +39,8 @@ def cross_check(
     Returns:
         The `posterior` median, its interval, the `reference`, the share of draws `below` it, and a
         `verdict`: "agrees" if the reference is within the interval, "differs" if not, "not
-        determined" if the likelihood does not determine it, or "fixed".
+        determined" if the likelihood does not determine it, or "fixed". A mode of the likelihood that
+        holds no draws gets a further line, with the verdict "no draws", and a warning.
     """
     if not isinstance(posterior, Posterior):
         raise TypeError("cross_check takes the result of Model.sample() first.")
@@ -48,6 +54,10 @@ def cross_check(
         ages = lives(spec, coefficients, rows).ppf(np.array([*_LIVES.values()])[:, None])[0]
         return pd.concat([spec.report(coefficients), pd.DataFrame(ages.T, columns=list(_LIVES))], axis=1)
 
+    if reference is None:
+        reference = MLE(posterior.model, estimate(spec))
+        if reference.message:
+            warn(reference.message)
     linked, loose, note = _read_reference(posterior, reference)
     draws = table(posterior._flat)
     values = table(np.nan_to_num(linked)[None]).iloc[0].to_numpy().copy()
@@ -74,8 +84,39 @@ def cross_check(
         },
         draws.columns,
     )
+    found = found if loose.any() else found[~missing]
+    if isinstance(reference, MLE):
+        found = _with_empty_modes(found, draws, reference)
     found.attrs["reference"] = note
-    return found if loose.any() else found[~missing]
+    return found
+
+
+def _with_empty_modes(table: pd.DataFrame, draws: pd.DataFrame, mle: MLE) -> pd.DataFrame:
+    """Add a line for each of several high modes that the draws nearest to it do not surround."""
+    modes = mle.modes[mle.modes["loglik"] > mle.loglik - _HIGH]
+    if len(modes) < 2:
+        return table
+    coordinates = mle._region.coordinates
+    scanned = [coordinates.free[axis.slot] for axis in mle._region.axes]
+    names = [mle._names[position] for position in scanned or coordinates.free]
+    places, values = modes[names].to_numpy(), draws[names].to_numpy()
+    nearest = (
+        np.abs((values[:, None] - places) / (np.ptp(places, axis=0) + values.std(axis=0)))
+        .sum(axis=2)
+        .argmin(axis=1)
+    )
+    for k, place in enumerate(places):
+        own = values[nearest == k]
+        outside = (place < own.min(axis=0, initial=np.inf)) | (place > own.max(axis=0, initial=-np.inf))
+        if outside.any():
+            name, value = names[outside.argmax()], place[outside.argmax()]
+            table = table.reindex([*table.index, label := f"{name} in mode {k + 1}"])
+            table.loc[label] = [*table.loc[name].iloc[:3], value, np.mean(draws[name] < value), "no draws"]
+            warn(
+                f"The likelihood has a mode at {name} = {value:.4g} that holds no draws; see the MLE's "
+                "`modes`. Unless priors or bounds exclude it on purpose, widen them."
+            )
+    return table
 
 
 def _at_the_means(spec: Specification) -> Rows:
@@ -90,8 +131,6 @@ def _at_the_means(spec: Specification) -> Rows:
 def _read_reference(posterior: Posterior, reference: Any) -> tuple[np.ndarray, np.ndarray, str]:
     """Coefficients (NaN if not given), which of the named ones are undetermined, and what they are."""
     spec, structure = posterior._spec, posterior._spec.structure
-    if reference is None:
-        reference = posterior.model.mle()
     if isinstance(reference, MLE):
         if reference._spec.family != spec.family or reference._names != structure.names:
             raise ValueError("The MLE is of another family or formula than the posterior.")

@@ -186,15 +186,21 @@ def test_the_check_and_residuals_respect_entry():
     assert stats.kstest(fit.residuals().values, "norm").pvalue > 0.01
 
 
+def overlapping_windows(seed):
+    """Each unit is inspected three times, half a unit of time apart, from a first time of its own."""
+    rng = np.random.default_rng(seed)
+    life, first = rng.weibull(2, 60), rng.uniform(0, 0.4, 60)
+    passed = np.minimum(np.floor((life - first) / 0.5), 2)
+    low = first + 0.5 * passed
+    return pd.DataFrame({"time": low.clip(0), "upper": np.where(passed == 2, np.inf, low + 0.5)})
+
+
 def test_turnbull():
     cracks = dataset("cracks")
     fit = lt.Model("time ~ 1", cracks, "weibull", upper="upper", weights="count").mle()
     np.testing.assert_allclose(fit.observed_survival().survival, 1 - cracks["count"].cumsum()[:8] / 167)
     assert fit.predictive_check(random_seed=0).estimator == "Turnbull"
-    rng = np.random.default_rng(0)
-    life, low = rng.weibull(2, 60), rng.uniform(0, 0.4, 60)
-    low += 0.5 * np.floor((life - low) / 0.5)
-    data = pd.DataFrame({"time": low.clip(0), "upper": np.where(low > 1, np.inf, low + 0.5)})
+    data = overlapping_windows(0)
     overlapping = lt.Model("time ~ 1", data, "weibull", upper="upper").mle()
     curve = overlapping.observed_survival()
     # At the nonparametric maximum, no point could raise the likelihood by taking more mass.
@@ -203,7 +209,12 @@ def test_turnbull():
     )
     gains = (inside / (inside @ -np.diff([1, *curve.survival, 0]))[:, None]).mean(axis=0)
     assert gains.max() == pytest.approx(1, abs=1e-3)
-    assert overlapping.predictive_check(replicates=100, random_seed=0).passed
+
+
+def test_the_check_keeps_its_level_on_overlapping_windows():
+    fits = [lt.Model("time ~ 1", overlapping_windows(k), "weibull", upper="upper").mle() for k in range(8)]
+    rejected = sum(not fit.predictive_check(replicates=60, random_seed=0).passed for fit in fits)
+    assert rejected <= stats.binom(8, 0.05).ppf(0.99)
 
 
 def test_residuals():

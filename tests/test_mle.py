@@ -12,6 +12,8 @@ from test_families import SHAPES, THETAS
 
 import pymc_lifetime as lt
 
+pytestmark = pytest.mark.filterwarnings("ignore:Too few failures")
+
 ROLES = {
     "motors": {"event": "event"},
     "fans": {"event": "event"},
@@ -31,7 +33,7 @@ def test_survreg(row):
     np.testing.assert_allclose(mle.params[:count], row["coef"], rtol=1e-6)
     np.testing.assert_allclose(mle.se[:count], row["coef_se"], rtol=1e-5)
     assert mle.params.get("sigma", 1 / mle.params.iloc[-1]) == pytest.approx(row["sigma"], rel=1e-6)
-    b10 = mle.quantile(0.1, se=True).iloc[0]
+    b10 = mle.quantile(0.1, se=True, interval="wald").iloc[0]
     assert (b10.estimate, b10.se) == pytest.approx((row["b10_first_row"], row["b10_se"]), rel=1e-5)
     assert np.log(b10.upper / b10.lower) == pytest.approx(2 * 1.959964 * b10.se / b10.estimate, rel=1e-5)
 
@@ -117,9 +119,13 @@ def test_a_level_without_failures_is_named_and_the_others_still_predict():
     with pytest.warns(lt.LifetimeWarning, match=r"level 150 of 'temp'.*C\(temp\)\[T.170\]"):
         mle = fit(dataset("motors"), formula="time ~ C(temp)", event="event")
     rest = fit(dataset("motors").query("temp > 150"), formula="time ~ C(temp)", event="event")
-    b10 = mle.quantile(0.1, {"temp": [170, 150]})
-    np.testing.assert_allclose(b10.iloc[0], rest.quantile(0.1, {"temp": 170}).iloc[0], rtol=1e-4)
+    for kind in ("likelihood", "wald"):
+        b10, alone = (
+            f.quantile(0.1, {"temp": [170, t]}, interval=kind) for f, t in ((mle, 150), (rest, 170))
+        )
+        np.testing.assert_allclose(b10.iloc[0], alone.iloc[0], rtol=1e-4)
     assert b10.iloc[1][["lower", "upper"]].isna().all()
+    assert 0 < mle.quantile(0.1, {"temp": 150}).lower[0] < mle.quantile(0.1, {"temp": 150}).upper[0] == np.inf
     assert mle.se["alpha"] == pytest.approx(rest.se["alpha"], rel=1e-4)
 
 
@@ -145,7 +151,7 @@ def test_burr_runs_to_the_weibull_and_predicts_like_it():
         burr = fit(dataset("devices"), "burr", event="event")
     weibull = fit(dataset("devices"), event="event")
     assert burr.se.isna().tolist() == [True, False, True]
-    np.testing.assert_allclose(burr.survival([10, 300]), weibull.survival([10, 300]), rtol=1e-5)
+    np.testing.assert_allclose(*(f.survival([10, 300], interval="wald") for f in (burr, weibull)), rtol=1e-5)
     assert burr.summary().profile_upper["k"] == np.inf
 
 

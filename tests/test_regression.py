@@ -59,14 +59,16 @@ def test_life_stress_terms():
     gap = 11605 * (1 / 403.15 - 1 / 493.15)
     expected = np.exp(gap * (0.8379042676 + np.array([0, -1, 1]) * 1.959964 * 0.05999535215))
     np.testing.assert_allclose(
-        fit.acceleration_factor({"temp": 130}, {"temp": 220}).iloc[0, 1:], expected, rtol=1e-5
+        fit.acceleration_factor({"temp": 130}, {"temp": 220}, interval="wald").iloc[0, 1:],
+        expected,
+        rtol=1e-5,
     )
     power, log = (
         lt.Model(f"time ~ {term}(temp)", motors, "weibull", "event").mle()
         for term in ("inverse_power", "log")
     )
     assert power.params.iloc[1] == pytest.approx(-log.params.iloc[1])
-    with pytest.raises(ValueError, match="no single factor"):
+    with quietly(), pytest.raises(ValueError, match="no single factor"):
         lt.Model(
             "time ~ temp", motors, "weibull", "event", formulas={"alpha": "~ temp"}
         ).mle().acceleration_factor({"temp": 130}, {"temp": 220})

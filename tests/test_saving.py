@@ -78,7 +78,8 @@ def test_version_1_files_still_open(name):
     expected = json.loads((FIXTURES / "v1_expected.json").read_text())[name]
     fit = lt.load(FIXTURES / f"{name}.nc")
     pd.testing.assert_series_equal(fit.params, pd.Series(expected["params"]), check_names=False, rtol=1e-12)
-    np.testing.assert_allclose(fit.quantile(0.1, expected["newdata"]), expected["b10"], rtol=1e-8)
+    b10 = fit.quantile(0.1, expected["newdata"], interval="wald" if isinstance(fit, lt.MLE) else None)
+    np.testing.assert_allclose(b10, expected["b10"], rtol=1e-8)
 
 
 def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):

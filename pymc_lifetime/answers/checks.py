@@ -13,7 +13,8 @@ from scipy import special
 from ..errors import DataError
 from ..families import elementary as el
 from ..families.arrays import NumPy
-from .base import check_level, chunks, log_survival
+from ..intervals.question import check_level, chunks
+from .base import log_survival
 from .nonparametric import Curve, survival_curve
 from .predictions import Predictions
 from .replicate import Recorder

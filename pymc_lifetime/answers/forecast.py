@@ -12,8 +12,9 @@ import pandas as pd
 from ..data.status import read_status
 from ..data.table import as_table, get_column, listing, read_numbers, refuse
 from ..errors import DataError, NoEstimateError
+from ..intervals.question import Level, chunks
 from ..likelihood.structure import Rows
-from .base import check_level, chunks, log_survival
+from .base import log_survival
 from .predictions import Predictions, Quantity
 
 _DRAWS = 4000
@@ -26,7 +27,7 @@ class Forecast:
 
     Attributes:
         mean: The expected number of failures.
-        lower: The lower end of the central prediction interval at `level`.
+        lower: The lower end of the prediction interval at `level`.
         upper: Its upper end.
         draws: Simulated numbers of failures.
         by_row: The expected number of failures in each row of the fleet.
@@ -77,6 +78,7 @@ class Forecasts(Predictions):
         age: str | None = None,
         weights: str | None = None,
         random_seed: Any = None,
+        side: str = "both",
     ) -> Forecast:
         """The number of failures among units in service, as each ages by a further `horizon`.
 
@@ -89,8 +91,9 @@ class Forecasts(Predictions):
             age: The column of ages. By default "age", or else the model's time column.
             weights: The column that counts the units in each row. By default the model's.
             random_seed: A seed or generator.
+            side: "lower" or "upper" for a one-sided bound. The other limit is then all units, or none.
         """
-        check_level(level)
+        wanted = Level(level, side)
         (ahead, *more) = self._times(horizon, "horizon")
         if more:
             raise ValueError("A forecast takes one horizon.")
@@ -102,7 +105,7 @@ class Forecasts(Predictions):
         rng = np.random.default_rng(random_seed)
         coefficients = self._plausible(_DRAWS, rng)
         first, inverse = rows.distinct(ages)
-        if self._has_ridge():
+        if self._is_open():
             self._require_determined(rows[first], ages[first], ahead, first)
         pooled = np.bincount(inverse, counts).astype(np.int64)
         draws, risk = np.zeros(len(coefficients), dtype=np.int64), np.empty(len(first))
@@ -112,7 +115,8 @@ class Forecasts(Predictions):
             chance = -np.expm1(log_survival(life, now + ahead, now)[:, 0])
             draws += rng.binomial(pooled[part, None], chance).sum(axis=0)
             risk[part] = chance.mean(axis=1)
-        lower, upper = np.quantile(draws, [0.5 - level / 2, 0.5 + level / 2], method="inverted_cdf")
+        lower, upper = np.quantile(draws, [wanted.tail, 1 - wanted.tail], method="inverted_cdf")
+        lower, upper = wanted.limits(lower, upper, 0, counts.sum())
         return Forecast(
             float(ahead),
             int(counts.sum()),
@@ -126,7 +130,7 @@ class Forecasts(Predictions):
 
     def _require_determined(self, rows: Rows, ages: np.ndarray, ahead: float, places: np.ndarray) -> None:
         risk = Quantity("risk", "time", lambda life, t, age: 0.0 - log_survival(life, age + t, age))
-        limits = self._evaluate(risk, np.array([ahead]), rows, ages, 0.95)[1, :, 0]
+        limits = self._evaluate(risk, np.array([ahead]), rows, ages, 0.025, "wald").lower[:, 0]
         if np.isnan(limits).any():
             raise NoEstimateError(
                 f"The data do not determine the risk in rows {listing(np.sort(places[np.isnan(limits)]))} of "

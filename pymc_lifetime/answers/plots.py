@@ -12,7 +12,8 @@ from ..data.design import NEW_GROUP
 from ..data.observations import Observations
 from ..data.table import as_table, listing
 from ..errors import DataError
-from .base import check_level, chunks, log_survival
+from ..intervals.question import Level, chunks
+from .base import log_survival
 from .checks import Checks
 from .nonparametric import survival_curve
 from .predictions import CUMHAZARD, HAZARD, QUANTILE, Quantity
@@ -35,13 +36,14 @@ class Plots(Checks):
         *,
         by: str | None = None,
         level: float = 0.95,
+        interval: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Survival with bands, over the observed curve of the rows that have the same covariates."""
         from .drawing import axes, band, legend
 
         ax, grid = axes(ax, self._spec.time_label, "Survival"), self._grid(times, start=0.0)
-        for label, (hazard, low, high), seen in self._curves(CUMHAZARD, grid, newdata, by, level):
+        for label, (hazard, low, high), seen in self._curves(CUMHAZARD, grid, newdata, by, level, interval):
             colour = band(ax, grid, np.exp(-hazard), np.exp(-high), np.exp(-low), label)
             if seen is not None:
                 curve, last = (
@@ -65,13 +67,14 @@ class Plots(Checks):
         *,
         by: str | None = None,
         level: float = 0.95,
+        interval: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """The hazard with bands, on a log axis if the curves lie far apart."""
         from .drawing import axes, band, legend
 
         ax, grid = axes(ax, self._spec.time_label, "Hazard"), self._grid(times)
-        curves = list(self._curves(HAZARD, grid, newdata, by, level))
+        curves = list(self._curves(HAZARD, grid, newdata, by, level, interval))
         for label, values, _ in curves:
             band(ax, grid, *values, label)  # type: ignore[call-arg]
         middles = np.array([np.median(values[0]) for _, values, _ in curves])
@@ -91,6 +94,7 @@ class Plots(Checks):
         *,
         by: str | None = None,
         level: float = 0.95,
+        interval: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Weibull probability paper, on which a Weibull is a straight line."""
@@ -100,7 +104,7 @@ class Plots(Checks):
         first = seen.upper[seen.failed & seen.informative].min(initial=self._last_time)
         grid = np.geomspace(first / 2, 1.5 * self._last_time, 120) if times is None else self._grid(times)
         least = min(0.01, 0.2 / seen.units)
-        for label, values, part in self._curves(CUMHAZARD, grid, newdata, by, level):
+        for label, values, part in self._curves(CUMHAZARD, grid, newdata, by, level, interval):
             colour = band(ax, grid, *-np.expm1(-np.clip(values, 1e-30, 30)), label)  # type: ignore[call-arg]
             if part is not None:
                 curve = survival_curve(part)
@@ -141,12 +145,12 @@ class Plots(Checks):
         values: Any = None,
         *,
         level: float = 0.95,
+        interval: str | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Quantiles of life against a numeric covariate, over the data; the others are held typical."""
         from .drawing import axes, band, legend
 
-        check_level(level)
         column = self._covariate(covariate)
         if column.dtype == "category":
             raise DataError(f"{covariate!r} is a factor. Use plot_survival(by={covariate!r}).")
@@ -161,7 +165,7 @@ class Plots(Checks):
             np.ravel(p),
         )
         rows, ages = self._rows_and_ages(self._typical_rows(covariate, x), 0)
-        found = self._evaluate(QUANTILE, fractions, rows, ages, level)
+        found = np.array(self._evaluate(QUANTILE, fractions, rows, ages, Level(level).tail, interval))
         finite = found[:3][np.isfinite(found[:3]) & (found[:3] > 0)]
         top = 2 * max(finite.max(initial=0), self._last_time)
         for k, fraction in enumerate(fractions):
@@ -261,10 +265,15 @@ class Plots(Checks):
         return as_table({**groups, **typical, varied: values})
 
     def _curves(
-        self, quantity: Quantity, grid: np.ndarray, newdata: Any, by: str | None, level: float
+        self,
+        quantity: Quantity,
+        grid: np.ndarray,
+        newdata: Any,
+        by: str | None,
+        level: float,
+        interval: str | None,
     ) -> Iterator[tuple[str, np.ndarray, Observations | None]]:
         """For each curve: its label, its estimate and limits, and the observations that belong to it."""
-        check_level(level)
         structure = self._spec.structure
         by = by or next((name for design in structure.designs for name in design.covariates), None)
         if newdata is not None:
@@ -279,7 +288,7 @@ class Plots(Checks):
         else:
             table, shown = pd.DataFrame(index=[0]), []
         rows, ages = self._rows_and_ages(table, 0)
-        found = self._evaluate(quantity, grid, rows, ages, level)
+        found = np.array(self._evaluate(quantity, grid, rows, ages, Level(level).tail, interval))
         for k in range(rows.count):
             same = self._spec.observations.informative.copy()
             for design, matrix in rows.matrices.items():

@@ -13,8 +13,10 @@ from ..data.design import NEW_GROUP
 from ..data.table import as_table, get_column, read_ages
 from ..errors import DataError, warn
 from ..families import Distribution
+from ..intervals.credible import Credible
+from ..intervals.question import Level, Question, Range, Summary
 from ..likelihood.structure import Rows
-from .base import Answers, Range, check_level, chunks, log_survival
+from .base import Answers, log_survival
 
 _NODES = 40  # a quadrature costs about this many evaluations at once
 
@@ -30,6 +32,16 @@ class Quantity:
     cost: int = 1
     #: Whether an infinite value calls for a warning.
     is_life: bool = False
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options that all predictions share."""
+
+    level: Level
+    interval: str | None = None
+    se: bool = False
+    draws: bool = False
 
 
 def _remaining(life: Distribution, _: Any, age: Any) -> np.ndarray:
@@ -49,7 +61,12 @@ def _after(_: Any, age: Any) -> Range:
 
 
 CUMHAZARD = Quantity("cumulative hazard", "time", lambda life, t, age: 0.0 - log_survival(life, t, age))
-SURVIVAL = Quantity("survival", "time", lambda life, t, age: np.exp(log_survival(life, t, age, loose=True)))
+SURVIVAL = Quantity(
+    "survival",
+    "time",
+    lambda life, t, age: np.exp(log_survival(life, t, age, loose=True)),
+    lambda *_: Range(0.0, 1.0),
+)
 HAZARD = Quantity("hazard", "time", lambda life, t, age: np.where(t < age, 0.0, life.hazard(t)))
 QUANTILE = Quantity("quantile", "p", _quantile, _after, is_life=True)
 MEAN = Quantity("mean life", None, lambda life, _, age: age + _remaining(life, _, age), _after, _NODES, True)
@@ -69,9 +86,17 @@ class Predictions(Answers):
         *,
         se: bool = False,
         draws: bool = False,
+        side: str = "both",
+        interval: str | None = None,
     ) -> Any:
         """The probability of surviving beyond each time."""
-        return self._predict(SURVIVAL, self._times(times, "times"), newdata, age, level, se, draws)
+        return self._predict(
+            SURVIVAL,
+            self._times(times, "times"),
+            newdata,
+            age,
+            Request(Level(level, side), interval, se, draws),
+        )
 
     def cumhazard(
         self,
@@ -82,9 +107,17 @@ class Predictions(Answers):
         *,
         se: bool = False,
         draws: bool = False,
+        side: str = "both",
+        interval: str | None = None,
     ) -> Any:
         """The hazard accumulated from `age` to each time."""
-        return self._predict(CUMHAZARD, self._times(times, "times"), newdata, age, level, se, draws)
+        return self._predict(
+            CUMHAZARD,
+            self._times(times, "times"),
+            newdata,
+            age,
+            Request(Level(level, side), interval, se, draws),
+        )
 
     def hazard(
         self,
@@ -95,11 +128,13 @@ class Predictions(Answers):
         *,
         se: bool = False,
         draws: bool = False,
+        side: str = "both",
+        interval: str | None = None,
     ) -> Any:
         """The failure rate at each time; 0 before `age`."""
         if np.isinf(times := self._times(times, "times")).any():
             raise DataError("A hazard needs finite times.")
-        return self._predict(HAZARD, times, newdata, age, level, se, draws)
+        return self._predict(HAZARD, times, newdata, age, Request(Level(level, side), interval, se, draws))
 
     def quantile(
         self,
@@ -110,18 +145,32 @@ class Predictions(Answers):
         *,
         se: bool = False,
         draws: bool = False,
+        side: str = "both",
+        interval: str | None = None,
     ) -> Any:
         """The age by which a fraction `p` has failed: `quantile(0.1)` is the B10 life."""
         fractions = np.ravel(np.asarray(p, dtype=float))
         if not len(fractions) or not np.all((fractions >= 0) & (fractions <= 1)):
             raise ValueError(f"`p` is a fraction failed, between 0 and 1, such as 0.1 for B10; got {p}.")
-        return self._predict(QUANTILE, fractions, newdata, age, level, se, draws)
+        return self._predict(
+            QUANTILE, fractions, newdata, age, Request(Level(level, side), interval, se, draws)
+        )
 
     def mean(
-        self, newdata: Any = None, age: Any = 0, level: float = 0.95, *, se: bool = False, draws: bool = False
+        self,
+        newdata: Any = None,
+        age: Any = 0,
+        level: float = 0.95,
+        *,
+        se: bool = False,
+        draws: bool = False,
+        side: str = "both",
+        interval: str | None = None,
     ) -> Any:
         """The mean age at failure. `share_infinite` is the share of draws that have no mean."""
-        return self._predict(MEAN, np.zeros(1), newdata, age, level, se, draws)
+        return self._predict(
+            MEAN, np.zeros(1), newdata, age, Request(Level(level, side), interval, se, draws)
+        )
 
     def rmst(
         self,
@@ -132,17 +181,41 @@ class Predictions(Answers):
         *,
         se: bool = False,
         draws: bool = False,
+        side: str = "both",
+        interval: str | None = None,
     ) -> Any:
         """The restricted mean: the mean of the age at failure or `horizon`, whichever comes first."""
-        return self._predict(RMST, self._times(horizon, "horizon"), newdata, age, level, se, draws)
+        return self._predict(
+            RMST,
+            self._times(horizon, "horizon"),
+            newdata,
+            age,
+            Request(Level(level, side), interval, se, draws),
+        )
 
     def remaining_life(
-        self, age: Any, newdata: Any = None, level: float = 0.95, *, se: bool = False, draws: bool = False
+        self,
+        age: Any,
+        newdata: Any = None,
+        level: float = 0.95,
+        *,
+        se: bool = False,
+        draws: bool = False,
+        side: str = "both",
+        interval: str | None = None,
     ) -> Any:
         """The mean life left at each age, or at each row's own if `age` names a column."""
         if not isinstance(age, str):
-            return self._predict(REMAINING, self._times(age, "age"), newdata, 0, level, se, draws)
-        found = self._predict(REMAINING, np.zeros(1), newdata, age, level, se, draws)
+            return self._predict(
+                REMAINING,
+                self._times(age, "age"),
+                newdata,
+                0,
+                Request(Level(level, side), interval, se, draws),
+            )
+        found = self._predict(
+            REMAINING, np.zeros(1), newdata, age, Request(Level(level, side), interval, se, draws)
+        )
         return (
             found.squeeze("age", drop=True)
             if draws
@@ -158,6 +231,8 @@ class Predictions(Answers):
         *,
         se: bool = False,
         draws: bool = False,
+        side: str = "both",
+        interval: str | None = None,
     ) -> Any:
         """A compound's mean number of components in a unit that `failed` at, or survived to, a time."""
         count = Quantity(
@@ -166,10 +241,20 @@ class Predictions(Answers):
             lambda life, t, _: life.expected_components(t, failed),
             lambda *_: Range(1.0),
         )
-        return self._predict(count, self._times(times, "times"), newdata, 0, level, se, draws)
+        return self._predict(
+            count, self._times(times, "times"), newdata, 0, Request(Level(level, side), interval, se, draws)
+        )
 
     def component_pmf(
-        self, n: Any, time: Any = 0, newdata: Any = None, failed: bool = False, level: float = 0.95
+        self,
+        n: Any,
+        time: Any = 0,
+        newdata: Any = None,
+        failed: bool = False,
+        level: float = 0.95,
+        *,
+        side: str = "both",
+        interval: str | None = None,
     ) -> pd.DataFrame:
         """For a compound, the probability of `n` components; see `expected_components`."""
         chance = Quantity(
@@ -178,13 +263,20 @@ class Predictions(Answers):
             lambda life, k, age: life.component_pmf(k, age, failed),
             lambda *_: Range(0.0, 1.0),
         )
-        return self._predict(chance, np.ravel(n), newdata, time, level, False, False)
+        return self._predict(chance, np.ravel(n), newdata, time, Request(Level(level, side), interval))
 
     @np.errstate(all="ignore")
-    def acceleration_factor(self, use: Any, test: Any, level: float = 0.95) -> pd.DataFrame:
+    def acceleration_factor(
+        self,
+        use: Any,
+        test: Any,
+        level: float = 0.95,
+        *,
+        side: str = "both",
+        interval: str | None = None,
+    ) -> pd.DataFrame:
         """How many times longer units last under `use` conditions than under each row of `test`."""
-        check_level(level)
-        structure, stack = self._spec.structure, self._stack(level)
+        structure, wanted, rule = self._spec.structure, Level(level, side), self._rule(interval)
         tables = as_table(use, "use"), as_table(test, "test")
         if len(tables[0]) not in (1, len(tables[1])) and len(tables[1]) != 1:
             raise DataError("`use` needs one row, or as many as `test`.")
@@ -194,24 +286,27 @@ class Predictions(Answers):
         missing = [
             name for g in structure.groupings for name in g.covariates if all(name not in t for t in tables)
         ]
-        ends = [
-            self._lives(stack, structure.encode(t.assign(**dict.fromkeys(missing, NEW_GROUP))))._eta
-            for t in tables
-        ]
-        if differing := [
-            k for k in structure.family.parameters[1:] if not np.allclose(ends[0][k], ends[1][k], rtol=1e-12)
-        ]:
-            raise ValueError(
-                f"{differing[0]} differs between the conditions, so no single factor relates their "
-                "lifetimes. Compare quantile() at the fraction that matters."
-            )
-        found = self._interval(np.exp(ends[0]["lam"] - ends[1]["lam"])[:, 0], level, Range())
-        return pd.DataFrame(
-            {
-                "row": np.arange(found.shape[1]),
-                **dict(zip(("estimate", "lower", "upper"), found, strict=False)),
-            }
+        count = max(map(len, tables))
+        ends = [structure.encode(t.assign(**dict.fromkeys(missing, NEW_GROUP))) for t in tables]
+        ends = [rows[np.arange(count) % rows.count] for rows in ends]
+
+        def ratio(coefficients: np.ndarray, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+            use, test = (self._lives(coefficients, end[rows])._eta for end in ends)
+            for name in structure.family.parameters[1:]:
+                if not np.allclose(use[name], test[name], rtol=1e-12, equal_nan=True):
+                    raise ValueError(
+                        f"{name} differs between the conditions, so no single factor relates their "
+                        "lifetimes. Compare quantile() at the fraction that matters."
+                    )
+            return lambda _: np.exp(use["lam"] - test["lam"])
+
+        found = rule.summarise(Question((count, 1), ratio), wanted.tail)
+        lower, upper = wanted.limits(found.lower[:, 0], found.upper[:, 0], 0.0, np.inf)
+        table = pd.DataFrame(
+            {"row": np.arange(count), "estimate": found.estimate[:, 0], "lower": lower, "upper": upper}
         )
+        table.attrs["interval"] = rule.name
+        return table
 
     def _times(self, values: Any, name: str) -> np.ndarray:
         return read_ages(values, name, self._spec.observations.unit)
@@ -238,35 +333,57 @@ class Predictions(Answers):
             )
         return rows, np.broadcast_to(ages, rows.count)
 
+    @np.errstate(all="ignore")
     def _predict(
-        self,
-        quantity: Quantity,
-        points: np.ndarray,
-        newdata: Any,
-        age: Any,
-        level: float,
-        se: bool,
-        draws: bool,
+        self, quantity: Quantity, points: np.ndarray, newdata: Any, age: Any, request: Request
     ) -> Any:
-        check_level(level)
         rows, ages = self._rows_and_ages(newdata, age)
-        if draws:
-            self._as_draws(np.empty((0, 0, len(self._stack(level)))), "time", points[:0])  # refuses early
-        found = self._evaluate(quantity, points, rows, ages, level, draws)
-        if draws:
-            return self._as_draws(found, quantity.point, points)
+        rule = self._rule(request.interval)
+        if request.draws:
+            return self._at_each_draw(quantity, points, rows, ages)
+        found = self._evaluate(quantity, points, rows, ages, request.level.tail, request.interval)
+        ends = quantity.within(points, ages[:, None]).ends
+        lower, upper = request.level.limits(found.lower, found.upper, *ends)
         table = pd.DataFrame({"row": np.repeat(np.arange(rows.count), len(points))})
         if quantity.point:
             table[quantity.point] = np.tile(points, rows.count)
-        names = ("estimate", "lower", "upper", "se" * se, "share_infinite" * (quantity in (MEAN, REMAINING)))
-        for name, values in zip(names, found, strict=True):
-            if name:
-                table[name] = values.ravel()
-        if quantity.is_life:
-            self._mention_infinite(quantity, found[:, :, points < 1] if quantity is QUANTILE else found)
+        columns = ["estimate", "lower", "upper"] + ["se"] * request.se
+        for name in columns + ["share_infinite"] * (quantity in (MEAN, REMAINING)):
+            table[name] = getattr(found._replace(lower=lower, upper=upper), name).ravel()
+        if quantity.is_life and rule.name != "exact":  # there the fit has said why
+            asked = points < 1 if quantity is QUANTILE else slice(None)
+            unlimited = request.level.side != "lower" and np.isinf(upper[:, asked]).any()
+            self._mention_infinite(quantity, found.share_infinite[:, asked].max(initial=0), bool(unlimited))
+        table.attrs["interval"] = rule.name
         if self._spec.observations.unit:
             table.attrs["time_unit"] = self._spec.observations.unit
         return table
+
+    def _question(self, quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray) -> Question:
+        def for_rows(coefficients: np.ndarray, some: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+            life = self._lives(coefficients, rows[some])
+            return lambda at: quantity.value(life, points[at][..., None], ages[some, None, None])
+
+        def within(some: np.ndarray, at: np.ndarray) -> Range:
+            return quantity.within(points[at][..., None], ages[some, None, None])
+
+        return Question((rows.count, len(points)), for_rows, within, quantity.cost)
+
+    def _at_each_draw(self, quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray) -> Any:
+        import xarray as xr
+
+        (chains, draws, size), (first, inverse) = self._draws().shape, rows.distinct(ages)
+        question = self._question(quantity, points, rows[first], ages[first])
+        flat = self._draws().reshape(-1, size)
+        values = question.tabulate(flat, len(flat), lambda values, _: np.moveaxis(values, -1, 0))[:, inverse]
+        coords = {
+            "chain": range(chains),
+            "draw": range(draws),
+            "row": range(rows.count),
+            quantity.point or "point": points,
+        }
+        found = xr.DataArray(values.reshape(chains, draws, *values.shape[1:]), coords, list(coords))
+        return found if quantity.point else found.squeeze("point", drop=True)
 
     @np.errstate(all="ignore")
     def _evaluate(
@@ -275,37 +392,33 @@ class Predictions(Answers):
         points: np.ndarray,
         rows: Rows,
         ages: np.ndarray,
-        level: float,
-        draws: bool = False,
-    ) -> np.ndarray:
-        """(statistic, row, point), or with `draws` (row, point, draw). Equal rows are done once."""
-        stack = self._stack(level)
+        tail: float,
+        interval: str | None,
+    ) -> Summary:
+        """Equal rows are done once."""
+        rule = self._rule(interval)
+        if quantity is SURVIVAL and not isinstance(rule, Credible):  # its log keeps both tails' digits
+            hazard = self._evaluate(CUMHAZARD, points, rows, ages, tail, interval)
+            estimate, upper, lower = np.exp(-np.array(hazard[:3]))
+            return Summary(estimate, lower, upper, estimate * hazard.se, 0 * estimate)
         first, inverse = rows.distinct(ages)
-        found = np.empty((len(first), len(points), len(stack) if draws else 5))
-        cost = len(stack) * quantity.cost
-        for part in chunks(len(first), cost * len(points)):
-            life, age = self._lives(stack, rows[first[part]]), ages[first[part], None, None]
-            for some in chunks(len(points), cost * len(age)):
-                at = points[some, None]
-                values = np.broadcast_to(quantity.value(life, at, age), (len(age), len(at), len(stack)))
-                if draws:
-                    found[part, some] = values
-                    continue
-                summary = self._interval(values, level, quantity.within(at, age))
-                found[part, some] = np.moveaxis(summary, 0, -1)
-        if draws:
-            return found[inverse]
-        found = np.moveaxis(found[inverse], -1, 0)
-        if quantity is QUANTILE and self._spec.family.cure:  # no upper limit unless that many surely fail
-            surely = self._evaluate(CUMHAZARD, np.array([np.inf]), rows, ages, level)[1]
-            found[2] = np.where(-np.log1p(-points) >= surely, np.inf, found[2])
+        found = rule.summarise(self._question(quantity, points, rows[first], ages[first]), tail)
+        found = Summary(*(values[inverse] for values in found))
+        if quantity is QUANTILE and self._spec.family.cure:
+            # A limit is finite just if so large a fraction fails at the matching limit of that fraction.
+            ever, needed = (
+                self._evaluate(CUMHAZARD, np.array([np.inf]), rows, ages, tail, interval),
+                -np.log1p(-points),
+            )
+            lower = np.where(np.isinf(found.lower) & (needed < ever.upper), ages[:, None], found.lower)
+            found = found._replace(lower=lower, upper=np.where(needed >= ever.lower, np.inf, found.upper))
         return found
 
-    def _mention_infinite(self, quantity: Quantity, found: np.ndarray) -> None:
-        share = found[4].max(initial=0)
-        if not share and not (self._spec.family.cure and np.isinf(found[2]).any()):
+    def _mention_infinite(self, quantity: Quantity, share: float, unlimited: bool) -> None:
+        if not share and not (self._spec.family.cure and unlimited):
             return
-        extent = {0: " within its interval", 1: ""}.get(share, f" in up to {100 * share:.3g}% of the draws")
+        whole = {0.0: " within its interval", 1.0: ""}
+        extent = whole.get(share, f" in up to {100 * share:.3g}% of the draws")
         if self._spec.family.cure:
             cause = "a fraction of the units never fails"
             advice = "Ask for a fraction below the one that fails." if quantity is QUANTILE else "Use rmst()."

@@ -12,9 +12,10 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from .._version import __version__
-from ..answers.base import chunks, lives
+from ..answers.base import lives
 from ..bayes import layout
 from ..families.arrays import NumPy
+from ..intervals.question import chunks
 from ..likelihood.specification import Specification
 
 _SAMPLE = ("chain", "draw")

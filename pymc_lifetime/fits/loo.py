@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from .. import compat
-from ..answers.base import chunks
+from ..intervals.question import chunks
 from ..likelihood.specification import Specification
 
 

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..answers.base import Range, check_level
 from ..answers.checks import normality_statistics
-from ..answers.predictions import CUMHAZARD, SURVIVAL, Quantity
 from ..errors import DataError, NoEstimateError
 from ..families.arrays import NumPy
+from ..intervals import weibayes
+from ..intervals.likelihood_ratio import LikelihoodRatio
+from ..intervals.question import Level, Rule, check_level
+from ..intervals.wald import Wald
 from ..mle import hypotheses
 from ..mle.draws import plausible
-from ..mle.estimate import STEP, Estimate, slopes_and_drift
+from ..mle.estimate import Estimate, slopes_and_drift
 from ..mle.hypotheses import HypothesisTest
 from ..mle.profile import Profile
+from ..mle.region import Region
+from ..mle.verdict import too_few_failures
 from .display import Page, census, headline
 from .fit import Fit
 
@@ -28,6 +33,7 @@ if TYPE_CHECKING:
 
     from ..model import Model
 
+_INTERVALS = ("corrected", "likelihood", "wald")
 _PROFILED = 30  # `summary` leaves profile intervals out of larger models, unless asked
 
 
@@ -43,10 +49,20 @@ class MLE(Fit):
     """
 
     def __init__(self, model: Model, estimate: Estimate) -> None:
-        super().__init__(model, [estimate.message] if estimate.message else [])
+        few = too_few_failures(model._spec) if estimate.exists and estimate.status != "failed" else ""
+        super().__init__(model, [message for message in (estimate.message, few) if message])
         self._estimate = estimate
         self.status, self.message, self.loglik = estimate.status, estimate.message, estimate.loglik
         self.iterations = estimate.iterations
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value for name, value in vars(self).items() if name != "_region"
+        }  # it holds machine code
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region(self._spec, self._estimate)
 
     @property
     def _names(self) -> list[str]:
@@ -115,24 +131,39 @@ class MLE(Fit):
         return self._criterion(2 * math.log(math.log(units)) if units > 1 else math.nan)
 
     @np.errstate(all="ignore")
-    def summary(self, level: float = 0.95, profile: bool | None = None) -> pd.DataFrame:
+    def summary(
+        self, level: float = 0.95, profile: bool | None = None, *, side: str = "both"
+    ) -> pd.DataFrame:
         """Estimates, standard errors, Wald intervals (on the link scale) and profile intervals.
 
         Profile intervals span every value that a likelihood-ratio test accepts, other modes
         included. They are left out with `profile=False`, and by default beyond 30 parameters.
+        Without failures and with only the scale free, both intervals are the exact one.
         """
-        check_level(level)
-        centre = self._estimate.stack[0]
-        margin = special.ndtri(0.5 + level / 2) * np.linalg.norm(self._linked_slopes(), axis=0)
-        columns = {"estimate": centre, "lower": centre - margin, "upper": centre + margin}
+        wanted, columns = Level(level, side), {"estimate": self._estimate.stack[0]}
+        limits = {"": self._wald_limits(wanted.tail)}
         if profile or (profile is None and self.n_params <= _PROFILED):
-            ends = np.array([self._profile_interval(k, level) for k in range(len(centre))])
-            columns |= {"profile_lower": ends[:, 0], "profile_upper": ends[:, 1]}
+            limits["profile_"] = self._profile_limits(wanted.tail)
+        for kind, (lower, upper) in limits.items():
+            columns[f"{kind}lower"], columns[f"{kind}upper"] = wanted.limits(lower, upper, *self._spec.ranges)
         table = self._spec.report(np.array(list(columns.values()))).set_axis(list(columns)).T
         table.insert(1, "se", self.se)
         if "lam" in table.index:
             table.loc["lam", "se"] = table.loc["lam", "estimate"] * self.se.iloc[0]
         return table
+
+    def _wald_limits(self, tail: float) -> np.ndarray:
+        if weibayes.applies(self._spec):
+            exact = weibayes.Weibayes(self._spec)
+            return exact.coefficients(np.array([exact.least_intercept(tail), np.inf]))
+        margin = special.ndtri(1 - tail) * np.linalg.norm(self._linked_slopes(), axis=0)
+        return self._estimate.stack[0] + np.array([-margin, margin])
+
+    def _profile_limits(self, tail: float) -> np.ndarray:
+        if weibayes.applies(self._spec) or tail == 0.5:
+            return self._wald_limits(tail)
+        ends = np.array([self._profile_interval(k, abs(1 - 2 * tail)) for k in range(len(self._names))]).T
+        return ends if tail < 0.5 else ends[::-1]
 
     def _profile_interval(self, position: int, level: float) -> tuple[float, float]:
         if position in self._spec.fixed:
@@ -215,46 +246,28 @@ class MLE(Fit):
             raise NoEstimateError(f"This fit has no estimate to predict from. {self.message}")
         return self._estimate.stack[:1]
 
-    def _stack(self, level: float) -> np.ndarray:
-        """The estimate's stack, then the ends of the confidence region's principal axes."""
-        centre, stack = self._typical(), self._estimate.stack
-        # Under a power link those ends could leave lam without a value.
-        steps = stack[1 : 1 + 2 * self._estimate.rank * (not self._spec.structure.power)] - centre
-        return np.vstack([stack, centre + steps * special.ndtri(0.5 + level / 2) / STEP])
+    def _rule(self, interval: str | None) -> Rule:
+        if interval not in (None, *_INTERVALS):
+            raise ValueError(f"`interval` is one of {', '.join(map(repr, _INTERVALS))}, not {interval!r}.")
+        if weibayes.applies(self._spec):
+            return weibayes.Weibayes(self._spec)
+        self._typical()
+        wald = Wald(self._estimate, may_stray=not self._spec.structure.power)
+        if interval is None:
+            plain = self.status == "unbounded" or not self.n_params or self._region.is_quadratic
+            return wald if plain else LikelihoodRatio(self._region, wald, corrected=True, thorough=False)
+        if interval == "wald" or not self.n_params:
+            return wald
+        if self.status == "unbounded":
+            raise NoEstimateError(f"A likelihood-ratio interval needs a maximum. {self.message}")
+        return LikelihoodRatio(self._region, wald, corrected=interval == "corrected", thorough=True)
 
-    @np.errstate(all="ignore")
-    def _interval(self, values: np.ndarray, level: float, within: Range) -> np.ndarray:
-        count, estimate = len(self._estimate.stack), values[..., :1]
-        free = within.free(values[..., :count])
-        slopes, drifts = slopes_and_drift(np.moveaxis(free, -1, 0), self._estimate.rank)
-        error = np.where(drifts, np.nan, np.linalg.norm(slopes, axis=0))[..., None]
-        margin = special.ndtri(0.5 + level / 2) * error
-        lower, upper = (within.back(free[..., :1] + side * margin) for side in (-1, 1))
-        se = (within.back(free[..., :1] + STEP * error) - within.back(free[..., :1] - STEP * error)) / (
-            2 * STEP
-        )
-        # At the very end of its range a quantity has no slope. There the region's ends give the limits.
-        stuck = ~np.isfinite(free).all(axis=-1, keepdims=True)
-        lower = np.where(stuck, np.fmin.reduce(values, axis=-1, keepdims=True), lower)
-        upper = np.where(stuck, np.fmax.reduce(values, axis=-1, keepdims=True), upper)
-        upper = np.where(np.isinf(values).any(axis=-1, keepdims=True), np.inf, upper)
-        se = np.where(stuck, np.where(lower == upper, 0.0, np.nan), se)
-        return np.array([estimate, lower, upper, se, np.isinf(estimate)])[..., 0]
-
-    @np.errstate(all="ignore")
-    def _evaluate(self, quantity: Quantity, *arguments: Any, **options: Any) -> np.ndarray:
-        """Survival takes its interval from the log of the cumulative hazard."""
-        if quantity is not SURVIVAL:
-            return super()._evaluate(quantity, *arguments, **options)
-        middle, low, high, error, _ = super()._evaluate(CUMHAZARD, *arguments, **options)
-        return np.array([np.exp(-middle), np.exp(-high), np.exp(-low), np.exp(-middle) * error, 0 * error])
-
-    def _has_ridge(self) -> bool:
-        return len(self._estimate.stack) > 1 + 2 * self._estimate.rank
+    def _is_open(self) -> bool:
+        return self.status == "boundary" and self._region.is_open
 
     def _plausible(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        self._typical()
-        return plausible(self._spec, self._estimate, count, rng)
+        estimate = self._typical()
+        return plausible(self._region, count, rng) if self.n_params else np.repeat(estimate, count, axis=0)
 
     def _page(self) -> Page:
         lines = [
@@ -266,7 +279,7 @@ class MLE(Fit):
             notes.append(
                 f"The likelihood has {len(lower)} lower mode{'s' * (len(lower) > 1)}, the best by "
                 f"{self.loglik - lower[0]:.2f}; see `modes`."
-                + " Wald and delta-method intervals ignore it: use profile intervals, or sample()."
+                + " The Wald intervals above ignore it; profile intervals and predictions span it."
                 * bool(self.loglik - lower[0] < 4)
             )
         return Page(f"MLE of {headline(self._spec)}", lines, self.summary(profile=False), notes)

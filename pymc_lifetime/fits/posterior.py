@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from .. import compat
-from ..answers.base import Range, check_level
 from ..bayes.layout import COORDINATES
 from ..bayes.sample import Sample, largest, prepare
 from ..errors import warn
+from ..intervals.credible import Credible, quantiles
+from ..intervals.question import Level, Rule
 from .display import Page, census, headline
 from .fit import Fit
 from .loo import Loo, loo
@@ -22,15 +23,6 @@ if TYPE_CHECKING:
     from ..model import Model
 
 _TYPICAL = 400
-
-
-def quantiles(values: np.ndarray, levels: list[float]) -> np.ndarray:
-    """Quantiles along the last axis. Unlike NumPy's, they stay right among infinite values."""
-    ordered, places = np.sort(values, axis=-1), np.array(levels) * (values.shape[-1] - 1)
-    below, above = (ordered[..., np.floor(places).astype(int)], ordered[..., np.ceil(places).astype(int)])
-    with np.errstate(invalid="ignore"):
-        found = np.where(below == above, below, below + (places % 1) * (above - below))
-    return np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
 
 
 class Posterior(Fit):
@@ -49,15 +41,15 @@ class Posterior(Fit):
         means.update(pd.Series(self._spec.options.fixed, dtype=float))
         return means
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Mean, sd, median, a central credible interval, bulk ESS and R-hat.
+    def summary(self, level: float = 0.95, *, side: str = "both") -> pd.DataFrame:
+        """Mean, sd, median, a credible interval, bulk ESS and R-hat.
 
         With several modes, ESS and R-hat are the worst of the pooled draws and of each mode's own.
         `attrs["modes"]` gives the mass of each in words.
         """
-        check_level(level)
-        draws = self._spec.report(self._flat)
-        lower, median, upper = quantiles(draws.to_numpy().T, [0.5 - level / 2, 0.5, 0.5 + level / 2])
+        wanted, draws = Level(level, side), self._spec.report(self._flat)
+        lower, median, upper = quantiles(draws.to_numpy().T, [wanted.tail, 0.5, 1 - wanted.tail])
+        lower, upper = wanted.limits(lower, upper, *self._spec.report(self._spec.ranges).to_numpy())
         r_hat, ess = np.vstack([self._sample.mixing, self._sample.mixing[:1]])[: draws.shape[1]].T
         columns = {"mean": draws.mean(), "sd": draws.std(), "median": median, "lower": lower, "upper": upper}
         table = pd.DataFrame({**columns, "ess_bulk": ess.round(), "r_hat": r_hat.round(4)})
@@ -182,33 +174,21 @@ class Posterior(Fit):
             warn(self._loo.warning)
         return self._loo
 
-    def _stack(self, level: float) -> np.ndarray:
-        return self._flat
+    def _rule(self, interval: str | None) -> Rule:
+        if interval not in (None, Credible.name):
+            raise ValueError(
+                f"A posterior's intervals are credible ones. For interval={interval!r}, use mle()."
+            )
+        return Credible(self._flat)
+
+    def _draws(self) -> np.ndarray:
+        return self._sample.coefficients
 
     def _typical(self) -> np.ndarray:
         return self._flat[:: max(1, len(self._flat) // _TYPICAL)]
 
     def _plausible(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self._flat[np.resize(rng.permutation(len(self._flat)), count)]
-
-    def _interval(self, values: np.ndarray, level: float, within: Range) -> np.ndarray:
-        middle = quantiles(values, [0.5, 0.5 - level / 2, 0.5 + level / 2])
-        return np.array([*middle, values.std(axis=-1), np.isinf(values).mean(axis=-1)])
-
-    def _as_draws(self, values: np.ndarray, name: str | None, points: np.ndarray) -> Any:
-        import xarray as xr
-
-        shape = self._sample.coefficients.shape[:2]
-        coords = {
-            "chain": range(shape[0]),
-            "draw": range(shape[1]),
-            "row": range(len(values)),
-            name or "point": points,
-        }
-        found = xr.DataArray(
-            np.moveaxis(values, -1, 0).reshape(*shape, *values.shape[:2]), coords, list(coords)
-        )
-        return found if name else found.squeeze("point", drop=True)
 
     def _page(self) -> Page:
         chains, draws = self._sample.coefficients.shape[:2]

@@ -163,6 +163,12 @@ class Specification:
             columns[name] = np.where(given, float(value), columns[name])
         return pd.DataFrame(columns)
 
+    @property
+    def ranges(self) -> np.ndarray:
+        """The least and the greatest value of each named coefficient, on its link scale."""
+        ends = {k: (value, value) for k, value in self.fixed.items()} | self.bounds
+        return np.array([ends.get(k, (-np.inf, np.inf)) for k in range(len(self.structure.names))]).T
+
     def limits_scale(self, block: Block) -> bool:
         """Whether a baseline that ends at lam needs lam above the times of this block."""
         return block.kind != "left" and not (block.kind == "right" and self.family.cure)

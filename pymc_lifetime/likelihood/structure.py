@@ -189,13 +189,16 @@ class Structure:
     def eta(self, xp: Namespace, coefficients: Array, rows: Rows) -> dict[str, Array]:
         """Each parameter on its link scale, with rows on the last axis (of length 1 if constant).
 
-        The last axis of `coefficients` runs over the coefficients, and any other over draws.
+        `coefficients` is one vector, or (draw, coefficient), or (draw, row, coefficient) to give each
+        row draws of its own.
         """
         eta = {}
         for name, predictor in self.predictors.items():
-            eta[name] = coefficients[..., predictor.span]
-            if predictor.design:
-                eta[name] = eta[name] @ rows.matrices[predictor.design]
+            own, design = coefficients[..., predictor.span], predictor.design
+            if coefficients.ndim == 3:
+                eta[name] = (own * rows.matrices[design].T if design else own).sum(axis=-1)
+            else:
+                eta[name] = own @ rows.matrices[design] if design else own
         eta["lam"] = self.log_scale(xp, eta["lam"])
         for effect in self.effects:
             shift = _group_shift(effect, coefficients, rows)

@@ -3,31 +3,50 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
-from ..likelihood.specification import Specification
-from .estimate import STEP, Estimate, prepare
+from ..search.newton import positive_definite
+from .region import Region
 
-_WIDER = 1.3
-_BUDGET = 3e8  # rows times draws; on a larger table the normal approximation stands alone
+_DEGREES = 4  # of Student's t, whose tails are heavy enough for a likelihood of few failures
+_PROPOSALS = 16_000
+#: Beyond this many rows times proposals, or coordinates, the normal approximation stands alone.
+_BUDGET, _WIDEST = 3e8, 12
 
 
 @np.errstate(all="ignore")
-def plausible(spec: Specification, estimate: Estimate, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Draws around the estimate in the anchored coordinates, reweighted by the likelihood.
+def plausible(region: Region, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Coefficients drawn in proportion to the likelihood, from every mode and ridge.
 
-    With few failures the likelihood is skewed, and plain normal draws would cover too little.
+    The measure is flat in the anchored coordinates, which gives right coverage for a location and a
+    scale, and gives each step of a scanned grid the same weight.
     """
-    if estimate.rank == 0:
-        return np.repeat(estimate.stack[:1], count, axis=0)
-    coordinates, climber = prepare(spec)
-    z = coordinates.contract(estimate.stack[: 1 + 2 * estimate.rank])
-    axes = (z[1 : 1 + estimate.rank] - z[1 + estimate.rank :]) / (2 * STEP)
-    weigh = climber.f.cost * 4 * count < _BUDGET and estimate.rank <= 12
-    noise = rng.normal(size=(max(4 * count, 4000), estimate.rank))
-    points = z[0] + (_WIDER if weigh else 1.0) * noise @ axes
-    inside = np.all((points >= coordinates.lower - 1e-7) & (points <= coordinates.upper + 1e-7), axis=1)
-    log_weight = climber.f(points)[0] + 0.5 * (noise**2).sum(axis=1) if weigh else np.zeros(len(points))
-    log_weight = np.where(inside & np.isfinite(log_weight), log_weight, -np.inf)
-    weight = np.exp(log_weight - log_weight.max())
+    proposals = min(_PROPOSALS, int(_BUDGET / region.climber.f.cost))
+    if not 0 < region.estimate.rank <= _WIDEST or (proposals < count and region.is_quadratic):
+        points = region.top + rng.normal(size=(4 * count, region.estimate.rank)) @ region.principal
+        log_weight = np.zeros(len(points))
+    else:
+        points, log_proposal = _propose(region, max(proposals, count), rng)
+        log_measure = np.log(region.grid_density(points)[:, [axis.slot for axis in region.axes]]).sum(axis=1)
+        log_weight = region.climber.f(points)[0] + log_measure - log_proposal
+    weight = softmax(np.where(region.contains(points) & np.isfinite(log_weight), log_weight, -np.inf))
     weight = np.minimum(weight, weight.mean() * np.sqrt(len(weight)))  # truncated, as by Ionides (2008)
-    return coordinates.coefficients(points[rng.choice(len(points), count, p=weight / weight.sum())])
+    chosen = rng.choice(len(points), count, p=weight / weight.sum())
+    return region.coordinates.coefficients(points[chosen])
+
+
+def _propose(region: Region, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Draws from a mixture of t distributions at the region's centres, and its log density there."""
+    centres, size = region.centres, len(region.top)
+    means, shares = np.array([p.z for p in centres]), softmax([0.7 * p.value for p in centres])
+    precisions = positive_definite(np.array([p.curvature for p in centres])) + region.confinement(centres)
+    roots = np.linalg.cholesky(precisions)
+    noise = rng.normal(size=(count, size)) / np.sqrt(rng.chisquare(_DEGREES, (count, 1)) / _DEGREES)
+    chosen = rng.choice(len(centres), count, p=shares)
+    points = means[chosen] + np.einsum("ni,nij->nj", noise, np.linalg.inv(roots)[chosen])
+    parts = [
+        np.log(share * np.diag(root).prod())
+        - (_DEGREES + size) / 2 * np.log1p((((points - mean) @ root) ** 2).sum(axis=1) / _DEGREES)
+        for share, mean, root in zip(shares, means, roots, strict=True)
+    ]
+    return points, logsumexp(parts, axis=0)

@@ -10,9 +10,11 @@ from ..likelihood.coordinates import Coordinates
 from ..likelihood.specification import Specification
 from .summit import Summit
 
+FEW = 5  # failures in all, and for each parameter, below which a fit warns
 NO_FAILURES = (
-    "No finite maximum exists: no unit failed, so the likelihood keeps rising as lam grows. "
-    "Use sample() with priors that state what you know, or wait for failures."
+    "No finite maximum exists: no unit failed, so the likelihood keeps rising as lam grows. With every "
+    'other parameter in `fixed=`, predictions and summary() give the exact bound; ask for side="lower". '
+    "Else use sample() with priors that state what you know."
 )
 FAILED = (
     "The search did not reach a maximum, so these values are no estimate. Try a simpler family, "
@@ -22,6 +24,18 @@ NO_START = (
     "The likelihood is zero at every starting point. Check that `fixed=` and `bounds=` allow "
     "every observation, and that the link keeps lam positive."
 )
+
+
+def too_few_failures(spec: Specification) -> str:
+    """A warning for a maximum-likelihood fit, or nothing."""
+    failures, free = spec.observations.failures, spec.structure.size - len(spec.fixed)
+    if failures >= FEW * free:
+        return ""
+    return (
+        f"Too few failures for each parameter: {failures:g} for {free}, where {FEW} each are wanted. The "
+        "estimates can be far off, with lifetimes that seem less spread than they are, and Wald intervals "
+        "are too narrow. Use sample() with priors that state what you know, or fewer parameters."
+    )
 
 
 def ends_in_a_failure(spec: Specification, coefficients: np.ndarray | None = None) -> bool:
@@ -150,11 +164,11 @@ def boundary_message(coordinates: Coordinates, summit: Summit, undetermined: lis
     sentences.append(f"There is no Wald interval for {listing(undetermined, 12)}.")
     if summit.running:
         sentences.append(
-            "The values given are a point far along that ridge, and predictions use it. "
+            "The values given are a point far along that ridge, and predictions are centred on it. "
             "Fit the limiting family or a simpler model, or use sample(), whose priors hold the ridge."
         )
     else:
-        sentences.append("Use the profile interval instead; the other intervals take the bound as known.")
+        sentences.append("Use the profile interval instead; the Wald intervals take the bound as known.")
     return " ".join(sentences)
 
 

@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+FLATTEST = 0.02  # a direction with less curvature than this counts as flat
 _CHEAP = 40_000  # rows times coordinates up to which a fresh curvature costs less than a wasted step
 
 
@@ -68,6 +69,13 @@ def broad_curvature(f: Objective, z: np.ndarray, count: int) -> np.ndarray:
         found = np.nan_to_num(_differences(f, z, steps), posinf=0.0, neginf=0.0)
         steps = np.sqrt(steps * 0.5 / np.sqrt(np.maximum(np.abs(found.diagonal()), 1.0)))
     return 0.5 * (found + found.T)
+
+
+def positive_definite(matrices: np.ndarray) -> np.ndarray:
+    """Curvatures whose every direction has at least `FLATTEST`, and so gives a finite step."""
+    values, vectors = np.linalg.eigh(matrices)
+    least = np.maximum(FLATTEST, 1e-15 * np.abs(values).max(axis=-1, keepdims=True))
+    return (vectors * np.maximum(np.abs(values), least)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
 
 
 def _differences(f: Objective, z: np.ndarray, steps: np.ndarray) -> np.ndarray:

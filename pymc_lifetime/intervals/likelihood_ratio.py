@@ -1,0 +1,140 @@
+"""Likelihood-ratio intervals: the range of a quantity over all coefficients that fit well enough."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..mle.extremes import Starts, maximise_within, slopes_of
+from ..mle.region import Region
+from .question import Question, Range, Summary, chunks
+from .wald import Wald
+
+#: The default solves for each limit only up to this many cells times rows times coordinates.
+_BUDGET, _LEAST_SOLVED = 2e7, 30
+_STARTS = 4  # each limit is sought from up to this many places
+
+
+def corrected_radius(tail: float, failures: float, others: int) -> float:
+    """The root of the cut-off for twice the log-likelihood, with `others` parameters beside a spread.
+
+    It is exact for a lognormal regression without censoring, where the ratio is a function of Student's t.
+    """
+    spare = max(failures - others, 1.0)
+    return math.sqrt((spare + others) * math.log1p(special.stdtrit(spare, tail) ** 2 / spare))
+
+
+@dataclass(frozen=True, eq=False)
+class LikelihoodRatio:
+    """The estimate and its standard error are those of `wald`.
+
+    Unless `thorough`, a very large question is solved at some cells only. The others take the wider of
+    the delta method's interval and their range over the points that were found.
+    """
+
+    region: Region
+    wald: Wald
+    corrected: bool
+    thorough: bool
+
+    @property
+    def name(self) -> str:
+        return "corrected" if self.corrected else "likelihood"
+
+    def radius(self, tail: float) -> float:
+        c = self.region.coordinates
+        if self.corrected and any(c.parameter_of(position) != "lam" for position in c.free):
+            return corrected_radius(tail, c.spec.observations.failures, c.size - 1)
+        return abs(float(special.ndtri(tail)))
+
+    def summarise(self, question: Question, tail: float) -> Summary:
+        radius = self.radius(tail)
+        rough = self.wald.summarise(question, float(special.ndtr(-radius)))
+        if not radius:
+            return rough
+        lower, upper = self._limits(question, radius, rough)
+        lower, upper = np.fmin(lower, rough.estimate), np.fmax(upper, rough.estimate)
+        # A one-sided bound at a level below a half lies on the other side of the estimate.
+        return (
+            rough._replace(lower=lower, upper=upper)
+            if tail < 0.5
+            else rough._replace(lower=upper, upper=lower)
+        )
+
+    def _limits(self, question: Question, radius: float, rough: Summary) -> np.ndarray:
+        region, count = self.region, math.prod(question.shape)
+        starts, size = region.starts(radius), region.coordinates.size
+        affordable = max(int(_BUDGET / (max(region.climber.f.cost, 300) * size)), _LEAST_SOLVED)
+        solved = np.arange(count) if self.thorough or count <= affordable else _spread(rough, affordable)
+        limits, points = np.array([rough.lower, rough.upper]).reshape(2, -1), [starts.z]
+        found = np.empty((2, len(solved)))
+        for part in chunks(len(solved), (size + 1) * max(len(starts.z) // 8, size // 4, 4) * question.cost):
+            found[:, part], z = _Cells(region, question, solved[part]).limits(starts)
+            points.append(z)
+        if len(solved) < count:
+            witnesses = np.vstack(points)
+            witnesses = region.coordinates.coefficients(witnesses[:: 1 + len(witnesses) // 400])
+            seen = question.tabulate(witnesses, 2, _extremes).reshape(2, -1)
+            limits = np.array([np.fmin(limits[0], seen[0]), np.fmax(limits[1], seen[1])])
+        limits[:, solved] = found
+        return limits.reshape(2, *question.shape)
+
+
+def _spread(rough: Summary, count: int) -> np.ndarray:
+    """So many cells, from the least estimate to the greatest."""
+    order = np.argsort(rough.estimate.ravel())
+    return order[np.linspace(0, len(order) - 1, count).astype(int)]
+
+
+def _extremes(values: np.ndarray, _: Range) -> list[np.ndarray]:
+    return [np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)]
+
+
+class _Cells:
+    """Some pairs of a row and a point, whose limits are sought together."""
+
+    def __init__(self, region: Region, question: Question, cells: np.ndarray) -> None:
+        self.region, self.question = region, question
+        self.rows, self.points = np.unravel_index(cells, question.shape)
+
+    def _free_values(self, z: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        """(draw, cell) values on the free scale, at coordinates (draw, z) or (draw, cell, z)."""
+        rows, points = self.rows[cells], self.points[cells, None]
+        linked = self.region.coordinates.coefficients(z.reshape(-1, z.shape[-1])).reshape(*z.shape[:-1], -1)
+        values = self.question.within(rows, points).free(self.question.for_rows(linked, rows)(points))
+        return np.broadcast_to(values, (len(cells), 1, len(z)))[:, 0].T
+
+    def limits(self, starts: Starts) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper limits, and the coordinates at which they lie."""
+        every = np.arange(len(self.rows))
+
+        def at_all_cells(z: np.ndarray) -> np.ndarray:
+            return self._free_values(z.reshape(-1, z.shape[-1]), every).reshape(*z.shape[:2], -1)
+
+        values, slopes = slopes_of(at_all_cells, starts.z, starts.steps)
+        reach = np.sqrt(np.nan_to_num(np.einsum("isc,sij,jsc->sc", slopes, starts.spread, slopes), posinf=0))
+        chosen = np.array([_most_promising(sign * values + reach) for sign in (-1, 1)])
+        signs, _, cells = (index.ravel() for index in np.indices(chosen.shape))
+        signs = 2 * signs - 1
+
+        def signed(z: np.ndarray, which: np.ndarray) -> np.ndarray:
+            return signs[which] * self._free_values(z, cells[which])
+
+        z, tops = maximise_within(self.region.climber, signed, starts[chosen.ravel()])
+        tops = np.fmax.reduce(tops.reshape(chosen.shape), axis=1)
+        lower, upper = np.fmin.reduce([-tops[0], *values]), np.fmax.reduce([tops[1], *values])
+        within = self.question.within(self.rows, self.points[:, None])
+        return np.array([within.back(end[:, None, None]).ravel() for end in (lower, upper)]), z
+
+
+def _most_promising(promise: np.ndarray) -> np.ndarray:
+    """For each cell, the most promising starts that are not neighbours of each other."""
+    promise, chosen = np.nan_to_num(promise, nan=-np.inf, neginf=-np.inf), []
+    for _ in range(min(_STARTS, len(promise))):
+        chosen.append(promise.argmax(axis=0))
+        near = np.abs(np.arange(len(promise))[:, None] - chosen[-1]) <= len(promise) // (2 * _STARTS)
+        promise = np.where(near, -np.inf, promise)
+    return np.array(chosen)

@@ -1,0 +1,121 @@
+"""What a rule for intervals is asked, and what it answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+#: Values that are computed at once: rows x points x draws. It bounds memory, and fits the cache.
+CELLS = 32_000
+
+
+def chunks(count: int, cells_each: int) -> Iterator[slice]:
+    size = max(1, CELLS // max(cells_each, 1))
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"`level` is a probability between 0 and 1, such as 0.95; got {level}.")
+
+
+@dataclass(frozen=True)
+class Level:
+    """The level of an interval, and which of its limits are wanted."""
+
+    level: float = 0.95
+    side: str = "both"
+
+    def __post_init__(self) -> None:
+        check_level(self.level)
+        if self.side not in ("both", "lower", "upper"):
+            raise ValueError(f'`side` is "both", "lower" or "upper", not {self.side!r}.')
+
+    @property
+    def tail(self) -> float:
+        """The probability beyond one limit."""
+        return (1 - self.level) / (2 if self.side == "both" else 1)
+
+    def limits(
+        self, lower: np.ndarray, upper: np.ndarray, least: ArrayLike, most: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The limits that are wanted. The other is the end of the quantity's range."""
+        return np.where(self.side == "upper", least, lower), np.where(self.side == "lower", most, upper)
+
+
+@dataclass(frozen=True)
+class Range:
+    """Where a quantity lies. Intervals are found on a log or logit scale that respects it."""
+
+    lower: np.ndarray | float = 0.0
+    upper: np.ndarray | float | None = None
+
+    @property
+    def ends(self) -> tuple[np.ndarray | float, np.ndarray | float]:
+        return self.lower, np.inf if self.upper is None else self.upper
+
+    def free(self, x: np.ndarray) -> np.ndarray:
+        return np.log(x - self.lower) - (0 if self.upper is None else np.log(self.upper - x))
+
+    def back(self, y: np.ndarray) -> np.ndarray:
+        return self.lower + (
+            np.exp(y) if self.upper is None else (self.upper - self.lower) / (1 + np.exp(-y))
+        )
+
+
+class Summary(NamedTuple):
+    """Each field has a value for every row and point."""
+
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    se: np.ndarray
+    share_infinite: np.ndarray
+
+
+@dataclass(frozen=True)
+class Question:
+    """A quantity at some rows and points, as a function of the coefficients.
+
+    Rows and points are named by their positions. Points come as (1, point) if the rows share them,
+    and else as (row, 1). Values are (row, point, draw).
+
+    Attributes:
+        shape: The number of rows and of points.
+        for_rows: Takes coefficients and rows, and returns the values as a function of points. The
+            coefficients are (draw, coefficient), or (draw, row, coefficient) if each row has its own.
+        within: The range at some rows and points.
+        cost: The work for one value, in evaluations of a formula.
+    """
+
+    shape: tuple[int, int]
+    for_rows: Callable[[np.ndarray, np.ndarray], Callable[[np.ndarray], np.ndarray]]
+    within: Callable[[np.ndarray, np.ndarray], Range] = lambda rows, points: Range()
+    cost: int = 1
+
+    def tabulate(
+        self, coefficients: np.ndarray, count: int, reduce: Callable[[np.ndarray, Range], ArrayLike]
+    ) -> np.ndarray:
+        """(statistic, row, point), where `reduce` makes `count` statistics of the values at all draws."""
+        found, cost = np.empty((count, *self.shape)), len(coefficients) * self.cost
+        for part in chunks(self.shape[0], cost * self.shape[1]):
+            rows = np.arange(part.start, part.stop)
+            at = self.for_rows(coefficients, rows)
+            for some in chunks(self.shape[1], cost * len(rows)):
+                points = np.arange(some.start, some.stop)[None]
+                values = np.broadcast_to(at(points), (len(rows), points.size, len(coefficients)))
+                found[:, part, some] = reduce(values, self.within(rows, points))
+        return found
+
+
+class Rule(Protocol):
+    """A way to give intervals. Both limits leave the probability `tail` beyond them."""
+
+    @property
+    def name(self) -> str: ...
+
+    def summarise(self, question: Question, tail: float) -> Summary: ...
