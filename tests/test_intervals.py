@@ -103,6 +103,15 @@ def test_ten_units_stopped_at_the_fifth_failure():
     assert np.mean(covered) >= 0.9
 
 
+def test_a_lower_bound_keeps_its_level_with_five_failures():
+    rng, covered = np.random.default_rng(1), []
+    for _ in range(200):
+        life = np.sort(rng.weibull(2, 10))
+        mle = fit({"time": np.minimum(life, life[4]), "event": life <= life[4]}, event="event")
+        covered.append(mle.quantile(0.01, side="lower").lower[0] <= np.sqrt(-np.log(0.99)))
+    assert np.sum(covered) >= stats.binom(200, 0.95).ppf(0.01)
+
+
 def test_an_extrapolation_in_theta_covers():
     rng, truth, covered = np.random.default_rng(0), lt.family("ewg")(lam=1, alpha=2, theta=0.8), []
     for _ in range(60):

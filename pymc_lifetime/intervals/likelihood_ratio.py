@@ -18,18 +18,23 @@ _BUDGET, _LEAST_SOLVED = 2e7, 30
 _STARTS = 4  # each limit is sought from up to this many places
 
 
-def corrected_radius(tail: float, failures: float, others: int) -> float:
-    """The root of the cut-off for twice the log-likelihood, with `others` parameters beside a spread.
+def corrected_radius(region: Region, tail: float) -> float:
+    """The root of a cut-off for twice the log-likelihood that allows for few failures.
 
     It is exact for a lognormal regression without censoring, where the ratio is a function of Student's t.
     """
-    spare = max(failures - others, 1.0)
-    return math.sqrt((spare + others) * math.log1p(special.stdtrit(spare, tail) ** 2 / spare))
+    others = region.coordinates.size - 1
+    spare = max(region.coordinates.spec.observations.failures - others, 1.0)
+    return math.sqrt(
+        (spare + others - region.integrated) * math.log1p(special.stdtrit(spare, tail) ** 2 / spare)
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class LikelihoodRatio:
     """The estimate and its standard error are those of `wald`.
+
+    A `corrected` interval holds the plain one, and that of the restricted likelihood at a raised cut-off.
 
     Unless `thorough`, a very large question is solved at some cells only. The others take the wider of
     the delta method's interval and their range over the points that were found.
@@ -44,31 +49,31 @@ class LikelihoodRatio:
     def name(self) -> str:
         return "corrected" if self.corrected else "likelihood"
 
-    def radius(self, tail: float) -> float:
-        c = self.region.coordinates
-        if self.corrected and any(c.parameter_of(position) != "lam" for position in c.free):
-            return corrected_radius(tail, c.spec.observations.failures, c.size - 1)
-        return abs(float(special.ndtri(tail)))
-
     def summarise(self, question: Question, tail: float) -> Summary:
-        radius = self.radius(tail)
-        rough = self.wald.summarise(question, float(special.ndtr(-radius)))
-        if not radius:
-            return rough
-        lower, upper = self._limits(question, radius, rough)
-        lower, upper = np.fmin(lower, rough.estimate), np.fmax(upper, rough.estimate)
-        # A one-sided bound at a level below a half lies on the other side of the estimate.
-        return (
-            rough._replace(lower=lower, upper=upper)
-            if tail < 0.5
-            else rough._replace(lower=upper, upper=lower)
+        if tail == 0.5:
+            return self.wald.summarise(question, tail)
+        c, regions = self.region.coordinates, [(self.region, abs(float(special.ndtri(tail))))]
+        if self.corrected and any(c.parameter_of(position) != "lam" for position in c.free):
+            regions.append((self.region.restricted, corrected_radius(self.region.restricted, tail)))
+        rough = self.wald.summarise(question, float(special.ndtr(-regions[-1][1])))
+        found = np.array([self._limits(question, *region, rough) for region in regions])
+        lower, upper = (
+            np.fmin.reduce([*found[:, 0], rough.estimate]),
+            np.fmax.reduce([*found[:, 1], rough.estimate]),
         )
+        if tail > 0.5:  # a one-sided bound at a level below a half lies on the other side of the estimate
+            lower, upper = upper, lower
+        return rough._replace(lower=lower, upper=upper)
 
-    def _limits(self, question: Question, radius: float, rough: Summary) -> np.ndarray:
-        region, count = self.region, math.prod(question.shape)
+    def _limits(self, question: Question, region: Region, radius: float, rough: Summary) -> np.ndarray:
+        count = math.prod(question.shape)
         starts, size = region.starts(radius), region.coordinates.size
         affordable = max(int(_BUDGET / (max(region.climber.f.cost, 300) * size)), _LEAST_SOLVED)
-        solved = np.arange(count) if self.thorough or count <= affordable else _spread(rough, affordable)
+        solved = (
+            np.arange(count)
+            if self.thorough or count <= affordable
+            else _unlike(self.wald.directions(question), affordable)
+        )
         limits, points = np.array([rough.lower, rough.upper]).reshape(2, -1), [starts.z]
         found = np.empty((2, len(solved)))
         for part in chunks(len(solved), (size + 1) * max(len(starts.z) // 8, size // 4, 4) * question.cost):
@@ -83,10 +88,14 @@ class LikelihoodRatio:
         return limits.reshape(2, *question.shape)
 
 
-def _spread(rough: Summary, count: int) -> np.ndarray:
-    """So many cells, from the least estimate to the greatest."""
-    order = np.argsort(rough.estimate.ravel())
-    return order[np.linspace(0, len(order) - 1, count).astype(int)]
+def _unlike(directions: np.ndarray, count: int) -> np.ndarray:
+    """So many cells, each as unlike those before it as can be in the direction in which it rises."""
+    directions = np.nan_to_num(directions.reshape(len(directions), math.prod(directions.shape[1:])))
+    chosen, distance = [], np.full(directions.shape[1], np.inf)
+    for _ in range(count):
+        chosen.append(distance.argmax())
+        distance = np.minimum(distance, np.linalg.norm(directions - directions[:, chosen[-1:]], axis=0))
+    return np.unique(chosen)
 
 
 def _extremes(values: np.ndarray, _: Range) -> list[np.ndarray]:

@@ -30,6 +30,15 @@ class Wald:
         reduce = partial(self._reduce, radius)
         return Summary(*question.tabulate(with_axis_ends, len(Summary._fields), reduce))
 
+    def directions(self, question: Question) -> np.ndarray:
+        """(principal axis, row, point): the unit vector along which each value rises."""
+
+        def reduce(values: np.ndarray, within: Range) -> np.ndarray:
+            slopes = slopes_and_drift(np.moveaxis(within.free(values), -1, 0), self.estimate.rank)[0]
+            return slopes / np.linalg.norm(slopes, axis=0)
+
+        return question.tabulate(self.estimate.stack, self.estimate.rank, reduce)
+
     def _reduce(self, radius: float, values: np.ndarray, within: Range) -> np.ndarray:
         free = within.free(values[..., : len(self.estimate.stack)])
         slopes, drifts = slopes_and_drift(np.moveaxis(free, -1, 0), self.estimate.rank)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..likelihood.specification import Specification
 from ..search.landscape import Landscape, distinct
-from ..search.newton import FLATTEST, Point, curvature, positive_definite
+from ..search.newton import FLATTEST, Climber, Objective, Point, curvature, positive_definite
 from ..search.starts import Axis, axes, starts
 from .estimate import RELEVANT, STEP, Estimate, prepare
 from .extremes import Starts, maximise_within
@@ -26,8 +27,25 @@ def _stretched(axis: Axis, lower: float, upper: float) -> Axis:
     return replace(axis, grid=np.unique(np.concatenate([axis.grid, *ends])))
 
 
+@dataclass(eq=False)
+class _Tilted:
+    """A function plus a linear one."""
+
+    f: Objective
+    tilt: np.ndarray
+    size: int
+    cost: int
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, gradients = self.f(points)
+        return values + points @ self.tilt, gradients + self.tilt
+
+
 class Region:
     """The likelihood of a fit that has an estimate, compiled again and explored as far as is asked."""
+
+    #: How many coefficients of lam have been integrated out; see `restricted`.
+    integrated = 0.0
 
     @np.errstate(all="ignore")
     def __init__(self, spec: Specification, estimate: Estimate) -> None:
@@ -77,15 +95,36 @@ class Region:
         found = self.estimate
         rivals = np.vstack([found.modes, found.ridges])
         known = np.vstack([found.stack[:1], rivals[rivals[:, -1] > found.loglik - RELEVANT, :-1]])
-        centres = distinct(map(self.climber.at, self.coordinates.contract(known)))
+        visit = self.climber.climb if self.integrated else self.climber.at
+        centres = distinct(map(visit, self.coordinates.contract(known)))
         if self.axes and found.status != "unbounded":  # else the profiles would lead into the spike
             origins = [*(p.z for p in centres), *starts(self.coordinates)]
             landscape = Landscape(self.climber, self.axes, origins, limits=False)
+            centres = distinct([*centres, *landscape.peaks]) if self.integrated else centres
             centres += [p for traces in landscape.traces.values() for profile in traces for p in profile]
-        centres = [p for p in centres if p.value > found.loglik - RELEVANT]
+        centres = [p for p in centres if p.value > centres[0].value - RELEVANT]
         for point in centres:
             point.curvature = curvature(self.climber.f, point.z, point.curvature)
         return centres
+
+    @cached_property
+    def restricted(self) -> Region:
+        """The region of a likelihood that does not understate the spread of log time, as in REML.
+
+        Integrating out a coefficient of lam multiplies the likelihood by about that spread. A family
+        without a free power of time has no coordinate for it, and stays as it is.
+        """
+        c, (name, sign) = self.coordinates, self.coordinates.spec.family.baseline.power or ("", 0)
+        position = c.structure.predictors[name].intercept if name else None
+        count = min(sum(c.parameter_of(k) == "lam" for k in c.free), c.spec.observations.failures - 1)
+        if position is None or position not in c.slot or count <= 0:
+            return self
+        other, f = copy.copy(self), self.climber.f
+        vars(other).pop("centres", None)
+        tilted = _Tilted(f, -sign * count * np.eye(c.size)[c.slot[position]], f.size, f.cost)
+        other.climber = Climber(tilted, self.climber.lower, self.climber.upper)
+        other.axes, other.integrated, other._starts = self.axes, count, {}
+        return other
 
     @cached_property
     def is_open(self) -> bool:
@@ -99,7 +138,7 @@ class Region:
     def starts(self, radius: float) -> Starts:
         """Points within `radius` standard errors' worth of the top, out to each scanned coordinate's ends."""
         if radius not in self._starts:
-            cutoff = self.estimate.loglik - radius**2 / 2
+            cutoff = self.centres[0].value - radius**2 / 2
             inside = [p for p in self.centres if p.value > cutoff] or self.centres[:1]
             self._starts[radius] = self._as_starts(
                 inside + self._ends(self._as_starts(inside, cutoff)), cutoff
