@@ -10,6 +10,7 @@ from ..errors import DataError
 from ..families import Distribution
 from ..families.arrays import NumPy
 from ..intervals.question import Rule
+from ..likelihood.new_groups import eta_of_survivors
 from ..likelihood.specification import Specification
 from ..likelihood.structure import Rows
 
@@ -39,14 +40,22 @@ class Answers:
         """Whether `_plausible` is arbitrary in some direction, which the "wald" rule marks with NaN."""
         return False
 
-    def _lives(self, coefficients: np.ndarray, rows: Rows) -> Distribution:
-        return lives(self._spec, coefficients, rows)
+    def _lives(self, coefficients: np.ndarray, rows: Rows, ages: np.ndarray | None = None) -> Distribution:
+        return lives(self._spec, coefficients, rows, ages)
 
 
 @np.errstate(all="ignore")
-def lives(spec: Specification, coefficients: np.ndarray, rows: Rows) -> Distribution:
-    """The distributions of some rows, shaped (row, 1, coefficient vector)."""
-    eta = spec.structure.eta(NumPy, coefficients, rows)
+def lives(
+    spec: Specification, coefficients: np.ndarray, rows: Rows, ages: np.ndarray | None = None
+) -> Distribution:
+    """The distributions of some rows, shaped (row, 1, coefficient vector).
+
+    `ages` that the units have reached tell something of groups that were not in the data.
+    """
+    if ages is not None and spec.structure.effects:
+        eta = eta_of_survivors(spec.structure, coefficients, rows, ages)
+    else:
+        eta = spec.structure.eta(NumPy, coefficients, rows)
     if spec.structure.power and coefficients.ndim < 3 and np.isnan(eta["lam"]).any():
         raise DataError(
             f"Under the {spec.structure.link} link some rows get no positive lam, at the estimate or in some "

@@ -111,7 +111,7 @@ class Forecasts(Predictions):
         draws, risk = np.zeros(len(coefficients), dtype=np.int64), np.empty(len(first))
         for part in chunks(len(first), len(coefficients)):
             now = ages[first[part], None, None]
-            life = self._lives(coefficients, rows[first[part]])
+            life = self._lives(coefficients, rows[first[part]], ages[first[part]])
             chance = -np.expm1(log_survival(life, now + ahead, now)[:, 0])
             draws += rng.binomial(pooled[part, None], chance).sum(axis=0)
             risk[part] = chance.mean(axis=1)

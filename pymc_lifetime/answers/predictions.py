@@ -70,10 +70,16 @@ SURVIVAL = Quantity(
 HAZARD = Quantity("hazard", "time", lambda life, t, age: np.where(t < age, 0.0, life.hazard(t)))
 QUANTILE = Quantity("quantile", "p", _quantile, _after, is_life=True)
 MEAN = Quantity("mean life", None, lambda life, _, age: age + _remaining(life, _, age), _after, _NODES, True)
-REMAINING = Quantity(
-    "mean remaining life", "age", lambda life, t, age: _remaining(life, t, t + age), cost=_NODES, is_life=True
-)
+REMAINING = Quantity("mean remaining life", None, _remaining, cost=_NODES, is_life=True)
 RMST = Quantity("restricted mean", "horizon", _rmst, lambda t, age: Range(np.minimum(age, t), t), _NODES)
+
+
+def _as_xarray(values: np.ndarray, name: str | None, points: np.ndarray) -> Any:
+    import xarray as xr
+
+    coords = dict(zip(("chain", "draw", "row"), map(np.arange, values.shape), strict=False))
+    found = xr.DataArray(values, {**coords, name or "point": points}, [*coords, name or "point"])
+    return found if name else found.squeeze("point", drop=True)
 
 
 class Predictions(Answers):
@@ -205,22 +211,20 @@ class Predictions(Answers):
         interval: str | None = None,
     ) -> Any:
         """The mean life left at each age, or at each row's own if `age` names a column."""
-        if not isinstance(age, str):
-            return self._predict(
-                REMAINING,
-                self._times(age, "age"),
-                newdata,
-                0,
-                Request(Level(level, side), interval, se, draws),
-            )
-        found = self._predict(
-            REMAINING, np.zeros(1), newdata, age, Request(Level(level, side), interval, se, draws)
-        )
-        return (
-            found.squeeze("age", drop=True)
-            if draws
-            else found.assign(age=self._rows_and_ages(newdata, age)[1])
-        )
+        request = Request(Level(level, side), interval, se, draws)
+        if isinstance(age, str):
+            found = self._predict(REMAINING, np.zeros(1), newdata, age, request)
+            if not draws:
+                found.insert(1, "age", self._rows_and_ages(newdata, age)[1])
+            return found
+        ages, rows = self._times(age, "age"), self._rows_and_ages(newdata, 0)[0]
+        each = np.repeat(np.arange(rows.count), len(ages)), np.tile(ages, rows.count)
+        found = self._answer(REMAINING, np.zeros(1), rows[each[0]], each[1], request)
+        if draws:
+            values = found.to_numpy().reshape(*found.shape[:2], rows.count, len(ages))
+            return _as_xarray(values, "age", ages)
+        found.insert(1, "age", each[1])
+        return found.assign(row=each[0])
 
     def expected_components(
         self,
@@ -333,11 +337,15 @@ class Predictions(Answers):
             )
         return rows, np.broadcast_to(ages, rows.count)
 
-    @np.errstate(all="ignore")
     def _predict(
         self, quantity: Quantity, points: np.ndarray, newdata: Any, age: Any, request: Request
     ) -> Any:
-        rows, ages = self._rows_and_ages(newdata, age)
+        return self._answer(quantity, points, *self._rows_and_ages(newdata, age), request)
+
+    @np.errstate(all="ignore")
+    def _answer(
+        self, quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray, request: Request
+    ) -> Any:
         rule = self._rule(request.interval)
         if request.draws:
             return self._at_each_draw(quantity, points, rows, ages)
@@ -361,7 +369,7 @@ class Predictions(Answers):
 
     def _question(self, quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray) -> Question:
         def for_rows(coefficients: np.ndarray, some: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-            life = self._lives(coefficients, rows[some])
+            life = self._lives(coefficients, rows[some], ages[some])
             return lambda at: quantity.value(life, points[at][..., None], ages[some, None, None])
 
         def within(some: np.ndarray, at: np.ndarray) -> Range:
@@ -370,20 +378,11 @@ class Predictions(Answers):
         return Question((rows.count, len(points)), for_rows, within, quantity.cost)
 
     def _at_each_draw(self, quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray) -> Any:
-        import xarray as xr
-
         (chains, draws, size), (first, inverse) = self._draws().shape, rows.distinct(ages)
         question = self._question(quantity, points, rows[first], ages[first])
         flat = self._draws().reshape(-1, size)
         values = question.tabulate(flat, len(flat), lambda values, _: np.moveaxis(values, -1, 0))[:, inverse]
-        coords = {
-            "chain": range(chains),
-            "draw": range(draws),
-            "row": range(rows.count),
-            quantity.point or "point": points,
-        }
-        found = xr.DataArray(values.reshape(chains, draws, *values.shape[1:]), coords, list(coords))
-        return found if quantity.point else found.squeeze("point", drop=True)
+        return _as_xarray(values.reshape(chains, draws, *values.shape[1:]), quantity.point, points)
 
     @np.errstate(all="ignore")
     def _evaluate(

@@ -60,6 +60,16 @@ class GroupEffect:
         term = self.design.terms[self.term]
         return f"{'1' if term == INTERCEPT else term}|{self.grouping.name}"
 
+    def values(self, coefficients: Array, rows: Rows) -> Array:
+        """Each row's effect. A new group gets a draw from the population, the same on every call."""
+        codes, known = rows.codes[self.grouping], len(self.grouping.levels)
+        shift = coefficients[..., self.span.start + np.minimum(codes, known - 1)]
+        for code in np.unique(codes[codes >= known]):
+            label = f"{self.name}={rows.new_groups[self.grouping][code - known]}"
+            noise = np.random.default_rng(zlib.crc32(label.encode())).normal(size=len(coefficients))
+            shift[:, codes == code] = (noise * np.exp(coefficients[:, self.sd]))[:, None]
+        return shift
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -201,21 +211,10 @@ class Structure:
                 eta[name] = own @ rows.matrices[design] if design else own
         eta["lam"] = self.log_scale(xp, eta["lam"])
         for effect in self.effects:
-            shift = _group_shift(effect, coefficients, rows)
+            shift = effect.values(coefficients, rows)
             eta["lam"] = eta["lam"] + shift * rows.matrices[effect.design][effect.term]
         return eta
 
     def values(self, xp: Namespace, coefficients: Array) -> list[Array]:
         """The named coefficients as they are reported."""
         return [domain.inverse(xp, coefficients[..., k]) for k, domain in enumerate(self.domains)]
-
-
-def _group_shift(effect: GroupEffect, coefficients: Array, rows: Rows) -> Array:
-    """Each row's effect. A new group gets a draw from the population, the same on every call."""
-    codes, known = rows.codes[effect.grouping], len(effect.grouping.levels)
-    shift = coefficients[..., effect.span.start + np.minimum(codes, known - 1)]
-    for code in np.unique(codes[codes >= known]):
-        label = f"{effect.name}={rows.new_groups[effect.grouping][code - known]}"
-        noise = np.random.default_rng(zlib.crc32(label.encode())).normal(size=len(coefficients))
-        shift[:, codes == code] = (noise * np.exp(coefficients[:, effect.sd]))[:, None]
-    return shift
