@@ -15,8 +15,7 @@ from .fits.maximum import MLE
 from .fits.posterior import Posterior
 from .intervals.credible import quantiles
 from .intervals.question import check_level
-from .likelihood.specification import Specification, read_fixed
-from .likelihood.structure import Rows
+from .likelihood.specification import read_fixed
 from .mle import estimate
 
 _HIGH = 5.0  # a mode this near the maximum of the log-likelihood is expected to hold draws
@@ -46,7 +45,7 @@ def cross_check(
         raise TypeError("cross_check takes the result of Model.sample() first.")
     check_level(level)
     spec = posterior._spec
-    rows = _at_the_means(spec) if newdata is None else posterior._rows_and_ages(newdata, 0)[0]
+    rows = spec.mean_row if newdata is None else posterior._rows_and_ages(newdata, 0)[0]
     if rows.count != 1:
         raise ValueError("`newdata` must have one row.")
 
@@ -117,15 +116,6 @@ def _with_empty_modes(table: pd.DataFrame, draws: pd.DataFrame, mle: MLE) -> pd.
                 "`modes`. Unless priors or bounds exclude it on purpose, widen them."
             )
     return table
-
-
-def _at_the_means(spec: Specification) -> Rows:
-    structure, share = spec.structure, spec.weight / spec.weight.sum()
-    matrices = {design: design.matrix @ share[:, None] for design in structure.designs}
-    matrices |= {
-        effect.design: 0 * matrices[effect.design] for effect in structure.effects
-    }  # a typical group
-    return Rows(1, matrices, {grouping: np.zeros(1, dtype=int) for grouping in structure.groupings}, {})
 
 
 def _read_reference(posterior: Posterior, reference: Any) -> tuple[np.ndarray, np.ndarray, str]:

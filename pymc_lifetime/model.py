@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from . import compat
-from .bayes import prior, sample
+from .bayes import sample
+from .bayes.basins import find_basins
 from .bayes.settings import read_settings
 from .bayes.target import Target
 from .data.design import Source
@@ -22,23 +23,15 @@ from .families import family as find_family
 from .fits.display import Displayed, Page, census, headline
 from .fits.maximum import MLE
 from .fits.posterior import Posterior
-from .likelihood.priors import Prior
 from .likelihood.specification import Options, Specification
 from .mle import estimate
+from .priors.given import Priors
 
 
 def caller_scope() -> Mapping[str, Any]:
     """The names of the code that called the caller, for functions and constants in formulas."""
     frame = sys._getframe(2)
     return ChainMap(dict(frame.f_locals), frame.f_globals)
-
-
-def read_priors(priors: Mapping[str, Any] | None) -> dict[str, Prior]:
-    if all(isinstance(given, Prior) for given in (priors or {}).values()):
-        return dict(priors or {})
-    from .distributions.priors import read_prior
-
-    return {name: read_prior(name, variable) for name, variable in (priors or {}).items()}
 
 
 class Model(Displayed):
@@ -53,7 +46,8 @@ class Model(Displayed):
             ends are exact, a blank or infinite one is right-censored, and a start of 0 is left-censored.
         entry: The column of ages from which units were watched.
         weights: The column that counts the units in each row.
-        priors: PyMC distributions by name, as in `{"theta": pm.Normal.dist(0, 8)}`.
+        priors: By name, PyMC distributions or pairs that hold the central 95% of a lognormal, as in
+            `{"theta": pm.Normal.dist(0, 8), "alpha": (1.5, 4)}`. A life such as "B10" stands for `Intercept`.
         fixed: Values by name, as in `{"lam": 1}`.
         bounds: Ranges by name, as in `{"theta": (0, None)}`.
         resolution: The step to which failure times are rounded, or a column of steps. Each failure
@@ -62,6 +56,7 @@ class Model(Displayed):
         link: What is linear in the terms: "log", "identity", "sqrt" or "inverse" of lam.
         cure: Add a fraction `cure` of units that never fails.
         m: The known integer of the binomial and negative binomial series.
+        prior_at: The covariates at which a prior on a life applies. By default, their means.
     """
 
     def __init__(
@@ -82,17 +77,22 @@ class Model(Displayed):
         link: str = "log",
         cure: bool = False,
         m: int | None = None,
+        prior_at: Any = None,
     ) -> None:
         found = find_family(family, m, cure=cure if "cure" not in (formulas or {}) else True)
-        constraints = (dict(formulas or {}), read_priors(priors), dict(fixed or {}), dict(bounds or {}))
+        constraints = (dict(formulas or {}), dict(fixed or {}), dict(bounds or {}))
         options = Options(formula, found, event, upper, entry, weights, resolution, link, *constraints)
         self._spec = Specification(options, Source(as_table(data), caller_scope()))
+        self._priors = Priors.read(priors, prior_at).checked(self._spec)
 
     @classmethod
-    def _of(cls, spec: Specification) -> Self:
+    def _of(cls, spec: Specification, priors: Priors) -> Self:
         model = cls.__new__(cls)
-        model._spec = spec
+        model._spec, model._priors = spec, priors.checked(spec)
         return model
+
+    def _target(self) -> Target:
+        return Target(self._spec, self._priors)
 
     @property
     def formula(self) -> str:
@@ -107,7 +107,7 @@ class Model(Displayed):
     @property
     def priors(self) -> dict[str, str]:
         """Each coefficient's prior, default or given, in words."""
-        return prior.describe(Target(self._spec))
+        return self._target().prior.describe()
 
     def mle(self, method: str = "newton") -> MLE:
         """Maximise the likelihood over every mode. Priors play no part.
@@ -139,7 +139,8 @@ class Model(Displayed):
     ) -> Posterior:
         """Draw from the posterior by NUTS, giving each mode its mass.
 
-        Divergences, poor mixing and parameters that the prior decides each give a `LifetimeWarning`.
+        Divergences, poor mixing, and a prior that conflicts with the data or decides a parameter alone
+        each give a `LifetimeWarning`.
 
         Args:
             draws: Draws per chain.
@@ -154,7 +155,7 @@ class Model(Displayed):
                 samples each mode, which takes seconds of compilation.
         """
         settings = read_settings(draws, chains, tune, cores, target_accept, progressbar, **kwargs)
-        fit = Posterior(self, sample.sample(self._spec, settings, random_seed))
+        fit = Posterior(self, sample.sample(self._target(), settings, random_seed))
         if settings.log_likelihood:
             fit.log_likelihood()
         return _announced(fit)
@@ -166,8 +167,8 @@ class Model(Displayed):
         """
         from .fits import arviz_data
 
-        rng, target = np.random.default_rng(random_seed), Target(self._spec)
-        coefficients = target.coordinates.coefficients(prior.draw(target, draws, rng))[None]
+        rng, target = np.random.default_rng(random_seed), self._target()
+        coefficients = target.coordinates.coefficients(target.prior.draw(draws, rng))[None]
         units = arviz_data.Units(self._spec, coefficients, int(rng.integers(2**62)))
         groups = {"prior": arviz_data.parameters(self._spec, coefficients)}
         if units.are_few:
@@ -180,7 +181,8 @@ class Model(Displayed):
 
         More than one row means that plain NUTS, as in your own PyMC model, will miss some.
         """
-        target, basins = sample.prepare(self._spec)
+        target = self._target()
+        basins = find_basins(target, sample.search(target))
         linked = np.array([sample.coefficients(target, basin, basin.centre) for basin in basins])
         mass = np.exp([basin.rough_mass - sample.largest(basins).rough_mass for basin in basins])
         table = self._spec.report(linked).assign(mass=mass / mass.sum())
@@ -194,8 +196,8 @@ class Model(Displayed):
         """
         from .bayes.pymc_model import build
 
-        target, basins = sample.prepare(self._spec, whole=True)
-        return build(target, sample.largest(basins))
+        target = self._target()
+        return build(target, sample.largest_basin(target))
 
     def pymc_parameters(self) -> dict[str, Any]:
         """Add this model's priors, coordinates and start to the PyMC model that is being built.
@@ -205,8 +207,8 @@ class Model(Displayed):
         """
         from .bayes.pymc_model import add_parameters
 
-        target, basins = sample.prepare(self._spec, whole=True)
-        return add_parameters(target, sample.largest(basins))
+        target = self._target()
+        return add_parameters(target, sample.largest_basin(target))
 
     def _page(self) -> Page:
         return Page(

@@ -6,6 +6,7 @@ layout raises FORMAT_VERSION, and must go on reading every earlier version.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -24,19 +25,20 @@ from .bayes.sample import Sample
 from .data.design import Source
 from .data.formula import KNOWN
 from .data.observations import Observations
-from .errors import FileFormatError
+from .errors import DataError, FileFormatError, warn
 from .families import CustomBaseline, CustomSeries, Family
 from .families import family as find_family
 from .families.arrays import NumPy
 from .fits.fit import Fit
 from .fits.maximum import MLE
 from .fits.posterior import Posterior
-from .likelihood.priors import Prior
 from .likelihood.specification import Options, Specification
 from .mle import Estimate
 from .model import Model
+from .priors.densities import Prior
+from .priors.given import Priors
 
-FORMAT, FORMAT_VERSION = "pymc_lifetime", 1
+FORMAT, FORMAT_VERSION = "pymc_lifetime", 2
 _OBSERVATIONS = ("lower", "upper", "entry", "weight")
 _ESTIMATE = ("stack", "undetermined", "modes", "ridges", "runs")
 _ARVIZ = "/arviz/"
@@ -50,6 +52,7 @@ def save(fit: Fit, path: str | os.PathLike) -> None:
     description = {
         "written_by": __version__,
         "model": _describe_model(fit._spec, arrays),
+        "priors": _describe_priors(fit.model._priors),
         "fit": _describe_fit(fit, arrays),
     }
     text = json.dumps(description, default=lambda value: value.item())
@@ -109,7 +112,15 @@ def load(path: str | os.PathLike, family: Family | None = None) -> Any:
         raise FileFormatError(f"{damaged}: its checksum does not match.")
     try:
         description = json.loads(attrs["description"])
-        model = Model._of(_read_model(description["model"], arrays, family))
+        if attrs["format_version"] == 1:
+            description["priors"] = {
+                "given": description["model"]["options"].pop("priors"),
+                "at": None,
+                "edition": 1,
+            }
+        model = Model._of(
+            _read_model(description["model"], arrays, family), _read_priors(description["priors"])
+        )
         extras = {
             name.removeprefix(_ARVIZ): group for name, group in groups.items() if name.startswith(_ARVIZ)
         }
@@ -165,7 +176,6 @@ def _describe_model(spec: Specification, arrays: Arrays) -> dict[str, Any]:
         "cure": family.cure,
         "signature": _signature(family) if own else None,
     }
-    plain["priors"] = {k: [p.name, p.arguments, p.lower, p.upper] for k, p in options.priors.items()}
     plain["fixed"] = {name: float(value) for name, value in options.fixed.items()}
     plain["bounds"] = {
         k: [None if end is None else float(end) for end in ends] for k, ends in options.bounds.items()
@@ -173,6 +183,21 @@ def _describe_model(spec: Specification, arrays: Arrays) -> dict[str, Any]:
     if not isinstance(options.resolution, str | int | float | None):
         plain["resolution"] = str(options.resolution)  # for the record: the windows are stored
     return {"options": plain, "unit": spec.observations.unit, "columns": columns, "names": structure.names}
+
+
+def _describe_priors(priors: Priors) -> dict[str, Any]:
+    given = {name: [p.name, p.arguments, p.lower, p.upper] for name, p in priors.given.items()}
+    at = priors.at and {
+        str(k): v if isinstance(v, int | float | np.number) else str(v) for k, v in priors.at.items()
+    }
+    return {"given": given, "at": at, "edition": priors.edition}
+
+
+def _read_priors(stored: dict[str, Any]) -> Priors:
+    given = {
+        k: Prior(p[0], None if p[1] is None else tuple(p[1]), *p[2:]) for k, p in stored["given"].items()
+    }
+    return Priors(given, stored["at"], stored["edition"])
 
 
 def _read_family(stored: dict[str, Any], given: Family | None) -> Family:
@@ -199,9 +224,6 @@ def _read_model(stored: dict[str, Any], arrays: Arrays, family: Family | None) -
     options: dict[str, Any] = dict(
         stored["options"], family=_read_family(stored["options"]["family"], family)
     )
-    options["priors"] = {
-        k: Prior(p[0], None if p[1] is None else tuple(p[1]), *p[2:]) for k, p in options["priors"].items()
-    }
     seen = Observations(**{name: arrays[name] for name in _OBSERVATIONS}, unit=stored["unit"])
     tables: dict[str, dict[str, Any]] = {}
     for number, column in enumerate(stored["columns"]):
@@ -212,10 +234,29 @@ def _read_model(stored: dict[str, Any], arrays: Arrays, family: Family | None) -
     source = Source(
         pd.DataFrame(index=range(len(seen))), None, {k: pd.DataFrame(v) for k, v in tables.items()}
     )
-    spec = Specification(Options(**options), source, seen)
-    if spec.structure.names != stored["names"] or not np.allclose(
-        _design_sums(spec), arrays["design_sums"], rtol=1e-9
-    ):
+    if "exp10" in str(options["formula"]) + str(options["formulas"]):
+        with contextlib.suppress(DataError, FileFormatError):
+            return _rebuilt(Options(**options), source, seen, stored["names"], arrays)
+        source = dataclasses.replace(source, exp10=_tenth_power)
+    spec = _rebuilt(Options(**options), source, seen, stored["names"], arrays)
+    if source.exp10 is _tenth_power:
+        warn(
+            "This fit was made when exp10(x) in a formula computed x to the power 10, and it predicts as "
+            "it was fitted. For 10 to the power x, build the Model anew and fit again."
+        )
+    return spec
+
+
+def _tenth_power(x: Any) -> Any:
+    """What exp10 meant in format version 1."""
+    return x**10
+
+
+def _rebuilt(
+    options: Options, source: Source, seen: Observations, names: list[str], arrays: Arrays
+) -> Specification:
+    spec = Specification(options, source, seen)
+    if spec.structure.names != names or not np.allclose(_design_sums(spec), arrays["design_sums"], rtol=1e-9):
         raise FileFormatError(
             "The installed formulaic encodes this fit's formula differently from the one that saved it, "
             "so predictions would be wrong. Install the formulaic version that the fit was made with."

@@ -23,9 +23,10 @@ from .fits.maximum import MLE
 from .fits.posterior import Posterior
 from .likelihood.specification import Options, Specification
 from .mle import estimate
-from .model import Model, caller_scope, read_priors
+from .model import Model, caller_scope
+from .priors.given import Priors
 
-_BY_NAME = ("formulas", "priors", "fixed", "bounds")
+_BY_NAME = ("formulas", "fixed", "bounds")
 
 
 class FamilyTable(pd.DataFrame):
@@ -74,8 +75,8 @@ def fit_families(
     rng = np.random.default_rng(options.pop("random_seed", None))
     settings = read_settings(**options) if method == "sample" else None
     outcomes = _describe(formula, Source(as_table(data), caller_scope()), families, describing)
-    specs = {name: spec for name, spec in outcomes.items() if isinstance(spec, Specification)}
-    jobs = {name: (spec, settings, int(rng.integers(2**62))) for name, spec in specs.items()}
+    models = {name: model for name, model in outcomes.items() if isinstance(model, Model)}
+    jobs = {name: (model, settings, int(rng.integers(2**62))) for name, model in models.items()}
     with bars(progressbar) as progress:
         task = progress.add_task("Fitting families", total=len(jobs))
         for name, outcome in _run(jobs, executor):
@@ -103,10 +104,10 @@ def _reason(error: BaseException) -> str:
 def _describe(
     formula: str, source: Source, families: Iterable[str | Family], arguments: dict[str, Any]
 ) -> dict[str, Any]:
-    """Each family's specification, or why it has none. A fault in the table itself is raised."""
+    """Each family's model, or why it has none. A fault in the table itself is raised."""
     m, cure = arguments.pop("m", None), family("weibull", cure=arguments.pop("cure", False)).cure
     named = {key: dict(arguments.pop(key, None) or {}) for key in _BY_NAME}
-    named["priors"] = read_priors(named["priors"])
+    priors = Priors.read(arguments.pop("priors", None), arguments.pop("prior_at", None))
     common = Options(formula, Family(BASELINES["exponential"]), **arguments)
     seen = Specification(common, source).observations
     found: dict[str, Any] = {}
@@ -130,17 +131,19 @@ def _describe(
             for key, values in named.items()
         }
         try:
-            found[name] = Specification(replace(common, family=chosen, **own), source, seen)
+            spec = Specification(replace(common, family=chosen, **own), source, seen)
+            found[name] = Model._of(
+                spec, priors.without([k for k in priors.given if k.split(":")[0] in foreign])
+            )
         except ValueError as error:
             found[name] = _reason(error)
     return found
 
 
-def _fit(spec: Specification, settings: Settings | None, seed: int) -> Fit:
-    model = Model._of(spec)
+def _fit(model: Model, settings: Settings | None, seed: int) -> Fit:
     if settings is None:
-        return MLE(model, estimate(spec))
-    posterior = Posterior(model, sample(spec, settings, seed))
+        return MLE(model, estimate(model._spec))
+    posterior = Posterior(model, sample(model._target(), settings, seed))
     if posterior._loo.unreliable:  # computed here, on the worker
         posterior.warnings = [*posterior.warnings, posterior._loo.warning]
     return posterior

@@ -19,7 +19,7 @@ PAGES = [
 ]
 LAYERS = (
     "_version errors compat progress datasets families kernel data likelihood distributions search mle "
-    "intervals bayes answers fits model papers cross_checking screening saving"
+    "intervals priors bayes answers fits model papers cross_checking screening saving"
 )
 
 

@@ -13,8 +13,8 @@ from conftest import dataset, quietly, reference, sample, simulate
 from scipy import stats
 
 import pymc_lifetime as lt
-from pymc_lifetime.distributions.priors import read_prior
 from pymc_lifetime.likelihood.columns import Draws
+from pymc_lifetime.priors.from_pymc import read_prior
 
 REAL = {
     **dict.fromkeys(

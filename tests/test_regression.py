@@ -258,3 +258,49 @@ def test_wpf_ties_within_one_level():
     with pytest.warns(lt.LifetimeWarning) as caught:
         sample(lt.Model("time ~ g", data, "wpf"))
     assert any("4 failures tie" in str(w.message) for w in caught)
+
+
+def test_survivors_come_from_the_better_lots():
+    data, _ = lots("weibull", 0, 60, 30, 0.6, alpha=2)
+    fit = sample(lt.Model("time ~ x0 + (1 | lot)", data, "weibull", "event"), draws=500)
+    p, x = fit.idata.posterior, np.linspace(-5, 8, 400)[:, None]
+    log_lam = p["coef"].sel(term="Intercept").values.ravel() + p["group_sd"].values.ravel() * x
+
+    def survival(t):
+        return stats.norm.pdf(x.ravel()) @ np.exp(-((t / np.exp(log_lam)) ** p["alpha"].values.ravel()))
+
+    risk = np.mean(1 - survival(200) / survival(150))
+    forecast = fit.forecast({"age": [150] * 300, "x0": 0}, 50, random_seed=0)
+    assert forecast.mean == pytest.approx(300 * risk, rel=0.01)
+    rows = {"x0": [0] * 20, "age": 150}
+    assert float(1 - fit.survival(200, rows, 150, draws=True).mean()) == pytest.approx(risk, rel=0.02)
+    left = np.trapezoid(
+        [survival(t) / survival(150) for t in 150 + np.geomspace(1e-3, 2e4, 200)],
+        np.geomspace(1e-3, 2e4, 200),
+        axis=0,
+    )
+    assert float(fit.remaining_life(150, rows, draws=True).mean()) == pytest.approx(left.mean(), rel=0.03)
+
+
+def test_groups_of_one_row_give_the_exact_posterior():
+    """The quantiles are by quadrature over the effects, the level, the shape and the sd."""
+    rng = np.random.default_rng(5)
+    data = {"time": 100 * np.exp(0.5 * rng.normal(size=100)) * rng.weibull(2, 100), "g": range(100)}
+    sd = sample(lt.Model("time ~ (1 | g)", data, "weibull")).summary().loc["sd(1|g)"]
+    assert sd[["lower", "median", "upper"]].tolist() == pytest.approx([0.042, 0.330, 0.596], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "temp + np.where(center(temp) > 0, center(temp), 0)",
+        "I(center(temp) * center(temp))",
+        "I(temp / np.sqrt(temp @ temp))",
+    ],
+)
+def test_a_term_that_depends_on_other_rows_predicts_no_new_ones(terms):
+    with quietly():
+        fit = lt.Model(f"time ~ {terms}", dataset("motors"), "weibull", "event").mle()
+    assert len(fit.quantile(0.5)) == 40
+    with pytest.raises(lt.DataError, match=r"depends on the other rows.*column first"):
+        fit.quantile(0.5, {"temp": 220})

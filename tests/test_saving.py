@@ -82,6 +82,39 @@ def test_version_1_files_still_open(name):
     np.testing.assert_allclose(b10, expected["b10"], rtol=1e-8)
 
 
+@pytest.mark.parametrize("name", ["v1_defaults", "v2_posterior", "v2_mle"])
+def test_a_saved_fit_goes_on_describing_its_priors(name, tmp_path):
+    expected = json.loads((FIXTURES / f"{name}.json").read_text())
+    lt.load(FIXTURES / f"{name}.nc").save(tmp_path / "again.nc")
+    for fit in (lt.load(FIXTURES / f"{name}.nc"), lt.load(tmp_path / "again.nc")):
+        assert fit.model.priors == expected["priors"]
+        assert fit.params.to_dict() == pytest.approx(expected["params"], rel=1e-12)
+        np.testing.assert_allclose(fit.quantile(0.1, {"temp": 180}).estimate, expected["b10"], rtol=1e-9)
+
+
+def test_a_version_1_posterior_is_sampled_again_under_its_own_priors():
+    fit = lt.load(FIXTURES / "v1_defaults.nc")
+    prior = fit.model.sample_prior(4000, 1).prior
+    at_means = prior["coef"].sel(term="Intercept") + 182.5 * prior["coef"].sel(term="temp")
+    assert (at_means.mean(), at_means.std()) == pytest.approx((np.log(140_654 / 17), 5), abs=0.25)
+    assert np.log(prior["cure"] / (1 - prior["cure"])).std() == pytest.approx(1.5, rel=0.05)
+    assert np.isfinite(fit.idata.posterior["anchored"]).all()
+    assert fit.prior_check().prior.to_dict() == fit.model.priors
+
+
+def test_a_file_with_the_old_meaning_of_exp10_opens_as_fitted(tmp_path):
+    expected = json.loads((FIXTURES / "v1_exp10.json").read_text())
+    with pytest.warns(lt.LifetimeWarning, match="x to the power 10"):
+        lt.load(FIXTURES / "v1_exp10.nc").save(tmp_path / "again.nc")
+    with pytest.warns(lt.LifetimeWarning, match="x to the power 10"):
+        fit = lt.load(tmp_path / "again.nc")
+    np.testing.assert_allclose(fit.quantile(0.1, {"temp": 180}).estimate, expected["b10"], rtol=1e-9)
+    new = lt.Model(fit.model.formula, dataset("motors"), "weibull", "event").mle()
+    assert (fit.loglik, new.loglik) == pytest.approx((-159.393, -154.644), abs=1e-3)
+    new.save(tmp_path / "new.nc")
+    assert lt.load(tmp_path / "new.nc").quantile(0.1, {"temp": 180}).equals(new.quantile(0.1, {"temp": 180}))
+
+
 def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
     def broken(self, path, **options):
         path.write_bytes(b"half")
@@ -110,7 +143,7 @@ def test_files_that_are_not_whole_fits(saved, tmp_path):
     with pytest.raises(lt.FileFormatError, match="not a fit saved by"):
         lt.load(other)
     with h5netcdf.File(saved, "a") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = saving.FORMAT_VERSION + 1
     with pytest.raises(lt.FileFormatError, match=r"newer.*Upgrade"):
         lt.load(saved)
     with pytest.raises(FileNotFoundError):

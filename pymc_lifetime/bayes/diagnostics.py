@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from .. import compat
 from ..data.table import listing
-from ..mle.verdict import levels_without_failures, spike_remedies
-from . import prior
+from ..mle.verdict import FEW, levels_without_failures, spike_remedies
+from .prior_check import CONFLICT, DECIDES
 from .target import Target
 
 if TYPE_CHECKING:
@@ -21,8 +22,6 @@ UNWEIGHED = (
     "Fit each with `bounds=`, or use tighter priors."
 )
 _MASS_ERROR = 0.03
-#: The prior decides a parameter if no quantile moves by more than this share of its 80% range.
-_UNMOVED = 0.1
 
 
 @np.errstate(all="ignore")
@@ -46,9 +45,11 @@ def mixing(target: Target, pooled: np.ndarray, apart: np.ndarray, mass: np.ndarr
     return found
 
 
-def review(target: Target, sample: Sample) -> list[str]:
-    checks = (_divergences, _poor_mixing, _uncertain_mass, _spike, _prior_decides)
-    return [message for check in checks if (message := check(target, sample))]
+def review(target: Target, sample: Sample, checked: pd.DataFrame) -> list[str]:
+    """`checked` is the table of `check_priors`."""
+    found = [check(target, sample) for check in (_divergences, _poor_mixing, _uncertain_mass, _spike)]
+    found += [_conflict(checked), _prior_decides(target, checked)]
+    return [message for message in found if message]
 
 
 def _divergences(target: Target, sample: Sample) -> str | None:
@@ -99,10 +100,10 @@ def _uncertain_mass(target: Target, sample: Sample) -> str | None:
 
 
 def _spike(target: Target, sample: Sample) -> str | None:
-    if target.ties < 2:
+    if target.prior.ties < 2:
         return None
     cause = (
-        f"{target.ties:g} failures tie at a largest time, which makes the likelihood unbounded as "
+        f"{target.prior.ties:g} failures tie at a largest time, which makes the likelihood unbounded as "
         "lam nears it"
     )
     remedy = f"If these units were still running, mark them as censored; else {spike_remedies(target.spec)}."
@@ -111,7 +112,7 @@ def _spike(target: Target, sample: Sample) -> str | None:
             f"{cause}. Without a free, unbounded Intercept no prior keeps lam away, and the posterior is "
             f"improper. {remedy}"
         )
-    if not target.kept_from_spike:
+    if not target.prior.kept_from_spike:
         return (
             f"{cause}. With your prior on lam the posterior is improper, unless that prior vanishes "
             f"there. {remedy}"
@@ -122,13 +123,23 @@ def _spike(target: Target, sample: Sample) -> str | None:
     )
 
 
-def _prior_decides(target: Target, sample: Sample) -> str | None:
-    spec, names = target.spec, target.structure.names
+def _conflict(checked: pd.DataFrame) -> str | None:
+    if not len(priors := checked["prior"][checked["verdict"] == CONFLICT]):
+        return None
+    named = "; ".join(f"{name}, {text}" for name, text in priors[:5].items())
+    return (
+        f"Prior and data conflict for {named}. The posterior may agree with neither. Check the prior's "
+        "units and what it is stated on, compare with mle(), and give a wider one with `priors=`."
+    )
+
+
+def _prior_decides(target: Target, checked: pd.DataFrame) -> str | None:
+    spec = target.spec
     remedy = "Give priors that state what you know, with `priors=`, and do not report these as findings."
     if spec.observations.failures == 0:
         return (
             "No unit failed, so the data only bound the lifetime from below, and the prior decides the "
-            f"rest. {remedy}"
+            f"rest. {remedy} For the exact bound, fix every other parameter and use mle()."
         )
     if spec.observations.failures < 2 and len(target.coordinates.free) > 1:
         return f"One failure cannot determine a scale and a shape, so the prior decides the fit. {remedy}"
@@ -138,18 +149,11 @@ def _prior_decides(target: Target, sample: Sample) -> str | None:
             f"{' '.join(empty)} The prior decides how long such units last, and so some of "
             f"{listing(terms, 12)}. {remedy}"
         )
-    before = prior.marginals(target)
-    after = np.quantile(
-        sample.coefficients.reshape(-1, sample.coefficients.shape[-1])[:, list(before)], prior.LEVELS, axis=0
-    )
-    decided = [
-        names[k]
-        for (k, expected), found in zip(before.items(), after.T, strict=True)
-        if np.abs(found - expected).max() < _UNMOVED * (expected[-1] - expected[0])
-    ]
-    if not decided:
-        return None
-    return (
-        f"The prior decides {listing(decided)}: the data leave it as it was. A simpler family would do as "
-        f"well. {remedy}"
-    )
+    if decided := checked.index[checked["verdict"] == DECIDES].tolist():
+        return f"The prior decides {listing(decided)}: the data say next to nothing of it. {remedy}"
+    if spec.observations.failures < FEW:
+        return (
+            f"Too few failures: with {spec.observations.failures:g}, the result leans on the priors and the "
+            "family. See prior_check(), and state what you know with `priors=`."
+        )
+    return None

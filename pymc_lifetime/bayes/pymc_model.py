@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from ..distributions.graph import Graph, double
 from ..families.arrays import Array
 from ..kernel import Function, Tape
 from ..likelihood.objective import log_likelihood
-from . import layout, prior
+from ..search.newton import Objective
+from . import layout
 from .basins import Basin
 from .layout import COORDINATES, ROW
 from .target import Target, Walls
@@ -47,12 +48,6 @@ class _Vector(Graph):
     def stack(values: list[Array]) -> Array:
         return pt.stack([double(value) for value in values])
 
-    @staticmethod
-    def logp(variable: Any, x: Array) -> Array:
-        if variable is None:
-            raise ValueError("One of this model's priors could not be stored with it. Build the Model anew.")
-        return pm.logp(variable, x).sum()
-
 
 class GraphDensity:
     """The posterior density for priors that only PyMC can evaluate. The likelihood is compiled as ever."""
@@ -81,7 +76,10 @@ class _Coordinates:
     """The prior of the sampler's coordinates, which are whitened around one basin."""
 
     def __init__(self, target: Target, basin: Basin) -> None:
-        self.target, self.basin = (target, replace(basin, density=None))  # machine code cannot be pickled
+        self.target, self.basin = (
+            target,
+            replace(basin, density=cast(Objective, None)),
+        )  # machine code cannot be pickled
         self.walls, self.centre, self.factor = basin.walls, basin.centre, basin.factor
 
     def vector(self, white: Array) -> _Vector:
@@ -94,7 +92,7 @@ class _Coordinates:
 
     def random(self, *_: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         shape = () if size is None else tuple(size)
-        w = self.walls.unfold(prior.draw(self.target, int(np.prod(shape)), rng))
+        w = self.walls.unfold(self.target.prior.draw(int(np.prod(shape)), rng))
         return self.basin.whiten(w).reshape(*shape, -1)
 
     def start(self, rv: Array, *_: Any) -> Array:

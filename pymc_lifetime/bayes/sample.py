@@ -9,13 +9,14 @@ import numpy as np
 
 from .. import compat
 from ..likelihood.columns import Draws
-from ..likelihood.specification import Specification
-from ..search.newton import Objective
+from ..search.landscape import Landscape
 from . import diagnostics, evidence
-from .basins import Basin, find_basins, scaled
+from .basins import Basin, find_basins
 from .nuts import Run, run_compiled, run_in_pymc
+from .prior_check import check_priors
+from .regions import explore, require_proper
 from .settings import Settings
-from .target import Target, Walls
+from .target import Target
 
 #: After divergences a basin is sampled again with these target acceptance rates, in turn.
 _CAUTION = (0.9, 0.97, 0.995)
@@ -37,20 +38,16 @@ class Sample:
     warnings: list[str]
 
 
-def compiler(target: Target, walls: Walls) -> Objective:
-    if target.compiles:
-        return target.compile(walls)
-    from .pymc_model import GraphDensity
-
-    return GraphDensity(target, walls)
-
-
-def prepare(spec: Specification, whole: bool = False) -> tuple[Target, list[Basin]]:
-    target = Target(spec)
+@np.errstate(all="ignore")
+def search(target: Target) -> Landscape:
     if not target.coordinates.size:
         raise ValueError("Every parameter is fixed, so there is nothing to sample.")
-    target = scaled(target, compiler)
-    return target, find_basins(target, compiler, whole)
+    return explore(target)
+
+
+def largest_basin(target: Target) -> Basin:
+    """The basin that a PyMC model is whitened around. No wall keeps that model in it."""
+    return largest(find_basins(target, search(target), whole=True))
 
 
 def largest(basins: list[Basin]) -> Basin:
@@ -64,10 +61,13 @@ def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
     return target.coordinates.coefficients(z).reshape(*w.shape[:-1], -1)
 
 
-def sample(spec: Specification, settings: Settings, seed: Any) -> Sample:
+@np.errstate(all="ignore")
+def sample(target: Target, settings: Settings, seed: Any) -> Sample:
     rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
     compat.import_samplers()
-    target, basins = prepare(spec)
+    landscape = search(target)
+    require_proper(target, landscape)
+    basins = find_basins(target, landscape)
     runs = [_run(target, basin, settings, rng) for basin in basins]
     found = _join(target, basins, runs, rng)
     lengthen = settings.adapt and settings.draws >= _SHORT and not any(run.is_slow for run in runs)
@@ -75,13 +75,15 @@ def sample(spec: Specification, settings: Settings, seed: Any) -> Sample:
         longer = replace(settings, draws=_THIN * settings.draws)
         runs = [_run(target, basin, longer, rng).thinned(_THIN) for basin in basins]
         found = _join(target, basins, runs, rng)
+    checked = check_priors(target, np.concatenate(found.coefficients), landscape.peaks[0].z)
+    found.warnings = diagnostics.review(target, found, checked) + found.warnings
     return found
 
 
 def _run(target: Target, basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
     for accept in (settings.target_accept, *(_CAUTION if settings.adapt else ())):
         cautious = replace(settings, target_accept=accept)
-        if target.compiles and not settings.extra:
+        if target.prior.compiles and not settings.extra:
             run = run_compiled(basin, cautious, rng)
         else:
             run = run_in_pymc(target, basin, cautious, rng)
@@ -105,6 +107,6 @@ def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.G
     visited = [k for k in range(len(basins)) if (mode == k).any()]
     statistics["mode"] = np.searchsorted(visited, mode)
     mixing = diagnostics.mixing(target, apart[chosen], apart[visited], mass[visited].mean(axis=1))
-    found = Sample(apart[chosen], statistics, mass[visited], mixing, [])
-    found.warnings = diagnostics.review(target, found) + [diagnostics.UNWEIGHED] * (not weighed.all())
-    return found
+    return Sample(
+        apart[chosen], statistics, mass[visited], mixing, [diagnostics.UNWEIGHED] * (not weighed.all())
+    )

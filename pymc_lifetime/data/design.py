@@ -6,7 +6,7 @@ import builtins
 import math
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
@@ -19,7 +19,7 @@ from formulaic.transforms import TRANSFORMS
 
 from ..errors import DataError
 from .covariates import match_levels, read_covariate, read_levels, read_like
-from .formula import LIFE_STRESS, parse, usage
+from .formula import LIFE_STRESS, exp10, parse, usage
 from .table import get_column, listing, refuse
 
 #: The most columns that one formula may have.
@@ -50,17 +50,20 @@ class Design:
     None the text is not trusted, and nothing but known transforms is evaluated.
     """
 
-    def __init__(self, text: str, table: pd.DataFrame, scope: Mapping[str, Any] | None) -> None:
+    def __init__(
+        self, text: str, table: pd.DataFrame, scope: Mapping[str, Any] | None, exp10: Callable[[Any], Any]
+    ) -> None:
         self.text = text
         formula = parse(text)
         used = usage([f for term in formula for f in term.factors], table.columns)
         #: What keeps the formula from being stored.
         self.unknown = list(dict.fromkeys(used.unknown))
+        self._entangled = used.entangled
         if scope is None and self.unknown:
             raise DataError(
                 f"The formula {text!r} uses {', '.join(self.unknown)}, which is no known transform."
             )
-        self._context: dict[str, Any] = {**LIFE_STRESS, "C": _counted_factor}
+        self._context: dict[str, Any] = {**LIFE_STRESS, "C": _counted_factor, "exp10": exp10}
         for name in used.names:
             if name not in TRANSFORMS and name not in self._context:
                 value = (scope or {}).get(name, getattr(builtins, name, None))
@@ -93,6 +96,11 @@ class Design:
 
     def encode(self, table: pd.DataFrame) -> np.ndarray:
         """The matrix for new rows."""
+        if self._entangled:
+            raise DataError(
+                f"In {self._entangled[0]!r}, a row's value depends on the other rows, so predictions for new "
+                "rows would be wrong. Compute that term as a column first, and fit again."
+            )
         columns = {
             name: read_like(get_column(table, name, "the formula"), fitted)
             for name, fitted in self.covariates.items()
@@ -213,9 +221,10 @@ class Source:
     table: pd.DataFrame
     scope: Mapping[str, Any] | None
     stored: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    exp10: Callable[[Any], Any] = exp10
 
     def design(self, text: str) -> Design:
-        return Design(text, self.stored.get(text, self.table), self.scope)
+        return Design(text, self.stored.get(text, self.table), self.scope, self.exp10)
 
     def grouping(self, names: tuple[str, ...]) -> Grouping:
         return Grouping(names, self.stored.get(f"| {':'.join(names)}", self.table))

@@ -29,6 +29,11 @@ def inverse_power(stress: Any) -> Any:
     return -np.log(stress)
 
 
+def exp10(x: Any) -> Any:
+    """10 to the power x. formulaic's own is x to the power 10."""
+    return np.power(10.0, x)
+
+
 LIFE_STRESS: dict[str, Callable[..., Any]] = {"arrhenius": arrhenius, "inverse_power": inverse_power}
 
 _NUMPY = "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power reciprocal abs absolute sign "
@@ -130,6 +135,8 @@ class Usage:
     unknown: list[str]
     #: The columns inside transforms that remember a state.
     stateful: set[str] = field(default_factory=set)
+    #: The factors in which a row's value depends on the other rows, though every function is known.
+    entangled: list[str] = field(default_factory=list)
 
 
 def usage(factors: Collection[Any], available: Collection[str]) -> Usage:
@@ -141,8 +148,16 @@ def usage(factors: Collection[Any], available: Collection[str]) -> Usage:
         elif factor.eval_method.value == "python":
             aliases: dict[str, str] = {}
             code = sanitize_variable_names(factor.expr, {}, aliases, template="_quoted_{}")
-            _walk(ast.parse(code, mode="eval").body, found, aliases, available)
+            _walk(tree := ast.parse(code, mode="eval").body, found, aliases, available)
+            found.entangled += [factor.expr] * _mixes_rows(tree)
     return found
+
+
+def _mixes_rows(tree: ast.AST) -> bool:
+    """A matrix product does. So does a stateful call made twice: formulaic remembers only one's state."""
+    nodes = list(ast.walk(tree))
+    calls = [ast.unparse(n) for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) in _STATEFUL]
+    return len(set(calls)) < len(calls) or any(isinstance(node, ast.MatMult) for node in nodes)
 
 
 def _is_known(name: str, available: Collection[str]) -> bool:

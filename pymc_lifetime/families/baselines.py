@@ -30,6 +30,8 @@ class Baseline:
     exponent: str | None = None
     #: Whether `quantile` is in closed form.
     invertible = False
+    #: Whether fits move in a typical life in place of `lam`, which needs `quantile` or `rough_quantile`.
+    anchors_scale = True
     #: Whether lifetimes end at `lam`.
     bounded = False
     #: Whether the density can pile up on the largest time without losing the others.
@@ -176,6 +178,7 @@ class WeibullPower(HazardBaseline):
     )
     multiplier, exponent = "a", "b"
     invertible = bounded = spikes = True
+    anchors_scale = False
     starts = ({"beta": 0.2}, {"beta": 5.0})
     limits = {  # noqa: RUF012
         ("lam", 1): "Weibull",

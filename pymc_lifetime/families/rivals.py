@@ -25,7 +25,12 @@ class AdditiveWeibull(HazardBaseline):
     starts = ({"alpha": 0.4}, {"alpha": 10.0}, {"alpha": 60.0})
     limits = {("a", -1): "Weibull", ("a", 1): "Weibull"}  # noqa: RUF012
 
-    rough_quantile = None  # type: ignore[assignment]  # Newton's steps jump between the two terms
+    anchors_scale = False  # a steep wear-out pins lam itself
+
+    def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        """About the earlier of the two terms' own. Newton's steps would jump between them."""
+        log_h = el.log_cumhazard_from_tails(xp, logsf, logcdf)
+        return -el.logaddexp(xp, -log_h / p.alpha, (p.eta["a"] - log_h) * xp.exp(-self._log_gamma(p)))
 
     def _log_gamma(self, p: Values) -> Array:
         return p.eta["gamma"]
@@ -83,7 +88,14 @@ class BetaModifiedWeibull(Baseline):
         for alpha in (3.0, 10.0, 40.0)
     )
     limits = {("kappa", -1): "beta-Weibull"}  # noqa: RUF012
+    anchors_scale = False
     _inner = ModifiedWeibull()
+
+    def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        """The modified Weibull's, under Kumaraswamy's law 1 - (1 - G^a)^b in place of the beta."""
+        log_g = el.log1mexp_from_log(xp, el.log_cumhazard_from_tails(xp, logsf, logcdf) - p.eta["b"]) / p.a
+        log_h = el.log_cumhazard_from_tails(xp, el.log1mexp(xp, log_g), log_g)
+        return -el.logaddexp(xp, -log_h / p.alpha, p.eta["kappa"] - el.log_softplus(xp, log_h))
 
     def _tails(self, xp: Namespace, z: Array, p: Values) -> tuple[Array, Array]:
         inner = self._inner

@@ -21,9 +21,10 @@ class Fit(Plots, Forecasts, Displayed):
     Predictions are tables with a line for each row of `newdata` and each point asked for. `row` is
     the position in `newdata`. Without `newdata` the rows are the fitted ones, or a single row if
     there are no covariates. Times are total ages. `age` conditions on survival so far, and is a
-    number, one for each row, or the name of a column. A posterior gives the median and a central
-    credible interval, and an MLE a delta-method interval. `se=True` adds standard errors, and
-    `draws=True` gives a posterior's draws as an xarray instead of the table.
+    number, one for each row, or the name of a column. A posterior gives the median and a credible
+    interval. For an MLE, `interval` is "corrected", "likelihood" or "wald"; the default chooses, and
+    `attrs["interval"]` says which. `side="lower"` or "upper" gives a one-sided bound. `se=True`
+    adds standard errors, and `draws=True` gives a posterior's draws as an xarray instead of the table.
 
     Plots take matplotlib axes, or make their own, and return them. With covariates there is a curve
     for each row of `newdata`. By default the rows vary the covariate `by` (or the first), and hold

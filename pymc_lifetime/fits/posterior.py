@@ -11,7 +11,8 @@ import pandas as pd
 
 from .. import compat
 from ..bayes.layout import COORDINATES
-from ..bayes.sample import Sample, largest, prepare
+from ..bayes.prior_check import check_priors
+from ..bayes.sample import Sample, largest_basin, search
 from ..errors import warn
 from ..intervals.credible import Credible, quantiles
 from ..intervals.question import Level, Rule
@@ -36,7 +37,10 @@ class Posterior(Fit):
 
     @property
     def params(self) -> pd.Series:
-        """Posterior means of the terms of log lam, then of the family's parameters."""
+        """Posterior means of the terms of log lam, then of the family's parameters.
+
+        Together they need not be a likely point. Predict from the fit, not from these.
+        """
         means = self._spec.report(self._flat)[self._spec.structure.names].mean().rename("mean")
         means.update(pd.Series(self._spec.options.fixed, dtype=float))
         return means
@@ -54,7 +58,7 @@ class Posterior(Fit):
         columns = {"mean": draws.mean(), "sd": draws.std(), "median": median, "lower": lower, "upper": upper}
         table = pd.DataFrame({**columns, "ess_bulk": ess.round(), "r_hat": r_hat.round(4)})
         table.attrs["modes"] = self._modes_in_words()
-        if "theta" in table.index and table.attrs["modes"]:
+        if "theta" in table.index and table.attrs["modes"] and "system" in self.modes:
             table["note"] = np.where(table.index == "theta", self._readings(), "")
         return table
 
@@ -95,6 +99,15 @@ class Posterior(Fit):
         """The number of draws that ended in a divergence."""
         return int(np.sum(self._sample.statistics.get("diverging", 0)))
 
+    def prior_check(self) -> pd.DataFrame:
+        """For each prior, a `verdict`: "conflict" with the data, "prior decides", or "neither".
+
+        `shift` and `spread` are the posterior's mean and standard deviation, on the scale on which the
+        prior is standard normal. They are NaN for a flat prior.
+        """
+        target = self.model._target()
+        return check_priors(target, self._flat, search(target).peaks[0].z)
+
     def _units(self, seed: Any = None) -> Any:
         from .arviz_data import Units
 
@@ -130,10 +143,10 @@ class Posterior(Fit):
 
     def _anchored(self) -> np.ndarray | None:
         """The draws of the free variable of `to_pymc()`, without which PyMC would draw it from its prior."""
-        if any(p.arguments is None and p.variable is None for p, _ in self._spec.priors.values()):
+        if not all(prior.is_usable for prior in self.model._priors.given.values()):
             return None
-        target, basins = prepare(self._spec, whole=True)
-        basin = largest(basins)
+        target = self.model._target()
+        basin = largest_basin(target)
         white = basin.whiten(basin.walls.unfold(target.coordinates.contract(self._flat)))
         return white.reshape(*self._sample.coefficients.shape[:2], -1)
 

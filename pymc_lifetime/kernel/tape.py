@@ -131,6 +131,8 @@ class Tape:
             return yes if condition else no
         return self.apply("where", condition, yes, no)
 
+    iterate = staticmethod(NumPy.iterate)  # unrolled
+
     def input(self, position: int) -> Node:
         """An element of the vector that the gradient is taken in."""
         return self.record("input", detail=position)

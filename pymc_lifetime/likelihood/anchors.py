@@ -92,6 +92,10 @@ class Anchors:
         low, high = self._standard(xp, eta)[0]
         return self.baseline.power[1] * xp.log(high - low)
 
+    def log_spread(self, xp: Namespace, eta: Mapping[str, Array]) -> Array:
+        (low, high), factor = self._standard(xp, eta)
+        return xp.log((high - low) * factor)
+
     def scale_shift(self, xp: Namespace, eta: Mapping[str, Array]) -> Array:
         (low, high), factor = self._standard(xp, eta)
         return -0.5 * (low + high) * factor

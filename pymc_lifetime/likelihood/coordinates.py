@@ -25,8 +25,10 @@ from ..families.arrays import Array, Namespace
 from .anchors import Anchors
 from .columns import Columns, Draws, lay_out
 from .specification import Specification
+from .structure import Rows
 
 _STRETCH = 4.0  # the link of theta is _STRETCH sinh(z)
+_PER_FAILURE = 2.0  # about the information on log lam in a failure, if log time has quartiles 1 apart
 _OPEN = (-math.inf, math.inf)
 _CELLS = 2_000_000  # rows times points that are held at once
 
@@ -45,13 +47,14 @@ class State:
     log_jacobian: dict[str, Array] = field(default_factory=dict)
     floor: Array = None
     gap: Array = None
+    #: log of the distance between the anchored quantiles of log time, if there are group effects.
+    log_spread: Array = None
 
 
 class Coordinates:
     """The map for one model.
 
-    `bounds` are on the link scale. `apart` slopes are not rotated. `precision` is about the
-    information on log lam in one failure, and only serves to scale group effects.
+    `bounds` are on the link scale. `apart` slopes are not rotated.
     """
 
     def __init__(
@@ -60,7 +63,6 @@ class Coordinates:
         bounds: Mapping[int, tuple[float, float]],
         own: Collection[int] = (),
         apart: Collection[int] = (),
-        precision: float | None = None,
     ) -> None:
         self.spec, self.structure, self.anchors = spec, spec.structure, Anchors(spec)
         self.bounds = bounds
@@ -76,12 +78,16 @@ class Coordinates:
             name: moments.rotation(np.isin(structure.predictors[name].slopes, list(self.apart)))
             for name, moments in spec.moments.items()
         }
-        self.information = self._information(precision or self.anchors.spread**-2)
+        self.information = self._information()
         self.columns = lay_out(spec, self.rotations, self.information)
         self._limiting = [c for c in self.columns if spec.limits_scale(c.block)]
         movable = self._mixes("lam") or (structure.has_one_scale and 0 in self.slot)
         self.has_gap = baseline.bounded and movable and bool(self._limiting)
+        #: Whether lam is not free to set the level of the lifetimes, so that a multiplier must.
+        self.scale_is_held = self.has_gap or (structure.has_one_scale and 0 in spec.fixed)
         self.anchored = self._choose_anchors()
+        #: If the terms of lam stand in for an intercept, the slopes' coordinates that add up to one.
+        self.constant = self._constant()
         self.lower, self.upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         for position, ends in bounds.items():
             box = [self.to_own(position, end) for end in ends]
@@ -95,19 +101,28 @@ class Coordinates:
     def _choose_anchors(self) -> list[str]:
         """The anchored parameters; the shift of each depends on none that follows it."""
         baseline = self.spec.family.baseline
-        pinned = self.structure.has_one_scale and 0 in self.spec.fixed
-        if self._mixes(baseline.multiplier) and (self.has_gap or pinned):
+        if self._mixes(baseline.multiplier) and self.scale_is_held:
             wanted = [baseline.exponent, baseline.multiplier]
-        elif (baseline.invertible or baseline.rough_quantile) and not baseline.bounded:
+        elif baseline.anchors_scale:
             wanted = [baseline.power[0] if baseline.power else None, "lam"]
         else:
             wanted = []
         return [name for name in wanted if name and self._mixes(name)]
 
-    def _information(self, precision: float) -> list[np.ndarray]:
+    def _constant(self) -> np.ndarray | None:
+        scale = self.structure.predictors["lam"]
+        movable = scale.intercept is None and not self.apart & {*scale.slopes} and not self.structure.power
+        if not movable or not self.spec.family.baseline.anchors_scale:
+            return None
+        level = self.spec.moments["lam"].level()
+        spans = math.isclose(level @ self.spec.moments["lam"].mean, 1.0, rel_tol=1e-6)
+        return np.linalg.solve(self.slope_matrix("lam"), level) if spans else None
+
+    def _information(self) -> list[np.ndarray]:
+        """About how much each group's failures tell of its effect, were the spread of log time 1."""
         failures = self.spec.weight * self.spec.observations.failed
         return [
-            precision * np.bincount(e.grouping.codes, failures * e.design.matrix[e.term] ** 2)
+            _PER_FAILURE * np.bincount(e.grouping.codes, failures * e.design.matrix[e.term] ** 2)
             for e in self.structure.effects
         ]
 
@@ -157,15 +172,45 @@ class Coordinates:
             self._expand_slopes(xp, state, name)
             self._expand_base(xp, state, name)
         if self.has_gap:
+            state.log_spread = self._log_spread(xp, state)
             state.floor, state.gap = self._floor(xp, state), xp.exp(state.z[0])
             state.base["lam"], state.log_jacobian["lam"] = state.floor + state.gap, state.z[0]
         for name in self.anchored:
-            state.base[name] = state.base[name] + self._shift(xp, state, name)
+            state.base[name] = state.base[name] + self.shift(xp, state, name)
+        if self.constant is not None:
+            shift = self.shift(xp, state, "lam")
+            state.slopes["lam"] = [
+                y + shift * xp.data(k) for y, k in zip(state.slopes["lam"], self.constant, strict=True)
+            ]
+        state.log_spread = self._log_spread(xp, state)
         for name, predictor in self.structure.predictors.items():
             if predictor.intercept is not None and predictor.intercept not in state.linked:
                 linear = self._linear(xp, name, state.base[name])
                 state.linked[predictor.intercept] = linear - self._at_centre(xp, state, name)
         return state
+
+    def state_at(self, points: np.ndarray) -> tuple[Draws, State]:
+        """The state at each row of `points`, with the namespace that holds it."""
+        xp = Draws(points.T)
+        return xp, self.expand(xp, list(points.T[: len(self.free)]))
+
+    def _log_spread(self, xp: Namespace, state: State) -> Array:
+        if self.structure.effects and self.spec.family.baseline.anchors_scale:
+            return self.anchors.log_spread(xp, state.base)
+        return xp.data(math.log(self.anchors.spread)) if self.structure.effects else None
+
+    def eta_at(self, xp: Namespace, state: State, row: Rows) -> dict[str, Array]:
+        """Each parameter's link in one row, without group effects."""
+        eta = dict(state.base)
+        for name in self.rotations:
+            predictor = self.structure.predictors[name]
+            assert predictor.design
+            terms = row.matrices[predictor.design][np.array(predictor.slopes) - predictor.span.start, 0]
+            linear = self._linear(xp, name, eta[name]) + self._added(
+                xp, state, name, terms - self.spec.moments[name].centre
+            )
+            eta[name] = self.structure.log_scale(xp, linear) if name == "lam" else linear
+        return eta
 
     def _linear(self, xp: Namespace, name: str, base: Array) -> Array:
         return self.structure.linear_scale(xp, base) if name == "lam" else base
@@ -183,9 +228,10 @@ class Coordinates:
 
     def _at_centre(self, xp: Namespace, state: State, name: str) -> Array:
         """What the slopes add to a parameter's linear predictor at the mean covariates."""
-        if name not in self.rotations:
-            return 0.0
-        loads = self.spec.moments[name].centre @ self.slope_matrix(name)
+        return self._added(xp, state, name, self.spec.moments[name].centre) if name in self.rotations else 0.0
+
+    def _added(self, xp: Namespace, state: State, name: str, terms: np.ndarray) -> Array:
+        loads = terms @ self.slope_matrix(name)
         return sum(y * xp.data(load) for y, load in zip(state.slopes[name], loads, strict=True))
 
     def _expand_base(self, xp: Namespace, state: State, name: str) -> None:
@@ -209,7 +255,8 @@ class Coordinates:
             state.base[name] = self.structure.log_scale(xp, state.base[name])
             state.log_jacobian[name] = -self.structure.power * state.base[name]
 
-    def _shift(self, xp: Namespace, state: State, name: str) -> Array:
+    def shift(self, xp: Namespace, state: State, name: str) -> Array:
+        """A parameter's base, less what the data pin down in its place."""
         baseline, anchors = self.spec.family.baseline, self.anchors
         if name == "lam":
             return anchors.scale_shift(xp, state.base)
@@ -226,7 +273,7 @@ class Coordinates:
     def shrinkage(self, xp: Namespace, state: State, index: int, information: Array) -> Array:
         """The prior standard deviation of an effect's coordinate."""
         log_sd = state.linked[self.structure.effects[index].sd]
-        return xp.sqrt(1.0 + xp.exp(2 * log_sd) * information)
+        return xp.sqrt(1.0 + xp.exp(2 * (log_sd - state.log_spread)) * information)
 
     def _effects(self, xp: Namespace, state: State, index: int, u: Array, known: Array) -> Array:
         sd = xp.exp(state.linked[self.structure.effects[index].sd])
@@ -300,8 +347,7 @@ class Coordinates:
         """The coefficients at each row of `points`."""
         found = []
         for batch in self._batches(points):
-            xp = Draws(batch.T)
-            found.append(self.assemble(xp, self.expand(xp, list(batch.T[: len(self.free)]))).T)
+            found.append(self.assemble(*self.state_at(batch)).T)
         return np.concatenate(found)
 
     # From coefficients to z.
@@ -309,32 +355,46 @@ class Coordinates:
     @np.errstate(all="ignore")
     def contract(self, coefficients: np.ndarray) -> np.ndarray:
         """The inverse of `coefficients`. A lam below its floor gives NaN."""
-        return np.concatenate([self._contract(batch.T).T for batch in self._batches(coefficients)])
+        return np.concatenate([self._contract(batch) for batch in self._batches(coefficients)])
 
-    def _contract(self, linked: np.ndarray) -> np.ndarray:
-        z = np.zeros((self.size, linked.shape[1]))
-        xp, state = Draws(z), State({}, linked=dict(enumerate(linked)))
-        found = dict(state.linked)
-        for index, effect in enumerate(self.structure.effects):
-            scale = self._effects(xp, state, index, 1.0, self.information[index][:, None])
-            z[self.effect_start(index) :][: len(scale)] = linked[effect.span] / scale
+    def state_of(self, coefficients: np.ndarray) -> tuple[Draws, State]:
+        """The state that gives each row of coefficients. Of z, its namespace holds only the effects."""
+        linked = coefficients.T
+        xp, state = Draws(np.zeros((self.size, len(coefficients)))), State({}, linked=dict(enumerate(linked)))
         for name, predictor in self.structure.predictors.items():
             if predictor.slopes:
                 state.slopes[name] = list(np.linalg.solve(self.slope_matrix(name), linked[predictor.slopes]))
-                found.update(zip(predictor.slopes, state.slopes[name], strict=True))
             state.base[name] = 0.0
-            if (position := predictor.intercept) is not None:
-                linear = linked[position] + self._at_centre(xp, state, name)
+            if predictor.intercept is not None:
+                linear = linked[predictor.intercept] + self._at_centre(xp, state, name)
                 state.base[name] = self.structure.log_scale(xp, linear) if name == "lam" else linear
-                own = linked[position] / self.unit_of(name)
-                found[position] = own if position in self.own else state.base[name]
+        state.log_spread = self._log_spread(xp, state)
+        for index, effect in enumerate(self.structure.effects):
+            scale = self._effects(xp, state, index, 1.0, self.information[index][:, None])
+            xp.z[self.effect_start(index) :][: len(scale)] = linked[effect.span] / scale
+        if self.has_gap:
+            state.floor = self._floor(xp, state)
+            state.gap = state.base["lam"] - state.floor
+        return xp, state
+
+    def _contract(self, coefficients: np.ndarray) -> np.ndarray:
+        xp, state = self.state_of(coefficients)
+        found = dict(state.linked)
+        for name, predictor in self.structure.predictors.items():
+            found.update(zip(predictor.slopes, state.slopes.get(name, ()), strict=True))
+            if (position := predictor.intercept) is not None:
+                found[position] = (
+                    found[position] / self.unit_of(name) if position in self.own else state.base[name]
+                )
                 if name == "theta":
                     found[position] = np.arcsinh(found[position] / _STRETCH)
         if self.has_gap:
-            state.gap = state.base["lam"] - self._floor(xp, state)
             found[0] = np.log(state.gap)
         for name in self.anchored:
             position = self.structure.predictors[name].span.start
-            found[position] = found[position] - self._shift(xp, state, name)
-        z[: len(self.free)] = xp.stack([found[k] for k in self.free]).reshape(-1, z.shape[1])
-        return z
+            found[position] = found[position] - self.shift(xp, state, name)
+        if self.constant is not None:
+            for position, share in zip(self.structure.predictors["lam"].slopes, self.constant, strict=True):
+                found[position] = found[position] - share * self.shift(xp, state, "lam")
+        xp.z[: len(self.free)] = xp.stack([found[k] for k in self.free]).reshape(-1, len(coefficients))
+        return xp.z.T

@@ -21,14 +21,13 @@ from ..families import Family
 from ..families.arrays import NumPy
 from ..families.parameters import Parameter
 from .basis import Moments
-from .priors import Prior
 from .rows import NARROW, contribution, window_width
-from .structure import Structure
+from .structure import Rows, Structure
 
 
 @dataclass(frozen=True)
 class Options:
-    """The arguments of `Model`, but for the table."""
+    """The arguments of `Model`, but for the table and the priors."""
 
     formula: str
     family: Family
@@ -39,7 +38,6 @@ class Options:
     resolution: Any = None
     link: str = "log"
     formulas: Mapping[str, str] = field(default_factory=dict)
-    priors: Mapping[str, Prior] = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
 
@@ -56,7 +54,7 @@ class Block:
 
 
 class Specification:
-    """Observations, structure and constraints. `fixed`, `bounds` and `priors` are by position."""
+    """Observations, structure and constraints. `fixed` and `bounds` are by position."""
 
     def __init__(self, options: Options, source: Source, seen: Observations | None = None) -> None:
         """The observations are read from the table, unless they are given."""
@@ -85,7 +83,6 @@ class Specification:
         }
         self.fixed = self._by_position(options.fixed, "fixed", read_fixed)
         self.bounds = self._by_position(options.bounds, "bounds", _read_bounds)
-        self.priors = self._by_position(options.priors, "priors", lambda _, p, domain: (p, domain))
         self._check_constraints()
 
     def _response(self) -> str:
@@ -131,8 +128,6 @@ class Specification:
             lower, upper = self.bounds.pop(position, (-math.inf, math.inf))
             if not lower <= value <= upper:
                 raise ValueError(f"{names[position]} is fixed at a value outside its bounds.")
-            if position in self.priors:
-                raise ValueError(f"{names[position]} is fixed, so it cannot have a prior.")
         if self.family.series and self.family.series.even and "theta" in names:
             position = names.index("theta")
             lower, upper = self.bounds.get(position, (0.0, math.inf))
@@ -168,6 +163,14 @@ class Specification:
         """The least and the greatest value of each named coefficient, on its link scale."""
         ends = {k: (value, value) for k, value in self.fixed.items()} | self.bounds
         return np.array([ends.get(k, (-np.inf, np.inf)) for k in range(len(self.structure.names))]).T
+
+    @cached_property
+    def mean_row(self) -> Rows:
+        """The mean of each term over the units, in a group without any effect."""
+        structure, share = self.structure, self.weight / self.weight.sum()
+        matrices = {design: design.matrix @ share[:, None] for design in structure.designs}
+        matrices |= {effect.design: 0 * matrices[effect.design] for effect in structure.effects}
+        return Rows(1, matrices, {grouping: np.zeros(1, dtype=int) for grouping in structure.groupings}, {})
 
     def limits_scale(self, block: Block) -> bool:
         """Whether a baseline that ends at lam needs lam above the times of this block."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
-from ..likelihood.priors import DENSITIES, Prior
+from ..families.arrays import Array, Namespace
+from .densities import DENSITIES, Prior
 
 #: The name of PyTensor's variable -> the prior's, and how to get PyMC's arguments from its inputs.
 _RECOGNISED: dict[str, tuple[str, Any]] = {
@@ -34,6 +36,24 @@ _RECOGNISED: dict[str, tuple[str, Any]] = {
     "flat": ("Flat", lambda: ()),
     "half_flat": ("HalfFlat", lambda: ()),
 }
+
+
+@dataclass(frozen=True)
+class GraphPrior(Prior):
+    """A prior that only PyMC can evaluate, and so only in a PyTensor graph."""
+
+    variable: Any = field(default=None, compare=False, repr=False)
+
+    @property
+    def is_usable(self) -> bool:
+        return True
+
+    def logp(self, xp: Namespace, x: Array) -> Array:
+        return pm.logp(self.variable, x).sum()
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        many = pm.distributions.shape_utils.change_dist_size(self.variable, size)
+        return np.ravel(pm.draw(many, random_seed=rng, mode="FAST_COMPILE"))
 
 
 def _number(x: Any) -> float:
@@ -55,8 +75,8 @@ def read_prior(name: str, variable: Any) -> Prior:
         or not isinstance(variable.owner.op, MeasurableOp)
     ):
         raise TypeError(
-            f"The prior for {name} must be a PyMC distribution such as pm.Normal.dist(0, 1); got "
-            f"{variable!r}."
+            f"The prior for {name} must be a PyMC distribution such as pm.Normal.dist(0, 1), or a "
+            f"pair such as (1.5, 4); got {variable!r}."
         )
     if not all(variable.type.broadcastable) or not variable.dtype.startswith("float"):
         raise ValueError(f"The prior for {name} must be a continuous distribution of one number.")
@@ -72,13 +92,13 @@ def read_prior(name: str, variable: Any) -> Prior:
         label, arguments = _RECOGNISED[op.name]
         support = numbers[-2:] if op.name in ("uniform", "truncated_normal") else DENSITIES[label][2]
         given = dict(zip(DENSITIES[label][1], arguments(*numbers), strict=True))
-        prior = Prior(label, tuple(given.values()), support[0], support[1], variable)
+        prior = Prior(label, tuple(given.values()), support[0], support[1])
         located = {"mu", "lower", "upper", *(["alpha"] if label == "Cauchy" else [])}
         valid = all(math.isfinite(v) and (v > 0 or k in located) for k, v in given.items())
         if not (valid and prior.lower < prior.upper):
             raise ValueError(f"The prior for {name}, {prior}, has invalid parameters.")
         return prior
-    return Prior(str(op._print_name[0]), None, *_support(variable), variable)
+    return GraphPrior(str(op._print_name[0]), None, *_support(variable), variable)
 
 
 def _support(variable: Any) -> tuple[float, float]:
@@ -93,10 +113,3 @@ def _support(variable: Any) -> tuple[float, float]:
     with np.errstate(all="ignore"):
         ends = sorted(float(np.ravel(end.eval(mode="FAST_COMPILE"))[0]) for end in far)
     return -math.inf if ends[0] < -1e299 else ends[0], math.inf if ends[1] > 1e299 else ends[1]
-
-
-def draw(variable: Any, size: int, rng: np.random.Generator) -> np.ndarray:
-    if variable is None:
-        raise NotImplementedError("This prior was not stored with the fit, so it cannot be drawn from.")
-    many = pm.distributions.shape_utils.change_dist_size(variable, size)
-    return np.ravel(pm.draw(many, random_seed=rng, mode="FAST_COMPILE"))

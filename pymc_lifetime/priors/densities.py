@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -56,20 +56,28 @@ DENSITIES: dict[str, tuple[Callable[..., Array], tuple[str, ...], tuple[float, f
 
 @dataclass(frozen=True)
 class Prior:
-    """A prior that the user gave, cut to (`lower`, `upper`).
+    """A density, cut to (`lower`, `upper`).
 
-    One outside `DENSITIES` has no `arguments`; only PyMC can evaluate it, through `variable`.
+    One outside `DENSITIES` has no `arguments`. Only PyMC can evaluate it, and it is stored by name alone.
     """
 
     name: str
     arguments: tuple[float, ...] | None
     lower: float = -math.inf
     upper: float = math.inf
-    variable: Any = field(default=None, compare=False, repr=False)
+
+    @property
+    def is_flat(self) -> bool:
+        return self.name.endswith("Flat")
+
+    @property
+    def is_usable(self) -> bool:
+        """False for one that was loaded by name alone."""
+        return self.arguments is not None
 
     def logp(self, xp: Namespace, x: Array) -> Array:
         if self.arguments is None:
-            return xp.logp(self.variable, x)
+            raise ValueError("One of this model's priors could not be stored with it. Build the Model anew.")
         return DENSITIES[self.name][0](xp, x, *map(xp.data, self.arguments))
 
     def __str__(self) -> str:
@@ -105,6 +113,4 @@ class Prior:
                 return rng.uniform(a[0], a[1], size)
             case "Flat" | "HalfFlat":
                 raise NotImplementedError("A flat prior cannot be drawn from. Give a proper one.")
-        from ..distributions.priors import draw
-
-        return draw(self.variable, size, rng)
+        raise NotImplementedError("This prior was not stored with the fit, so it cannot be drawn from.")

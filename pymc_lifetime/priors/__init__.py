@@ -1,0 +1,1 @@
+"""Priors: their densities, what each is stated on, the defaults, and all of a model's together."""

@@ -1,0 +1,205 @@
+"""A prior is a density, stated on a subject: a coefficient, or a quantity that stands for one.
+
+Taken in the order of their `stage`, each subject depends only on its own coefficient and on earlier
+ones. So the terms multiply to a proper joint density, and can be drawn from one after another.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..families.arrays import Array, Namespace, NumPy
+from ..families.parameters import Parameter
+from ..likelihood.columns import Draws
+from ..likelihood.coordinates import Coordinates, State
+from ..likelihood.structure import Rows
+from .densities import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A quantity that rises with the coefficient at `position`. Its values are on a link scale."""
+
+    position: int
+    stage: ClassVar[int]
+
+    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        raise NotImplementedError
+
+    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        """log of the slope of `value` in its own coordinate, up to a constant."""
+        return state.log_jacobian[self._parameter(c)]
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        """Set the coefficient, in each row of `linked`, so that the subject takes these values."""
+        raise NotImplementedError
+
+    def _parameter(self, c: Coordinates) -> str:
+        return c.parameter_of(self.position) or ""
+
+    def _place_at(self, c: Coordinates, linked: np.ndarray, values: np.ndarray, row: Rows) -> None:
+        """Set an intercept so that its parameter has these links in a row."""
+        name = self._parameter(c)
+        predictor = c.structure.predictors[name]
+        linear = c.structure.linear_scale(NumPy, values) if name == "lam" else values
+        linked[:, self.position] = 0.0
+        others = linked[:, predictor.span] @ row.matrices[predictor.design][:, 0] if predictor.design else 0.0
+        linked[:, self.position] = linear - others
+
+
+class Coefficient(Subject):
+    stage = 0
+
+    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        return state.linked[self.position]
+
+    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        name = self._parameter(c)
+        if not name or self.position != c.structure.predictors[name].intercept:
+            return 0.0
+        return state.log_jacobian[name] + (
+            c.structure.power * state.base[name] if name == "lam" and c.structure.power else 0.0
+        )
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        linked[:, self.position] = values
+
+
+class Slope(Subject):
+    """A slope of the standardised, decorrelated terms."""
+
+    stage = 1
+
+    def index(self, c: Coordinates) -> int:
+        return c.structure.predictors[self._parameter(c)].slopes.index(self.position)
+
+    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        return state.slopes[self._parameter(c)][self.index(c)]
+
+    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        return 0.0
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        name = self._parameter(c)
+        linked[:, c.structure.predictors[name].slopes] += np.outer(
+            values, c.slope_matrix(name)[:, self.index(c)]
+        )
+
+
+class AtTheMeans(Subject):
+    """A parameter at the mean covariates."""
+
+    stage = 2
+
+    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        return state.base[self._parameter(c)]
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        self._place_at(c, linked, values, c.spec.mean_row)
+
+
+class Gap(Subject):
+    """log(log(lam / largest time)), where lifetimes end at lam."""
+
+    stage = 3
+
+    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        return state.z[self.position]
+
+    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        return 0.0
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        self._place_at(c, linked, c.state_of(linked)[1].floor + np.exp(values), c.spec.mean_row)
+
+
+class Anchor(Subject):
+    """What the data pin down in place of a parameter: a log life, or a log cumulative hazard."""
+
+    stage = 4
+
+    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        name = self._parameter(c)
+        return state.z[self.position] if name in c.anchored else state.base[name] - c.shift(xp, state, name)
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        self._place_at(c, linked, values + c.shift(*c.state_of(linked), self._parameter(c)), c.spec.mean_row)
+
+
+class AnchoredSlope(Slope):
+    """A `Slope` of a log life, in a formula whose terms stand in for the intercept."""
+
+    stage = 4
+
+    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        return state.z[self.position]
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        assert c.constant is not None
+        super().place(c, linked, values + c.constant[self.index(c)] * c.shift(*c.state_of(linked), "lam"))
+
+
+@dataclass(frozen=True, eq=False)
+class Life(Subject):
+    """log of the age by which `fraction` of the units in `row` fail, without group effects."""
+
+    fraction: float
+    row: Rows
+    stage = 4
+
+    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        eta = c.eta_at(xp, state, self.row)
+        return eta["lam"] + self._quantile(xp, c, eta)
+
+    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        if not c.structure.power:
+            return state.log_jacobian["lam"]
+        shift = state.base["lam"] - c.eta_at(xp, state, self.row)["lam"]
+        return state.log_jacobian["lam"] + c.structure.power * shift
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        eta = c.eta_at(*c.state_of(linked), self.row)
+        self._place_at(c, linked, values - self._quantile(Draws(linked.T), c, eta), self.row)
+
+    def _quantile(self, xp: Namespace, c: Coordinates, eta: dict[str, Array]) -> Array:
+        tails = xp.data(math.log1p(-self.fraction)), xp.data(math.log(self.fraction))
+        return c.spec.family.law(xp, eta).quantile(*tails)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`prior` is the density of `domain`'s inverse link of the subject. `text` says so in words."""
+
+    name: str
+    subject: Subject
+    prior: Prior
+    domain: Parameter
+    text: str
+    given: bool = False
+
+    @property
+    def position(self) -> int:
+        return self.subject.position
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value of the subject."""
+        return self.domain.linked(self.prior.lower), self.domain.linked(self.prior.upper)
+
+    def log_density(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+        """That of the subject's own coordinate, up to a constant."""
+        value = self.subject.value(xp, c, state)
+        stated = self.prior.logp(xp, self.domain.inverse(xp, value)) + self.domain.log_jacobian(xp, value)
+        if self.given and not isinstance(self.subject, Coefficient):  # no box keeps it in the support
+            lower, upper = map(xp.data, self.support)
+            stated = xp.where((value > lower) & (value < upper), stated, -np.inf)
+        return stated + self.subject.log_slope(xp, c, state)
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Values of the subject; NaN outside its support."""
+        values, (lower, upper) = self.domain.link(NumPy, self.prior.draw(size, rng)), self.support
+        return np.where((values > lower) & (values < upper), values, np.nan)
