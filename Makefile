@@ -43,6 +43,7 @@ calibrate: $(VENV)/.installed
 
 study: $(VENV)/.installed
 	$(BIN)/python studies/error_rates.py
+	$(BIN)/python studies/field_coverage.py
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python examples/reproduce_papers.py $(DATA)

@@ -6,6 +6,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -15,7 +16,7 @@ from scipy import stats
 
 import pymc_lifetime as lt
 
-UNITS, FAILURES, RANKS = 100, 70, 100
+RANKS = 100
 
 #: For each parameter: a PyMC prior for the fit, and its twin in SciPy to draw the truth from.
 TERMS = {
@@ -29,33 +30,61 @@ def lognormal(mu, sigma):
 
 
 BELOW_ONE = pm.TruncatedNormal.dist(0, 2, upper=1), stats.truncnorm(-np.inf, 0.5, 0, 2)
-PRIORS = {
-    "weibull-poisson": {"alpha": lognormal(0.5, 0.5), "theta": (pm.Normal.dist(0, 8), stats.norm(0, 8))},
-    "weibull-geometric": {"alpha": lognormal(0.5, 0.5), "theta": BELOW_ONE},
-    "burr-geometric": {"c": lognormal(0.7, 0.5), "k": lognormal(0, 0.7), "theta": BELOW_ONE},
-    "wpf": {"a": lognormal(0, 0.5), "b": lognormal(0, 0.4), "beta": lognormal(0, 0.5)},
+WEIBULL = {"alpha": lognormal(0.5, 0.5)}
+
+
+class Case(NamedTuple):
+    """A test of `units` units that stops at failure number `failures`."""
+
+    family: lt.Family
+    priors: dict
+    units: int = 100
+    failures: int = 70
+
+
+CASES = {
+    "weibull-poisson": Case(lt.family("ewp"), WEIBULL | {"theta": (pm.Normal.dist(0, 8), stats.norm(0, 8))}),
+    "weibull-geometric": Case(lt.family("ewg"), WEIBULL | {"theta": BELOW_ONE}),
+    "burr-geometric": Case(
+        lt.family("bxiig"), {"c": lognormal(0.7, 0.5), "k": lognormal(0, 0.7), "theta": BELOW_ONE}
+    ),
+    "wpf": Case(
+        lt.family("wpf"), {"a": lognormal(0, 0.5), "b": lognormal(0, 0.4), "beta": lognormal(0, 0.5)}
+    ),
+    "weibull with cure": Case(
+        lt.family("weibull", cure=True), WEIBULL | {"cure": (pm.Beta.dist(3, 3), stats.beta(3, 3))}, 200, 60
+    ),
+    "weibull-poisson, 99% censored": Case(
+        lt.family("ewp"), WEIBULL | {"theta": (pm.Normal.dist(0, 8), stats.norm(0, 8))}, 1000, 10
+    ),
 }
+LATEST = 1e4  # a test also stops at this age, since fewer units than its count may ever fail
 
 
-def replicate(family, seed):
+def replicate(name, seed):
     """The rank of each true value among the draws, and whether B10's interval holds the truth."""
-    rng, priors = np.random.default_rng([seed, list(PRIORS).index(family)]), TERMS | PRIORS[family]
+    case, rng = CASES[name], np.random.default_rng([seed, list(CASES).index(name)])
+    priors = TERMS | case.priors
     truth = {name: twin.rvs(random_state=rng) for name, (_, twin) in priors.items()}
-    shapes, x = {name: truth[name] for name in PRIORS[family]}, rng.normal(size=UNITS)
-    life = lt.family(family)(lam=np.exp(truth["Intercept"] + truth["x"] * x), **shapes).rvs(random_state=rng)
-    stop = np.sort(life)[FAILURES - 1]
+    shapes, x = {name: truth[name] for name in case.priors}, rng.normal(size=case.units)
+    life = case.family(lam=np.exp(truth["Intercept"] + truth["x"] * x), **shapes).rvs(random_state=rng)
+    stop = min(np.sort(life)[case.failures - 1], LATEST)
     data = {"time": np.minimum(life, stop), "event": life <= stop, "x": x}
-    model = lt.Model("time ~ x", data, family, "event", priors={k: v[0] for k, v in priors.items()})
+    model = lt.Model("time ~ x", data, case.family, "event", priors={k: v[0] for k, v in priors.items()})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lt.LifetimeWarning)
         fit = model.sample(random_seed=rng, cores=1, progressbar=False)
+        b10, b10_draws = (
+            fit.quantile(0.1, {"x": 1}, level=0.9).iloc[0],
+            fit.quantile(0.1, {"x": 1}, draws=True),
+        )
     posterior = fit.idata.posterior
-    draws = {k: posterior["coef"].sel(term=k) if k in TERMS else posterior[k] for k in priors}
-    draws["B10"] = fit.quantile(0.1, {"x": 1}, draws=True)
-    truth["B10"] = lt.family(family)(lam=np.exp(truth["Intercept"] + truth["x"]), **shapes).ppf(0.1)
+    draws = {k: posterior["coef"].sel(term=k) if k in TERMS else posterior[k] for k in priors} | {
+        "B10": b10_draws
+    }
+    truth["B10"] = case.family(lam=np.exp(truth["Intercept"] + truth["x"]), **shapes).ppf(0.1)
     thinned = np.linspace(0, 3999, RANKS - 1).astype(int)
     ranks = {name: int(np.sum(np.ravel(draws[name])[thinned] < truth[name])) for name in truth}
-    b10 = fit.quantile(0.1, {"x": 1}, level=0.9).iloc[0]
     troubled = any("divergences" in w or "mix poorly" in w for w in fit.warnings)
     return ranks | {"covered": b10.lower <= truth["B10"] <= b10.upper, "troubled": troubled}
 
@@ -73,13 +102,13 @@ def simultaneous_band(count, alpha):
 
 
 def main(count, output):
-    quantities = sum(len(TERMS) + len(priors) + 1 for priors in PRIORS.values())
+    quantities = sum(len(TERMS) + len(case.priors) + 1 for case in CASES.values())
     low, high = simultaneous_band(count, 0.05 / quantities)
     expected = count * np.arange(1, RANKS) / RANKS
-    figure, axes = plt.subplots(2, 2, figsize=(9, 6), layout="constrained", sharex=True, sharey=True)
+    figure, axes = plt.subplots(3, 2, figsize=(9, 9), layout="constrained", sharex=True, sharey=True)
     rows = {}
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for ax, family in zip(axes.flat, PRIORS, strict=True):
+        for ax, family in zip(axes.flat, CASES, strict=True):
             found = pd.DataFrame(pool.map(replicate, [family] * count, range(count), chunksize=10))
             ax.fill_between(
                 expected / count, (low - expected) / count, (high - expected) / count, color="0.9"
@@ -96,7 +125,7 @@ def main(count, output):
                 "outside the band": ", ".join(outside) or "none",
                 "B10 coverage": found.covered.mean(),
                 "within error": stats.binomtest(int(found.covered.sum()), count, 0.9).pvalue
-                > 0.05 / len(PRIORS),
+                > 0.05 / len(CASES),
                 "sampler warnings": int(found.troubled.sum()),
             }
     table = pd.DataFrame.from_dict(rows, orient="index")
