@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs figures packaging calibrate study reproduce bench
+.PHONY: demo test quick lint docs figures packaging calibrate study reproduce bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -23,6 +23,9 @@ demo: $(VENV)/.installed
 
 test: $(VENV)/.extra-test
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
+
+quick: $(VENV)/.extra-test
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m "not slow"
 
 lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .

@@ -44,10 +44,10 @@ def run(repeats):
     arguments = log_time, point[0], 1.37, -10.0
     expected = hand_fused(*arguments)
 
-    coordinates, climber = prepare(lt.Model("time ~ 1", {"time": time}, "ewp")._spec)
+    coordinates, optimiser = prepare(lt.Model("time ~ 1", {"time": time}, "ewp")._spec)
     z, steps = coordinates.contract(point[None]), 1e-6 * np.eye(3)
     jacobian = (coordinates.coefficients(z + steps) - coordinates.coefficients(z - steps)) / 2e-6
-    value, slopes = climber.f(z)
+    value, slopes = optimiser.f(z)
     np.testing.assert_allclose([value[0], *np.linalg.solve(jacobian, slopes[0])], expected, rtol=1e-5)
 
     x = pt.dvector()
@@ -56,7 +56,7 @@ def run(repeats):
     np.testing.assert_allclose(np.hstack(graph(point)), expected, rtol=1e-6)
 
     ours, theirs, ratio = medians(
-        [(per_row(climber.f, z), per_row(hand_fused, *arguments)) for _ in range(repeats)]
+        [(per_row(optimiser.f, z), per_row(hand_fused, *arguments)) for _ in range(repeats)]
     )
     detail = (
         f"{ours:.1f} against {theirs:.1f} ns a row; `lt.EWPS` in your own PyMC model takes "

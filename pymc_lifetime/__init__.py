@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from .fits.fit import Fit
     from .fits.maximum import MLE
     from .fits.posterior import Posterior
+    from .loading import load
     from .model import Model
-    from .saving import load
     from .screening import fit_families
 
 #: These load on first use, so that a script pays only for what it needs: PyMC alone takes seconds.
@@ -31,7 +31,7 @@ _MODULES = {
     "MLE": "fits.maximum",
     "Posterior": "fits.posterior",
     "Model": "model",
-    "load": "saving",
+    "load": "loading",
     "fit_families": "screening",
 }
 

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from . import papers
-from .answers.base import lives
+from .data.table import Table, as_table
 from .errors import warn
 from .fits.maximum import MLE
 from .fits.posterior import Posterior
+from .fits.regression import RegressionRows
 from .intervals.credible import quantiles
 from .intervals.question import check_level
 from .likelihood.specification import read_fixed
 from .mle import estimate
+
+Reference: TypeAlias = MLE | Mapping[str, float] | pd.Series | str | papers.Row
 
 _HIGH = 5.0  # a mode this near the maximum of the log-likelihood is expected to hold draws
 _LIVES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
@@ -24,7 +27,11 @@ _LIVES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
 
 @np.errstate(all="ignore")
 def cross_check(
-    posterior: Posterior, reference: Any = None, *, newdata: Any = None, level: float = 0.95
+    posterior: Posterior,
+    reference: Reference | None = None,
+    *,
+    newdata: Table | None = None,
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """Set a posterior beside other estimates, for the parameters and for B10, median and B90.
 
@@ -45,12 +52,16 @@ def cross_check(
         raise TypeError("cross_check takes the result of Model.sample() first.")
     check_level(level)
     spec = posterior._spec
-    rows = spec.mean_row if newdata is None else posterior._rows_and_ages(newdata, 0)[0]
+    rows = spec.mean_row if newdata is None else spec.structure.encode(as_table(newdata, "newdata"))
     if rows.count != 1:
         raise ValueError("`newdata` must have one row.")
 
     def table(coefficients: np.ndarray) -> pd.DataFrame:
-        ages = lives(spec, coefficients, rows).ppf(np.array([*_LIVES.values()])[:, None])[0]
+        ages = (
+            RegressionRows(spec.structure, rows)
+            .lives(coefficients)
+            .ppf(np.array([*_LIVES.values()])[:, None])[0]
+        )
         return pd.concat([spec.report(coefficients), pd.DataFrame(ages.T, columns=list(_LIVES))], axis=1)
 
     if reference is None:
@@ -95,8 +106,8 @@ def _with_empty_modes(table: pd.DataFrame, draws: pd.DataFrame, mle: MLE) -> pd.
     modes = mle.modes[mle.modes["loglik"] > mle.loglik - _HIGH]
     if len(modes) < 2:
         return table
-    coordinates = mle._region.coordinates
-    scanned = [coordinates.free[axis.slot] for axis in mle._region.axes]
+    coordinates = mle._uncertainty.region.coordinates
+    scanned = [coordinates.free[axis.slot] for axis in mle._uncertainty.region.axes]
     names = [mle._names[position] for position in scanned or coordinates.free]
     places, values = modes[names].to_numpy(), draws[names].to_numpy()
     nearest = (
@@ -118,7 +129,7 @@ def _with_empty_modes(table: pd.DataFrame, draws: pd.DataFrame, mle: MLE) -> pd.
     return table
 
 
-def _read_reference(posterior: Posterior, reference: Any) -> tuple[np.ndarray, np.ndarray, str]:
+def _read_reference(posterior: Posterior, reference: Reference) -> tuple[np.ndarray, np.ndarray, str]:
     """Coefficients (NaN if not given), which of the named ones are undetermined, and what they are."""
     spec, structure = posterior._spec, posterior._spec.structure
     if isinstance(reference, MLE):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,19 +16,23 @@ from .bayes.basins import find_basins
 from .bayes.settings import read_settings
 from .bayes.target import Target
 from .data.design import Source
-from .data.table import as_table
+from .data.table import Table, Times, as_table
 from .errors import warn
 from .families import Family
 from .families import family as find_family
+from .families.arrays import Seed
 from .fits.display import Displayed, Page, census, headline
+from .fits.fit import Fit
 from .fits.maximum import MLE
 from .fits.posterior import Posterior
 from .likelihood.specification import Options, Specification
 from .mle import estimate
 from .priors.given import Priors
 
+_F = TypeVar("_F", bound=Fit)
 
-def caller_scope() -> Mapping[str, Any]:
+
+def caller_scope() -> Mapping[str, object]:
     """The names of the code that called the caller, for functions and constants in formulas."""
     frame = sys._getframe(2)
     return ChainMap(dict(frame.f_locals), frame.f_globals)
@@ -62,22 +66,22 @@ class Model(Displayed):
     def __init__(
         self,
         formula: str,
-        data: Any,
+        data: Table,
         family: str | Family = "weibull-poisson",
         event: str | None = None,
         upper: str | None = None,
         entry: str | None = None,
         weights: str | None = None,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[str, object] | None = None,
         fixed: Mapping[str, float] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         *,
-        resolution: Any = None,
+        resolution: Times | None = None,
         formulas: Mapping[str, str] | None = None,
         link: str = "log",
         cure: bool = False,
         m: int | None = None,
-        prior_at: Any = None,
+        prior_at: Table | None = None,
     ) -> None:
         found = find_family(family, m, cure=cure if "cure" not in (formulas or {}) else True)
         constraints = (dict(formulas or {}), dict(fixed or {}), dict(bounds or {}))
@@ -109,7 +113,7 @@ class Model(Displayed):
         """Each coefficient's prior, default or given, in words."""
         return self._target().prior.describe()
 
-    def mle(self, method: str = "newton") -> MLE:
+    def mle(self, method: str = "newton") -> MLE[Self]:
         """Maximise the likelihood over every mode. Priors play no part.
 
         Any status but "converged" comes with a `LifetimeWarning`.
@@ -129,14 +133,14 @@ class Model(Displayed):
         self,
         draws: int = 1000,
         chains: int = 4,
-        random_seed: Any = None,
+        random_seed: Seed | np.random.RandomState = None,
         *,
         tune: int | None = None,
         cores: int | None = None,
         target_accept: float | None = None,
         progressbar: bool = True,
         **kwargs: Any,
-    ) -> Posterior:
+    ) -> Posterior[Self]:
         """Draw from the posterior by NUTS, giving each mode its mass.
 
         Divergences, poor mixing, and a prior that conflicts with the data or decides a parameter alone
@@ -160,7 +164,7 @@ class Model(Displayed):
             fit.log_likelihood()
         return _announced(fit)
 
-    def sample_prior(self, draws: int = 500, random_seed: Any = None) -> Any:
+    def sample_prior(self, draws: int = 500, random_seed: Seed = None) -> Any:
         """An ArviZ object with `prior` draws, and uncensored lifetimes in `prior_predictive`.
 
         The lifetimes are left out beyond 25 million draws times units, or if counts are fractional.
@@ -218,7 +222,7 @@ class Model(Displayed):
         )
 
 
-def _announced(fit: Any) -> Any:
+def _announced(fit: _F) -> _F:
     for message in fit.warnings:
         warn(message)
     return fit

@@ -14,14 +14,14 @@ import os
 import secrets
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ._version import __version__
-from .bayes.sample import Sample
+from .bayes.result import Sample
 from .data.design import Source
 from .data.formula import KNOWN
 from .data.observations import Observations
@@ -29,12 +29,8 @@ from .errors import DataError, FileFormatError, warn
 from .families import CustomBaseline, CustomSeries, Family
 from .families import family as find_family
 from .families.arrays import NumPy
-from .fits.fit import Fit
-from .fits.maximum import MLE
-from .fits.posterior import Posterior
 from .likelihood.specification import Options, Specification
 from .mle import Estimate
-from .model import Model
 from .priors.densities import Prior
 from .priors.given import Priors
 
@@ -46,14 +42,23 @@ _ARVIZ = "/arviz/"
 Arrays = dict[str, np.ndarray]
 
 
-def save(fit: Fit, path: str | os.PathLike) -> None:
+class Contents(NamedTuple):
+    """A fit as it is stored. `groups` are those that were added to a posterior's ArviZ object."""
+
+    spec: Specification
+    priors: Priors
+    result: Estimate | Sample
+    groups: dict[str, xr.Dataset]
+
+
+def write(path: str | os.PathLike, fit: Contents) -> None:
     """Write to a temporary file and rename it, so that a failure leaves an old file whole."""
     arrays: Arrays = {}
     description = {
         "written_by": __version__,
-        "model": _describe_model(fit._spec, arrays),
-        "priors": _describe_priors(fit.model._priors),
-        "fit": _describe_fit(fit, arrays),
+        "model": _describe_model(fit.spec, arrays),
+        "priors": _describe_priors(fit.priors),
+        "fit": _describe_result(fit.result, arrays),
     }
     text = json.dumps(description, default=lambda value: value.item())
     variables = {
@@ -66,8 +71,7 @@ def save(fit: Fit, path: str | os.PathLike) -> None:
         "checksum": _checksum(text, arrays),
     }
     groups = {"/": xr.Dataset(variables, attrs=attrs)}
-    if isinstance(fit, Posterior):
-        groups |= {_ARVIZ + name: group for name, group in fit._added_groups().items()}
+    groups |= {_ARVIZ + name: group for name, group in fit.groups.items()}
     target = Path(os.path.realpath(Path(path).expanduser()))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {str(target.parent)!r} to save into.")
@@ -83,13 +87,7 @@ def save(fit: Fit, path: str | os.PathLike) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def load(path: str | os.PathLike, family: Family | None = None) -> Any:
-    """Read a fit that `fit.save` wrote.
-
-    Args:
-        path: The file.
-        family: Needed only for a family with your own baseline or series, since no code is stored.
-    """
+def read(path: str | os.PathLike, family: Family | None) -> Contents:
     path = Path(path).expanduser()
     path.open("rb").close()  # a missing or unreadable file raises its usual error
     damaged = f"{str(path)!r} is not a fit saved by pymc_lifetime, or it is truncated or damaged"
@@ -111,20 +109,14 @@ def load(path: str | os.PathLike, family: Family | None = None) -> Any:
     if attrs.get("checksum") != _checksum(str(attrs.get("description")), arrays):
         raise FileFormatError(f"{damaged}: its checksum does not match.")
     try:
-        description = json.loads(attrs["description"])
+        stored = json.loads(attrs["description"])
         if attrs["format_version"] == 1:
-            description["priors"] = {
-                "given": description["model"]["options"].pop("priors"),
-                "at": None,
-                "edition": 1,
-            }
-        model = Model._of(
-            _read_model(description["model"], arrays, family), _read_priors(description["priors"])
-        )
-        extras = {
+            stored["priors"] = {"given": stored["model"]["options"].pop("priors"), "at": None, "edition": 1}
+        added = {
             name.removeprefix(_ARVIZ): group for name, group in groups.items() if name.startswith(_ARVIZ)
         }
-        return _read_fit(model, description["fit"], arrays, extras)
+        spec = _read_model(stored["model"], arrays, family)
+        return Contents(spec, _read_priors(stored["priors"]), _read_result(stored["fit"], arrays), added)
     except (KeyError, IndexError, TypeError, json.JSONDecodeError) as error:
         raise FileFormatError(f"{damaged}: {error!r}") from error
 
@@ -140,7 +132,7 @@ def _checksum(text: str, arrays: Arrays) -> str:
 def _signature(family: Family) -> list[float]:
     """A few values by which to recognise a family that is not built in."""
     law = family.law(NumPy, dict.fromkeys(family.parameters, np.float64(0.3)))
-    return law.logpdf(np.array([-1.0, -0.1, 0.5])).tolist()
+    return np.asarray(law.logpdf(np.array([-1.0, -0.1, 0.5]))).tolist()
 
 
 def _design_sums(spec: Specification) -> np.ndarray:
@@ -247,7 +239,7 @@ def _read_model(stored: dict[str, Any], arrays: Arrays, family: Family | None) -
     return spec
 
 
-def _tenth_power(x: Any) -> Any:
+def _tenth_power(x: pd.Series) -> np.ndarray:
     """What exp10 meant in format version 1."""
     return x**10
 
@@ -264,27 +256,19 @@ def _rebuilt(
     return spec
 
 
-def _describe_fit(fit: Fit, arrays: Arrays) -> dict[str, Any]:
-    if isinstance(fit, MLE):
-        found = fit._estimate
-        arrays |= {name: getattr(found, name) for name in _ESTIMATE}
-        return {
-            "kind": "mle",
-            **{name: getattr(found, name) for name in ("status", "message", "loglik", "rank", "iterations")},
-        }
-    assert isinstance(fit, Posterior)
-    sample = fit._sample
-    arrays |= {"coefficients": sample.coefficients, "mass": sample.mass, "mixing": sample.mixing}
-    arrays |= {f"statistic_{name}": values for name, values in sample.statistics.items()}
-    return {"kind": "posterior", "warnings": fit.warnings, "statistics": list(sample.statistics)}
+def _describe_result(result: Estimate | Sample, arrays: Arrays) -> dict[str, object]:
+    if isinstance(result, Estimate):
+        arrays |= {name: getattr(result, name) for name in _ESTIMATE}
+        plain = ("status", "message", "loglik", "rank", "iterations")
+        return {"kind": "mle", **{name: getattr(result, name) for name in plain}}
+    arrays |= {"coefficients": result.coefficients, "mass": result.mass, "mixing": result.mixing}
+    arrays |= {f"statistic_{name}": values for name, values in result.statistics.items()}
+    return {"kind": "posterior", "warnings": result.warnings, "statistics": list(result.statistics)}
 
 
-def _read_fit(model: Model, stored: dict[str, Any], arrays: Arrays, groups: dict[str, Any]) -> Fit:
+def _read_result(stored: dict[str, Any], arrays: Arrays) -> Estimate | Sample:
     if stored.pop("kind") == "mle":
-        return MLE(model, Estimate(**stored, **{name: arrays[name] for name in _ESTIMATE}))  # type: ignore[arg-type]
+        stored |= {name: arrays[name] for name in _ESTIMATE}
+        return Estimate(**stored)
     statistics = {name: arrays[f"statistic_{name}"] for name in stored["statistics"]}
-    return Posterior(
-        model,
-        Sample(arrays["coefficients"], statistics, arrays["mass"], arrays["mixing"], stored["warnings"]),
-        groups,
-    )
+    return Sample(arrays["coefficients"], statistics, arrays["mass"], arrays["mixing"], stored["warnings"])

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from .bayes.sample import sample
 from .bayes.settings import Settings, read_settings
 from .data.design import Source
-from .data.table import as_table
+from .data.table import Table, as_table
 from .families import Family, family
 from .families.family import BASELINES
 from .fits.compare import CRITERIA, ranking
@@ -38,7 +39,7 @@ class FamilyTable(pd.DataFrame):
 
 def fit_families(
     formula: str,
-    data: Any,
+    data: Table,
     families: Iterable[str | Family],
     *,
     method: str = "mle",
@@ -58,7 +59,7 @@ def fit_families(
         families: Names, or results of `lt.family`.
         method: "mle" or "sample".
         criterion: As for `compare`.
-        executor: Any `concurrent.futures` executor, or a Dask client. By default, this process.
+        executor: Executor | None `concurrent.futures` executor, or a Dask client. By default, this process.
         progressbar: Whether to show progress.
         **options: Arguments of `Model`, and with "sample" those of `Model.sample`. A prior, bound,
             fixed value or formula for a parameter applies to the families that have it.
@@ -103,40 +104,47 @@ def _reason(error: BaseException) -> str:
 
 def _describe(
     formula: str, source: Source, families: Iterable[str | Family], arguments: dict[str, Any]
-) -> dict[str, Any]:
+) -> dict[str, Model | Fit | str]:
     """Each family's model, or why it has none. A fault in the table itself is raised."""
     m, cure = arguments.pop("m", None), family("weibull", cure=arguments.pop("cure", False)).cure
     named = {key: dict(arguments.pop(key, None) or {}) for key in _BY_NAME}
     priors = Priors.read(arguments.pop("priors", None), arguments.pop("prior_at", None))
     common = Options(formula, Family(BASELINES["exponential"]), **arguments)
     seen = Specification(common, source).observations
-    found: dict[str, Any] = {}
+    chosen = _look_up(families, m, cure or "cure" in named["formulas"])
+    every = {name for found in chosen.values() if isinstance(found, Family) for name in found.parameters}
+
+    def model(found: Family) -> Model | str:
+        foreign = [
+            k
+            for keys in (priors.given, *named.values())
+            for k in keys
+            if k.split(":")[0] in every - {*found.parameters}
+        ]
+        formulas, fixed, bounds = (
+            {k: v for k, v in named[key].items() if k not in foreign} for key in _BY_NAME
+        )
+        try:
+            options = replace(common, family=found, formulas=formulas, fixed=fixed, bounds=bounds)
+            return Model._of(Specification(options, source, seen), priors.without(foreign))
+        except ValueError as error:
+            return _reason(error)
+
+    return {name: model(found) if isinstance(found, Family) else found for name, found in chosen.items()}
+
+
+def _look_up(families: Iterable[str | Family], m: int | None, cure: bool) -> dict[str, Family | str]:
+    found: dict[str, Family | str] = {}
     for given in [families] if isinstance(families, str) else families:
         if str(given) in found:
             raise ValueError(f"{given} is listed twice.")
         try:
             takes_m = isinstance(given, str) and ("binomial" in given or given.lower().endswith("b"))
-            found[str(given)] = family(
-                given, m if takes_m else None, cure=cure or "cure" in named["formulas"]
-            )
+            found[str(given)] = family(given, m if takes_m else None, cure=cure)
         except (ValueError, TypeError) as error:
             found[str(given)] = _reason(error)
     if not found:
         raise ValueError("`families` is empty.")
-    valid = {name: f for name, f in found.items() if isinstance(f, Family)}
-    for name, chosen in valid.items():
-        foreign = {p for f in valid.values() for p in f.parameters} - set(chosen.parameters)
-        own: Any = {
-            key: {k: v for k, v in values.items() if k.split(":")[0] not in foreign}
-            for key, values in named.items()
-        }
-        try:
-            spec = Specification(replace(common, family=chosen, **own), source, seen)
-            found[name] = Model._of(
-                spec, priors.without([k for k in priors.given if k.split(":")[0] in foreign])
-            )
-        except ValueError as error:
-            found[name] = _reason(error)
     return found
 
 
@@ -151,12 +159,12 @@ def _fit(model: Model, settings: Settings | None, seed: int) -> Fit:
 
 def _run(jobs: Mapping[str, tuple], executor: Any) -> Iterator[tuple[str, Fit | str]]:
     """Each job's fit, or the reason why it failed, in the order in which they finish."""
-    pending: Iterable[tuple[str, Any]]
+    pending: Iterable[tuple[str, Callable[[], Fit]]]
     if executor is None:
-        pending = ((name, lambda job=job: _fit(*job)) for name, job in jobs.items())
+        pending = ((name, partial(_fit, *job)) for name, job in jobs.items())
     else:
-        executor = executor.get_executor() if hasattr(executor, "get_executor") else executor
-        futures = {executor.submit(_fit, *job): name for name, job in jobs.items()}
+        pool = executor.get_executor() if hasattr(executor, "get_executor") else executor
+        futures = {pool.submit(_fit, *job): name for name, job in jobs.items()}
         pending = ((futures[future], future.result) for future in as_completed(futures))
     for name, result in pending:
         try:

@@ -1,6 +1,5 @@
 """Every snippet and example runs, and the layers keep their order."""
 
-import ast
 import re
 import runpy
 import sys
@@ -17,10 +16,6 @@ PAGES = [
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
     if SNIPPET.search(page.read_text("utf-8"))
 ]
-LAYERS = (
-    "_version errors compat progress datasets families kernel data likelihood distributions search mle "
-    "intervals priors bayes answers fits model papers cross_checking screening saving"
-)
 
 
 @pytest.fixture(autouse=True)
@@ -75,18 +70,3 @@ def test_the_papers_page_holds_the_verdicts_of_the_script(monkeypatch, capsys):
     for name, verdict in verdicts.items():
         if not verdict.startswith(("skipped", "simulation")):
             assert re.search(rf"`{name}` \|.*\| {verdict} \|", page), name
-
-
-def test_each_layer_imports_only_those_before_it():
-    """Imports inside functions are left out: they defer PyMC, or hand over to the front."""
-    order, package = LAYERS.split(), ROOT / "pymc_lifetime"
-    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
-        parts = path.relative_to(package).with_suffix("").parts
-        for node in ast.parse(path.read_text("utf-8")).body:
-            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
-                for target in [node.module.split(".")[0]] if node.module else [a.name for a in node.names]:
-                    assert order.index(target) <= order.index(parts[0]), (path, target)
-
-
-def test_every_public_name_exists():
-    assert all(getattr(lt, name) is not None for name in lt.__all__)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
+import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
+from ..families.parameters import Parameter
+
 if TYPE_CHECKING:
-    from .checks import PredictiveCheck, Residuals
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
@@ -29,54 +33,51 @@ def legend(ax: Axes) -> Axes:
     return ax
 
 
-def band(
-    ax: Axes, x: np.ndarray, middle: np.ndarray, lower: np.ndarray, upper: np.ndarray, label: str
-) -> Any:
-    """A line with its interval. Returns the colour."""
+def band(ax: Axes, x: np.ndarray, curves: ArrayLike, label: str) -> ColorType:
+    """A line with its interval, from the estimate and its two limits. Returns the colour."""
+    middle, lower, upper = np.asarray(curves)
     # matplotlib leaves a label that starts with an underscore out of the legend.
     (line,) = ax.plot(x, middle, label=f" {label}" if label.startswith("_") else label)
     ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0)
     return line.get_color()
 
 
-def draw_check(check: PredictiveCheck, ax: Axes | None) -> Axes:
-    ax = axes(ax, check.time_label, "Survival")
-    table = check.table.sort_values("time")
-    style = "default" if check.estimator == "Turnbull" else "steps-post"
+def draw_check(
+    table: pd.DataFrame,
+    replicates: np.ndarray,
+    p_value: float,
+    level: float,
+    estimator: str,
+    time_label: str,
+    ax: Axes | None,
+) -> Axes:
+    ax = axes(ax, time_label, "Survival")
+    table = table.sort_values("time")
+    style = "default" if estimator == "Turnbull" else "steps-post"
     lines = ax.plot(
-        table.time,
-        check.replicates[:60, table.index].T,
-        color="C0",
-        alpha=0.2,
-        linewidth=0.7,
-        drawstyle=style,
+        table.time, replicates[:60, table.index].T, color="C0", alpha=0.2, linewidth=0.7, drawstyle=style
     )
     lines[0].set_label("Replicates")
-    for end, label in (("lower", f"Their {100 * check.level:g}% range"), ("upper", None)):
+    for end, label in (("lower", f"Their {100 * level:g}% range"), ("upper", None)):
         ax.plot(table.time, table[end], "--", color="C0", linewidth=1.2, drawstyle=style, label=label)
     marker = "o" if style == "default" and len(table) < 40 else None
-    ax.plot(table.time, table.observed, color="black", drawstyle=style, marker=marker, label=check.estimator)
-    ax.set_title(f"Predictive check: p = {check.p_value:.3f}")
+    ax.plot(table.time, table.observed, color="black", drawstyle=style, marker=marker, label=estimator)
+    ax.set_title(f"Predictive check: p = {p_value:.3f}")
     return legend(ax)
 
 
-def draw_residuals(residuals: Residuals, ax: Axes | None) -> Axes:
+def draw_residuals(values: np.ndarray, is_exact: np.ndarray, ax: Axes | None) -> Axes:
     ax = axes(ax, "Normal quantile", "Quantile residual")
-    count, order = len(residuals), np.argsort(residuals.values)
+    count, order = len(values), np.argsort(values)
     rank = np.arange(1, count + 1)
     expected = special.ndtri((rank - 0.375) / (count + 0.25))
     limits = (special.ndtri(special.betaincinv(rank, count + 1 - rank, p)) for p in (0.025, 0.975))
     ax.fill_between(expected, *limits, color="0.9", linewidth=0, label="95% range of each point")
     ax.plot(expected, expected, color="0.4", linewidth=1)
     for exact, label, fill in ((True, "Exact failures", "C0"), (False, "Censored, randomised", "none")):
-        if (chosen := residuals.exact[order] == exact).any():
+        if (chosen := is_exact[order] == exact).any():
             ax.scatter(
-                expected[chosen],
-                residuals.values[order][chosen],
-                s=16,
-                edgecolors="C0",
-                facecolors=fill,
-                label=label,
+                expected[chosen], values[order][chosen], s=16, edgecolors="C0", facecolors=fill, label=label
             )
     return legend(ax)
 
@@ -102,7 +103,7 @@ def draw_profile(
     modes: np.ndarray,
     cutoff: float,
     level: float,
-    domain: Any,
+    domain: Parameter,
     ax: Axes | None,
 ) -> Axes:
     """`modes` has rows of (value, log-likelihood). A wide range is drawn on the parameter's link."""

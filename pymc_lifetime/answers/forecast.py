@@ -4,20 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..data.status import read_status
-from ..data.table import as_table, get_column, listing, read_numbers, refuse
+from ..data.table import Table, Times, as_table, get_column, listing, read_numbers, refuse
 from ..errors import DataError, NoEstimateError
+from ..families.arrays import Seed
 from ..intervals.question import Level, chunks
-from ..likelihood.structure import Rows
-from .base import log_survival
-from .predictions import Predictions, Quantity
+from .evaluation import Quantity, Request, evaluate, log_survival, read_times, rows_and_ages
+from .fitted import Fitted, Rows
 
-_DRAWS = 4000
+_DRAWS = 4000  # simulated fleets
 _COUNTS = ("count", "counts", "weights", "units", "quantity", "qty")
 
 
@@ -42,9 +43,9 @@ class Forecast:
     draws: np.ndarray = field(repr=False)
     by_row: np.ndarray = field(repr=False)
 
-    def quantile(self, p: Any) -> Any:
+    def quantile(self, p: ArrayLike) -> np.ndarray:
         """The number of failures that is not exceeded with probability `p`, as for a stock of spares."""
-        return np.quantile(self.draws, p, method="inverted_cdf")
+        return np.quantile(self.draws, np.asarray(p, dtype=float), method="inverted_cdf")
 
     def pmf(self) -> pd.Series:
         """The probability of each number of failures."""
@@ -58,124 +59,106 @@ class Forecast:
         )
 
 
-def _holds_only_ages(fleet: Any) -> bool:
+def _holds_only_ages(fleet: Table | Times) -> bool:
     """Whether a fleet is a flat list of ages. A Series with named entries is one row of a table."""
     if isinstance(fleet, pd.Series):
         return pd.api.types.infer_dtype(fleet.index) != "string" or fleet.name == "age"
-    if isinstance(fleet, Mapping) or np.ndim(fleet) > 1:
+    if isinstance(fleet, Mapping) or np.ndim(items := np.asarray(fleet, dtype=object)) > 1:
         return False
-    return not any(isinstance(item, Mapping) for item in np.ravel(fleet)[:1])
+    return not any(isinstance(item, Mapping) for item in items.ravel()[:1])
 
 
-class Forecasts(Predictions):
-    @np.errstate(all="ignore")
-    def forecast(
-        self,
-        fleet: Any,
-        horizon: Any,
-        level: float = 0.95,
-        *,
-        age: str | None = None,
-        weights: str | None = None,
-        random_seed: Any = None,
-        side: str = "both",
-    ) -> Forecast:
-        """The number of failures among units in service, as each ages by a further `horizon`.
+@np.errstate(all="ignore")
+def forecast(
+    fit: Fitted,
+    fleet: Table | Times,
+    horizon: Times,
+    level: float = 0.95,
+    *,
+    age: str | None = None,
+    weights: str | None = None,
+    random_seed: Seed = None,
+    side: str = "both",
+) -> Forecast:
+    """The number of failures among units in service, as each ages by a further `horizon`.
 
-        Failed units are not replaced.
+    Failed units are not replaced.
 
-        Args:
-            fleet: A table with each unit's age and covariates, or just the ages.
-            horizon: The further time in service.
-            level: The probability in the prediction interval.
-            age: The column of ages. By default "age", or else the model's time column.
-            weights: The column that counts the units in each row. By default the model's.
-            random_seed: A seed or generator.
-            side: "lower" or "upper" for a one-sided bound. The other limit is then all units, or none.
-        """
-        wanted = Level(level, side)
-        (ahead, *more) = self._times(horizon, "horizon")
-        if more:
-            raise ValueError("A forecast takes one horizon.")
-        if _holds_only_ages(fleet):
-            fleet, age = {"age": self._times(fleet, "fleet")}, "age"
-        table = as_table(fleet, "fleet")
-        rows, ages = self._rows_and_ages(table, age or self._age_column(table))
-        counts = self._units_in_service(table, weights)
-        rng = np.random.default_rng(random_seed)
-        coefficients = self._plausible(_DRAWS, rng)
-        first, inverse = rows.distinct(ages)
-        if self._is_open():
-            self._require_determined(rows[first], ages[first], ahead, first)
-        pooled = np.bincount(inverse, counts).astype(np.int64)
-        draws, risk = np.zeros(len(coefficients), dtype=np.int64), np.empty(len(first))
-        for part in chunks(len(first), len(coefficients)):
-            now = ages[first[part], None, None]
-            life = self._lives(coefficients, rows[first[part]], ages[first[part]])
-            chance = -np.expm1(log_survival(life, now + ahead, now)[:, 0])
-            draws += rng.binomial(pooled[part, None], chance).sum(axis=0)
-            risk[part] = chance.mean(axis=1)
-        lower, upper = np.quantile(draws, [wanted.tail, 1 - wanted.tail], method="inverted_cdf")
-        lower, upper = wanted.limits(lower, upper, 0, counts.sum())
-        return Forecast(
-            float(ahead),
-            int(counts.sum()),
-            float(risk @ pooled),
-            int(lower),
-            int(upper),
-            level,
-            draws,
-            risk[inverse] * counts,
+    Args:
+        fleet: A table with each unit's age and covariates, or just the ages.
+        horizon: The further time in service.
+        level: The probability in the prediction interval.
+        age: The column of ages. By default "age", or else the model's time column.
+        weights: The column that counts the units in each row. By default the model's.
+        random_seed: A seed or generator.
+        side: "lower" or "upper" for a one-sided bound. The other limit is then all units, or none.
+    """
+    wanted = Level(level, side)
+    (ahead, *more) = read_times(fit, horizon, "horizon")
+    if more:
+        raise ValueError("A forecast takes one horizon.")
+    if _holds_only_ages(fleet):
+        fleet, age = {"age": read_times(fit, cast(Times, fleet), "fleet")}, "age"
+    table = as_table(fleet, "fleet")
+    rows, ages = rows_and_ages(fit, table, age or _age_column(fit, table))
+    counts = _units_in_service(fit, table, weights)
+    rng = np.random.default_rng(random_seed)
+    coefficients = fit.uncertainty.plausible(_DRAWS, rng)
+    first, inverse = rows.distinct(ages)
+    if fit.uncertainty.is_open():
+        _require_determined(fit, rows[first], ages[first], ahead, first)
+    pooled = np.bincount(inverse, counts).astype(np.int64)
+    draws, risk = np.zeros(len(coefficients), dtype=np.int64), np.empty(len(first))
+    for part in chunks(len(first), len(coefficients)):
+        now = ages[first[part], None, None]
+        life = rows[first[part]].lives(coefficients, ages[first[part]])
+        chance = -np.expm1(log_survival(life, now + ahead, now)[:, 0])
+        draws += rng.binomial(pooled[part, None], chance).sum(axis=0)
+        risk[part] = chance.mean(axis=1)
+    lower, upper = np.quantile(draws, [wanted.tail, 1 - wanted.tail], method="inverted_cdf")
+    lower, upper = wanted.limits(lower, upper, 0, counts.sum())
+    total, expected = int(counts.sum()), float(risk @ pooled)
+    return Forecast(
+        float(ahead), total, expected, int(lower), int(upper), level, draws, risk[inverse] * counts
+    )
+
+
+def _require_determined(fit: Fitted, rows: Rows, ages: np.ndarray, ahead: float, places: np.ndarray) -> None:
+    risk = Quantity("risk", "time", lambda life, t, age: 0.0 - log_survival(life, age + t, age))
+    limits = evaluate(fit, risk, np.array([ahead]), rows, ages, Request(interval="wald")).lower[:, 0]
+    if np.isnan(limits).any():
+        raise NoEstimateError(
+            f"The data do not determine the risk in rows {listing(np.sort(places[np.isnan(limits)]))} of "
+            "the fleet, since this fit lies on a ridge. Forecast from sample() instead."
         )
 
-    def _require_determined(self, rows: Rows, ages: np.ndarray, ahead: float, places: np.ndarray) -> None:
-        risk = Quantity("risk", "time", lambda life, t, age: 0.0 - log_survival(life, age + t, age))
-        limits = self._evaluate(risk, np.array([ahead]), rows, ages, 0.025, "wald").lower[:, 0]
-        if np.isnan(limits).any():
-            raise NoEstimateError(
-                f"The data do not determine the risk in rows {listing(np.sort(places[np.isnan(limits)]))} of "
-                "the fleet, since this fit lies on a ridge. Forecast from sample() instead."
-            )
 
-    def _age_column(self, table: pd.DataFrame) -> str:
-        for name in ("age", self._spec.response):
-            if name in table.columns and name not in self._spec.structure.covariates:
-                return name
-        raise DataError(
-            f"The fleet needs its ages in a column 'age' or {self._spec.response!r}, or name one with `age=`."
-        )
+def _age_column(fit: Fitted, table: pd.DataFrame) -> str:
+    for name in ("age", fit.names.time):
+        if name in table.columns and name not in fit.inputs:
+            return name
+    raise DataError(
+        f"The fleet needs its ages in a column 'age' or {fit.names.time!r}, or name one with `age=`."
+    )
 
-    def _units_in_service(self, table: pd.DataFrame, weights: str | None) -> np.ndarray:
-        options, remedy = self._spec.options, "Pass only the units still in service."
-        if options.event in table.columns:
-            refuse(
-                table[options.event],
-                read_status(table[options.event]),
-                "units that have failed already",
-                remedy,
+
+def _units_in_service(fit: Fitted, table: pd.DataFrame, weights: str | None) -> np.ndarray:
+    names, problem = fit.names, ("units that have failed already", "Pass only the units still in service.")
+    if names.event in table.columns:
+        refuse(table[names.event], read_status(table[names.event]), *problem)
+    if names.upper in table.columns:
+        refuse(table[names.upper], read_numbers(table[names.upper]) < np.inf, *problem)
+    name = weights or (names.weights if names.weights in table.columns else None)
+    if name is None:
+        spare = [c for c in table.columns if c not in fit.inputs]
+        if counted := [c for c in spare if str(c).strip().lower() in _COUNTS]:
+            raise DataError(
+                f"If the fleet's column {counted[0]!r} counts units, pass weights={counted[0]!r}; if "
+                "not, drop it."
             )
-        if options.upper in table.columns:
-            refuse(
-                table[options.upper],
-                read_numbers(table[options.upper]) < np.inf,
-                "units that have failed already",
-                remedy,
-            )
-        name = weights or (options.weights if options.weights in table.columns else None)
-        if name is None:
-            spare = [c for c in table.columns if c not in self._spec.structure.covariates]
-            if counted := [c for c in spare if str(c).strip().lower() in _COUNTS]:
-                raise DataError(
-                    f"If the fleet's column {counted[0]!r} counts units, pass weights={counted[0]!r}; if "
-                    "not, drop it."
-                )
-            return np.ones(len(table))
-        column = get_column(table, name, "`weights`")
-        counts = read_numbers(column)
-        refuse(
-            column,
-            ~((counts >= 0) & (counts % 1 == 0)),
-            "a count that is not a whole number",
-            "Give 0 or more units for each row.",
-        )
-        return counts
+        return np.ones(len(table))
+    column = get_column(table, name, "`weights`")
+    counts = read_numbers(column)
+    whole = (counts >= 0) & (counts % 1 == 0)
+    refuse(column, ~whole, "a count that is not a whole number", "Give 0 or more units for each row.")
+    return counts

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.observations import Observations
-from ..likelihood.specification import Specification
+from .fitted import Rows
 from .nonparametric import survival_curve
 
 _STRATA = 20  # up to this many covariate patterns each get a censoring law of their own
@@ -18,15 +18,14 @@ class Recorder:
     the product-limit estimate of the censoring law. Windows follow the inspections in the data.
     """
 
-    def __init__(self, spec: Specification) -> None:
-        seen = spec.observations
+    def __init__(self, seen: Observations, rows: Rows) -> None:
         self.row = np.repeat(np.arange(len(seen)), seen.whole_counts("A predictive check"))
         self.seen = seen.take(self.row, weight=1.0)
         units = self.seen
         self._exit = np.where(units.failed, units.upper, units.lower)
         self._window = units.failed & (units.upper > units.lower)
         self._window_share = self._window.sum() / max(units.failed.sum(), 1)
-        patterns = spec.structure.rows.distinct()[1][self.row]
+        patterns = rows.distinct()[1][self.row]
         strata = patterns if patterns.max() < _STRATA else 0 * patterns
         self._censoring = []
         for members in (np.flatnonzero(strata == k) for k in np.unique(strata)):

@@ -1,4 +1,4 @@
-"""The basins of the posterior: regions that NUTS would not cross between, each walled and whitened."""
+"""The basins of the posterior: strata that NUTS would not cross between, each boxed in and whitened."""
 
 from __future__ import annotations
 
@@ -8,12 +8,13 @@ import numpy as np
 
 from ..search.landscape import Landscape
 from ..search.newton import Objective, Point, broad_curvature, curvature
-from .regions import LEAST_CURVATURE, Region, climber_for, divide, has_corners
-from .target import Target, Walls
+from .soft_box import SoftBox
+from .strata import LEAST_CURVATURE, Stratum, optimiser_for, stratify
+from .target import Target
 
 _RIVALS = 6.0  # some chains start from the peaks that are this near to a basin's highest
 _STIFFEST = 1e13  # beside the least curvature, a greater one would leave no digits
-_SOFTNESS = 0.7  # of a wall, in standard deviations of its coordinate
+_SOFTNESS = 0.7  # of a side of a box, in standard deviations of its coordinate
 
 
 @dataclass
@@ -23,7 +24,7 @@ class Basin:
     `factor` covers the leading coordinates; the others are group effects of unit scale.
     """
 
-    walls: Walls
+    box: SoftBox
     density: Objective
     centre: np.ndarray
     factor: np.ndarray
@@ -45,43 +46,43 @@ class Basin:
 
 @np.errstate(all="ignore")
 def find_basins(target: Target, landscape: Landscape, whole: bool = False) -> list[Basin]:
-    """The basins that may hold mass. With `whole`, only the model's own bounds are walls."""
+    """The basins that may hold mass. With `whole`, only the model's own bounds box them in."""
     c, basins = target.coordinates, []
     bounded = np.flatnonzero(np.isfinite(c.lower) | np.isfinite(c.upper)).tolist()
-    for region in divide(target, landscape):
+    for stratum in stratify(target, landscape):
         if whole:
-            walls = _walls(region, bounded, c.lower, c.upper)
+            box = _soft_box(stratum, bounded, c.lower, c.upper)
         else:
-            walls = _walls(region, sorted({*bounded, *region.spreads}), region.lower, region.upper)
+            box = _soft_box(stratum, sorted({*bounded, *stratum.spreads}), stratum.lower, stratum.upper)
         basins.append(
-            _basin(target, region, walls, target.compile(walls) if walls.slots else landscape.climber.f)
+            _basin(target, stratum, box, target.compile(box) if box.slots else landscape.optimiser.f)
         )
     return basins
 
 
-def _walls(region: Region, slots: list[int], lower: np.ndarray, upper: np.ndarray) -> Walls:
-    scales = _scales(region.peaks[0])
-    for slot, spread in region.spreads.items():
+def _soft_box(stratum: Stratum, slots: list[int], lower: np.ndarray, upper: np.ndarray) -> SoftBox:
+    scales = _scales(stratum.peaks[0])
+    for slot, spread in stratum.spreads.items():
         if spread > 0:
             scales[slot] = np.clip(scales[slot], spread / 2, 2 * spread)
     softness = np.minimum(_SOFTNESS * scales[slots], (upper - lower)[slots] / 4)
-    return Walls(tuple(slots), tuple(lower[slots]), tuple(upper[slots]), tuple(softness))
+    return SoftBox(tuple(slots), tuple(lower[slots]), tuple(upper[slots]), tuple(softness))
 
 
-def _basin(target: Target, region: Region, walls: Walls, density: Objective) -> Basin:
-    size, top = target.coordinates.size, region.peaks[0]
+def _basin(target: Target, stratum: Stratum, box: SoftBox, density: Objective) -> Basin:
+    size, top = target.coordinates.size, stratum.peaks[0]
     first, *rivals = (
-        walls.unfold(walls.off_them(p.z)) for p in region.peaks if p.value > top.value - _RIVALS
+        box.unfold(box.moved_inside(p.z)) for p in stratum.peaks if p.value > top.value - _RIVALS
     )
-    climber = climber_for(target, density, (np.full(size, -np.inf), np.full(size, np.inf)))
-    mode = climber.climb(first, tolerance=1e-3)
-    factor = _whitening(target, density, mode.z, climber.dense)
-    return Basin(walls, density, mode.z, factor, rivals, mode.value + np.log(np.diag(factor)).sum())
+    optimiser = optimiser_for(target, density, (np.full(size, -np.inf), np.full(size, np.inf)))
+    mode = optimiser.maximise(first, tolerance=1e-3)
+    factor = _whitening(target, density, mode.z, optimiser.dense)
+    return Basin(box, density, mode.z, factor, rivals, mode.value + np.log(np.diag(factor)).sum())
 
 
 def _whitening(target: Target, density: Objective, mode: np.ndarray, count: int) -> np.ndarray:
     """The Cholesky factor of the covariance at a mode."""
-    cornered = has_corners(target)
+    cornered = target.coordinates.has_corners
     values, vectors = np.linalg.eigh((broad_curvature if cornered else curvature)(density, mode, count=count))
     if cornered and target.structure.effects:  # with so many corners, NUTS had better find the scales
         values = np.minimum(values, 4 * target.spec.observations.failures)

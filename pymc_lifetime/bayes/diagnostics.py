@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from .. import compat
 from ..data.table import listing
-from ..mle.verdict import FEW, levels_without_failures, spike_remedies
+from ..likelihood.spikes import spike_remedies
+from ..mle.verdict import FEW, levels_without_failures
 from .prior_check import CONFLICT, DECIDES
+from .result import Sample
 from .target import Target
-
-if TYPE_CHECKING:
-    from .sample import Sample
 
 R_HAT, ESS_PER_CHAIN, DIVERGENT_SHARE = 1.01, 100, 0.001
 UNWEIGHED = (
@@ -107,7 +104,7 @@ def _spike(target: Target, sample: Sample) -> str | None:
         "lam nears it"
     )
     remedy = f"If these units were still running, mark them as censored; else {spike_remedies(target.spec)}."
-    if not target.coordinates.has_gap:
+    if not target.coordinates.gap:
         return (
             f"{cause}. Without a free, unbounded Intercept no prior keeps lam away, and the posterior is "
             f"improper. {remedy}"

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..families.arrays import Array, Namespace
 from ..likelihood.specification import Specification
 
@@ -33,7 +35,7 @@ def response_name(spec: Specification) -> str:
     return f"{name}_observed" if name in taken else name
 
 
-def variables(xp: Namespace, spec: Specification, coefficients: Array) -> Iterator[Variable]:
+def variables(xp: Namespace, spec: Specification, coefficients: np.ndarray) -> Iterator[Variable]:
     """The reported variables, from coefficients along the last axis."""
     structure = spec.structure
     for name, predictor in structure.predictors.items():

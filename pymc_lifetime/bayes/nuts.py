@@ -97,7 +97,7 @@ def run_in_pymc(target: Target, basin: Basin, settings: Settings, rng: np.random
 
     from .pymc_model import build
 
-    options = {
+    options: dict[str, object] = {
         "compute_convergence_checks": False,
         "progressbar": settings.progressbar,
         "quiet": not settings.progressbar,

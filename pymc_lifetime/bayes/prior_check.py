@@ -11,9 +11,9 @@ from scipy.special import chdtri, ndtri
 
 from ..likelihood.objective import compile_likelihood
 from ..priors.scores import normal_scores
-from ..search.newton import Climber
-from ..search.starts import reach
-from .regions import explore
+from ..search.axes import reach
+from ..search.newton import Optimiser
+from .strata import explore
 from .target import Target
 
 CONFLICT, DECIDES, NEITHER = "conflict", "prior decides", "neither"
@@ -58,11 +58,11 @@ def _decided(target: Target, scores: pd.DataFrame, z: np.ndarray) -> list[str]:
 def _with_level_profiles(target: Target, names: Collection[str], z: np.ndarray) -> Iterator[str]:
     """A posterior moves even where the likelihood is level, since a ridge changes in width."""
     c = target.coordinates
-    climber = Climber(compile_likelihood(c), *reach(c))
+    optimiser = Optimiser(compile_likelihood(c), *reach(c))
     for term in (term for term in target.prior.terms.values() if term.name in names):
         slot = c.slot[term.position]
         draws = z[np.argsort(z[:, slot])[(_LEVELS * len(z)).astype(int)]]
-        heights = [climber.climb(draw, (slot,), _LEVEL / 20, limit=20).value for draw in draws]
+        heights = [optimiser.maximise(draw, (slot,), _LEVEL / 20, limit=20).value for draw in draws]
         if np.ptp(heights) < _LEVEL:
             yield term.name
 
@@ -112,5 +112,5 @@ def _gain_without(target: Target, names: Collection[str], peak: np.ndarray) -> f
     points = np.array([before, landscape.peaks[0].z])
     xp, state = c.state_at(points)
     defaults = [relaxed.prior.terms[k] for k, term in target.prior.terms.items() if term.name in names]
-    heights = landscape.climber.f(points)[0] - sum(term.log_density(xp, c, state) for term in defaults)
+    heights = landscape.optimiser.f(points)[0] - sum(term.log_density(xp, c, state) for term in defaults)
     return float(heights[1] - heights[0])

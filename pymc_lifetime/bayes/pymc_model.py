@@ -10,66 +10,15 @@ import numpy as np
 from ..distributions import Lifetime  # isort: split
 
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from pytensor.graph.basic import Variable
 
-from ..distributions.graph import Graph, double
-from ..families.arrays import Array
-from ..kernel import Function, Tape
-from ..likelihood.objective import log_likelihood
+from ..distributions.graph import Graph, GraphInputs, double
 from ..search.newton import Objective
 from . import layout
 from .basins import Basin
 from .layout import COORDINATES, ROW
-from .target import Target, Walls
-
-
-class _Vector(Graph):
-    """The tape's interface on a PyTensor vector."""
-
-    sum, max = staticmethod(pt.sum), staticmethod(pt.max)
-    data = staticmethod(double)
-    concatenate = staticmethod(pt.concatenate)
-
-    def __init__(self, z: Array) -> None:
-        self.z = z
-
-    def input(self, position: int) -> Array:
-        return self.z[position]
-
-    @staticmethod
-    def column(values: np.ndarray, axis: object) -> Array:
-        return double(values)
-
-    def gather(self, positions: np.ndarray, axis: object, offset: int) -> Array:
-        return self.z[offset + positions]
-
-    @staticmethod
-    def stack(values: list[Array]) -> Array:
-        return pt.stack([double(value) for value in values])
-
-
-class GraphDensity:
-    """The posterior density for priors that only PyMC can evaluate. The likelihood is compiled as ever."""
-
-    def __init__(self, target: Target, walls: Walls) -> None:
-        c, tape = target.coordinates, Tape()
-        state = c.expand(tape, walls.fold(tape, [tape.input(k) for k in range(len(c.free))])[0])
-        self._likelihood = Function(tape, log_likelihood(tape, c, state), c.size)
-        self.size, self.cost = c.size, self._likelihood.cost + 5000
-        z = pt.vector(dtype="float64", shape=(c.size,))
-        log_prior = pytensor.graph.rewrite_graph(
-            target.expand(_Vector(z), walls)[1], include=("canonicalize",)
-        )
-        self._prior = pm.compile([z], [log_prior, pt.grad(log_prior, z)])
-
-    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, gradients = self._likelihood(points)
-        for k, point in enumerate(points):
-            value, gradient = self._prior(point)
-            values[k] += value
-            gradients[k] += gradient
-        return values, gradients
+from .target import Target
 
 
 class _Coordinates:
@@ -80,26 +29,26 @@ class _Coordinates:
             target,
             replace(basin, density=cast(Objective, None)),
         )  # machine code cannot be pickled
-        self.walls, self.centre, self.factor = basin.walls, basin.centre, basin.factor
+        self.box, self.centre, self.factor = basin.box, basin.centre, basin.factor
 
-    def vector(self, white: Array) -> _Vector:
+    def vector(self, white: Variable) -> GraphInputs:
         count = len(self.factor)
         head = self.centre[:count] + (self.factor * white[:count]).sum(axis=1)
-        return _Vector(head if count == len(self.centre) else pt.concatenate([head, white[count:]]))
+        return GraphInputs(head if count == len(self.centre) else pt.concatenate([head, white[count:]]))
 
-    def logp(self, white: Array, *_: Any) -> Array:
-        return self.target.expand(self.vector(white), self.walls)[1]
+    def logp(self, white: Variable, *_: Any) -> Variable:
+        return self.target.expand(self.vector(white), self.box)[1]
 
     def random(self, *_: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         shape = () if size is None else tuple(size)
-        w = self.walls.unfold(self.target.prior.draw(int(np.prod(shape)), rng))
+        w = self.box.unfold(self.target.prior.draw(int(np.prod(shape)), rng))
         return self.basin.whiten(w).reshape(*shape, -1)
 
-    def start(self, rv: Array, *_: Any) -> Array:
+    def start(self, rv: Variable, *_: Any) -> Variable:
         return double(np.where(np.arange(len(self.centre)) < len(self.factor), 0.0, self.centre))
 
 
-def add_parameters(target: Target, basin: Basin, reported: bool = True) -> dict[str, Array]:
+def add_parameters(target: Target, basin: Basin, reported: bool = True) -> dict[str, Variable]:
     """Put the priors into the current PyMC model, and return each row's parameter values.
 
     One free vector carries the priors. With `reported`, the coefficients follow as deterministics.
@@ -116,7 +65,7 @@ def add_parameters(target: Target, basin: Basin, reported: bool = True) -> dict[
         dtype="float64",
     )
     xp = free.vector(white)
-    coefficients = c.assemble(xp, target.expand(xp, basin.walls)[0])
+    coefficients: Variable = c.centring.assemble(xp, target.expand(xp, basin.box)[0])
     for variable in layout.variables(Graph, spec, coefficients) if reported else ():
         if variable.dimension and variable.dimension not in model.coords:
             model.add_coord(variable.dimension, variable.labels)

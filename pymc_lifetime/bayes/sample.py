@@ -2,40 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from .. import compat
-from ..likelihood.columns import Draws
+from ..families.arrays import Batch, Seed
 from ..search.landscape import Landscape
 from . import diagnostics, evidence
 from .basins import Basin, find_basins
 from .nuts import Run, run_compiled, run_in_pymc
 from .prior_check import check_priors
-from .regions import explore, require_proper
+from .result import Sample
 from .settings import Settings
+from .strata import explore, require_proper
 from .target import Target
 
 #: After divergences a basin is sampled again with these target acceptance rates, in turn.
 _CAUTION = (0.9, 0.97, 0.995)
 #: Chains that mix poorly run once more, _THIN times as long, unless they were asked to be short.
 _THIN, _SHORT = 4, 500
-
-
-@dataclass
-class Sample:
-    """Coefficients on their link scales as (chain, draw, coefficient), and what is known of them."""
-
-    coefficients: np.ndarray
-    #: The sampler's statistics as (chain, draw). "mode" is the basin that each draw is in.
-    statistics: dict[str, np.ndarray]
-    #: Each chain's estimate of each basin's mass, as (basin, chain).
-    mass: np.ndarray
-    #: R-hat and bulk ESS of each named coefficient.
-    mixing: np.ndarray
-    warnings: list[str]
 
 
 @np.errstate(all="ignore")
@@ -46,7 +32,7 @@ def search(target: Target) -> Landscape:
 
 
 def largest_basin(target: Target) -> Basin:
-    """The basin that a PyMC model is whitened around. No wall keeps that model in it."""
+    """The basin that a PyMC model is whitened around. No box keeps that model in it."""
     return largest(find_basins(target, search(target), whole=True))
 
 
@@ -57,12 +43,12 @@ def largest(basins: list[Basin]) -> Basin:
 def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
     flat = w.reshape(-1, w.shape[-1])
     with np.errstate(all="ignore"):
-        z = np.array(basin.walls.fold(Draws(flat.T), list(flat.T))[0]).T
+        z = np.array(basin.box.fold(Batch(flat.T), list(flat.T))[0]).T
     return target.coordinates.coefficients(z).reshape(*w.shape[:-1], -1)
 
 
 @np.errstate(all="ignore")
-def sample(target: Target, settings: Settings, seed: Any) -> Sample:
+def sample(target: Target, settings: Settings, seed: Seed | np.random.RandomState) -> Sample:
     rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
     compat.import_samplers()
     landscape = search(target)

@@ -23,7 +23,7 @@ class Settings:
     target_accept: float
     #: Whether divergences are answered with smaller steps, and poor mixing with a longer run.
     adapt: bool
-    progressbar: Any
+    progressbar: bool | str
     #: Whether the pointwise log-likelihood was asked for, whatever its size.
     log_likelihood: bool
     #: Keywords for `pm.sample`. If there are any, PyMC does the sampling.
@@ -36,7 +36,7 @@ def read_settings(
     tune: int | None = None,
     cores: int | None = None,
     target_accept: float | None = None,
-    progressbar: Any = False,
+    progressbar: bool | str = False,
     **extra: Any,
 ) -> Settings:
     counts = [("draws", draws, 4), ("chains", chains, 1)]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
+from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.transforms import TRANSFORMS
 
@@ -51,7 +51,11 @@ class Design:
     """
 
     def __init__(
-        self, text: str, table: pd.DataFrame, scope: Mapping[str, Any] | None, exp10: Callable[[Any], Any]
+        self,
+        text: str,
+        table: pd.DataFrame,
+        scope: Mapping[str, object] | None,
+        exp10: Callable[[pd.Series], np.ndarray],
     ) -> None:
         self.text = text
         formula = parse(text)
@@ -63,7 +67,7 @@ class Design:
             raise DataError(
                 f"The formula {text!r} uses {', '.join(self.unknown)}, which is no known transform."
             )
-        self._context: dict[str, Any] = {**LIFE_STRESS, "C": _counted_factor, "exp10": exp10}
+        self._context: dict[str, object] = {**LIFE_STRESS, "C": _counted_factor, "exp10": exp10}
         for name in used.names:
             if name not in TRANSFORMS and name not in self._context:
                 value = (scope or {}).get(name, getattr(builtins, name, None))
@@ -116,7 +120,7 @@ class Design:
                 "would mix them up. Rename one."
             )
 
-    def _check_size(self, formula: Any) -> None:
+    def _check_size(self, formula: SimpleFormula) -> None:
         sizes = {name: len(levels) for name, levels in self.levels.items()}
         for term in formula:
             names = set(usage(term.factors, self.covariates).columns) & set(sizes)
@@ -125,7 +129,7 @@ class Design:
             if len(term.factors) == len(names) == 1 and count == 1 and len(self.covariates[names.pop()]) > 1:
                 raise DataError(f"The term {str(term)!r} has only one level. Leave it out.")
 
-    def _build(self, columns: Mapping[str, pd.Series], index: pd.Index) -> tuple[np.ndarray, Any]:
+    def _build(self, columns: Mapping[str, pd.Series], index: pd.Index) -> tuple[np.ndarray, ModelSpec]:
         if self.text == "1" and self._spec.structure:
             return np.ones((1, len(index))), self._spec
         frame = pd.DataFrame(self._as_evaluated(columns), index=range(len(index)), copy=False)
@@ -219,9 +223,9 @@ class Source:
     """
 
     table: pd.DataFrame
-    scope: Mapping[str, Any] | None
+    scope: Mapping[str, object] | None
     stored: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    exp10: Callable[[Any], Any] = exp10
+    exp10: Callable[[pd.Series], np.ndarray] = exp10
 
     def design(self, text: str) -> Design:
         return Design(text, self.stored.get(text, self.table), self.scope, self.exp10)

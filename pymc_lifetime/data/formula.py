@@ -5,36 +5,40 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic import SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Factor
 from formulaic.utils.code import sanitize_variable_names
 from scipy.constants import physical_constants, zero_Celsius
 
 from ..errors import DataError
 
 
-def arrhenius(celsius: Any) -> Any:
+def arrhenius(celsius: pd.Series) -> np.ndarray:
     """1 / (k T), whose coefficient on log lam is the activation energy in eV."""
     kelvin = celsius + zero_Celsius
     return np.where(kelvin > 0, 1 / (physical_constants["Boltzmann constant in eV/K"][0] * kelvin), np.nan)
 
 
-def inverse_power(stress: Any) -> Any:
+def inverse_power(stress: pd.Series) -> np.ndarray:
     """-log(stress), whose coefficient on log lam is the n of life = A / stress^n."""
     return -np.log(stress)
 
 
-def exp10(x: Any) -> Any:
+def exp10(x: pd.Series) -> np.ndarray:
     """10 to the power x. formulaic's own is x to the power 10."""
     return np.power(10.0, x)
 
 
-LIFE_STRESS: dict[str, Callable[..., Any]] = {"arrhenius": arrhenius, "inverse_power": inverse_power}
+LIFE_STRESS: dict[str, Callable[[pd.Series], np.ndarray]] = {
+    "arrhenius": arrhenius,
+    "inverse_power": inverse_power,
+}
 
 _NUMPY = "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power reciprocal abs absolute sign "
 _NUMPY += "sin cos tan tanh arcsinh floor ceil round minimum maximum clip where pi e"
@@ -139,7 +143,7 @@ class Usage:
     entangled: list[str] = field(default_factory=list)
 
 
-def usage(factors: Collection[Any], available: Collection[str]) -> Usage:
+def usage(factors: Collection[Factor], available: Collection[str]) -> Usage:
     """Walk the syntax of formulaic factors, without evaluating any of it."""
     found = Usage([], [], set(), [])
     for factor in factors:

@@ -39,6 +39,10 @@ class Observations:
         return (self.weight > 0) & (self.failed | (self.lower > 0))
 
     @cached_property
+    def informative_weight(self) -> np.ndarray:
+        return np.where(self.informative, self.weight, 0.0)
+
+    @cached_property
     def kinds(self) -> dict[str, np.ndarray]:
         """The positions of the informative rows of each kind."""
         exact = self.lower == self.upper
@@ -76,7 +80,7 @@ class Observations:
         """The informative units in each row, for work that takes them one by one."""
         if np.any(self.weight % 1):
             raise DataError(f"{purpose} takes units one by one, so `weights` must be whole numbers.")
-        return np.where(self.informative, self.weight, 0).astype(np.int64)
+        return self.informative_weight.astype(np.int64)
 
     @cached_property
     def _tally(self) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +12,14 @@ _GLANCE = 20_000
 
 def pool(
     weight: np.ndarray, own: Sequence[np.ndarray], columns: Sequence[np.ndarray], rows: np.ndarray
-) -> tuple[Any, np.ndarray]:
+) -> tuple[np.ndarray | slice, np.ndarray]:
     """An index of one row of each distinct kind, and the summed weights.
 
     Rows are alike if they agree in `own` and in `columns` at `rows`. A large table in which a
     sample shows next to no repeats is left as it is.
     """
 
-    def codes_of(chosen: Any) -> np.ndarray:
+    def codes_of(chosen: np.ndarray | slice) -> np.ndarray:
         positions = rows[chosen]
         codes = np.zeros(len(positions), dtype=np.int64)
         for key, index in [(k, chosen) for k in own] + [(k, positions) for k in columns]:

@@ -4,14 +4,26 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..errors import DataError
+
+
+class _Convertible(Protocol):
+    def to_pandas(self) -> pd.DataFrame: ...
+
+
+#: What `as_table` reads, and what `read_ages` does; a text among those names a column.
+Table: TypeAlias = (
+    pd.DataFrame | pd.Series | Mapping[str, object] | Sequence[Mapping] | np.ndarray | _Convertible
+)
+Times: TypeAlias = ArrayLike | timedelta | Sequence[timedelta]
 
 #: The unit in which Timedelta values are read.
 DURATION_UNIT = "days"
@@ -48,7 +60,7 @@ def as_table(data: Any, what: str = "data") -> pd.DataFrame:
     return data
 
 
-def get_column(table: pd.DataFrame, name: Any, role: str) -> pd.Series:
+def get_column(table: pd.DataFrame, name: object, role: str) -> pd.Series:
     if not isinstance(name, str):
         raise DataError(f"{role} takes the name of a column, not {type(name).__name__}.")
     if name not in table.columns:
@@ -64,7 +76,7 @@ def get_column(table: pd.DataFrame, name: Any, role: str) -> pd.Series:
     return table[name]
 
 
-def listing(values: Iterable[Any], most: int = 5) -> str:
+def listing(values: Iterable[object], most: int = 5) -> str:
     shown = [v.item() if isinstance(v, np.generic) else v for v in values]
     more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(map(repr, shown[:most])) + more

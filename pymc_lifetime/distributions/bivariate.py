@@ -18,7 +18,6 @@ from pytensor.graph.basic import Variable
 from .. import compat
 from ..errors import DataError
 from ..families import family
-from ..families.arrays import Array
 from ..families.elementary import LOG_HALF
 from ..families.law import Law, log_ratio
 from .graph import Graph, double
@@ -52,7 +51,7 @@ class BivariateWPF(Distribution):
 
     rv_type = BivariateWPFRV
 
-    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Array:
+    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Variable:
         if observed is None:
             if kwargs.get("event") is not None:
                 raise TypeError("`event` describes observations, so it needs `observed`.")
@@ -65,7 +64,7 @@ class BivariateWPF(Distribution):
     @classmethod
     def dist(
         cls, a1: Any, a2: Any, a3: Any, b: Any, beta: Any, lam: Any, event: Any = None, **kwargs: Any
-    ) -> Array:
+    ) -> Variable:
         """The same variable outside a model."""
         status = as_tensor(True if event is None else event, "event")
         core = ",".join(f"event{k}" for k in range(status.ndim))
@@ -73,21 +72,21 @@ class BivariateWPF(Distribution):
         return super().dist([*map(double, (a1, a2, a3, b, beta, lam)), status], op=op, **kwargs)
 
     @classmethod
-    def rv_op(cls, *inputs: Any, op: BivariateWPFRV, **options: Any) -> Array:
+    def rv_op(cls, *inputs: Any, op: BivariateWPFRV, **options: Any) -> Variable:
         return compat.call_random_variable(op, *inputs, **options)
 
 
-def _law(a: Array, b: Array, beta: Array) -> Law:
+def _law(a: Variable, b: Variable, beta: Variable) -> Law:
     return _WPF.law(Graph, {"a": Graph.log(a), "b": Graph.log(b), "beta": Graph.log(beta)})
 
 
-def _joint(value: Array, event: Array, parameters: tuple) -> Array:
+def _joint(value: Variable, event: Variable, parameters: tuple) -> Variable:
     """The log joint survival, plus the log hazard of the causes that can explain each failure."""
     a1, a2, a3, b, beta, lam = parameters
     law, (x, y) = _law(1.0, b, beta), (value[..., 0], value[..., 1])
     event = pt.broadcast_to(event, value.shape) > 0
     tie = pt.eq(x, y) & event[..., 0] & event[..., 1]
-    total: Array = 0.0
+    total: Variable = 0.0
     # The shared cause is at risk until the later time. A tie is one event, counted with the first.
     members = (x, y, a1, x >= y, event[..., 0]), (y, x, a2, y > x, event[..., 1] & ~tie)
     for own, other, rate, later, failed in members:
@@ -102,18 +101,18 @@ def _joint(value: Array, event: Array, parameters: tuple) -> Array:
 
 
 @_logprob.register(BivariateWPFRV)
-def _bivariate_logp(op: BivariateWPFRV, values: list, *inputs: Any, **_: Any) -> Array:
+def _bivariate_logp(op: BivariateWPFRV, values: list, *inputs: Any, **_: Any) -> Variable:
     event = inputs[-1][(0,) * (inputs[-1].ndim - op.ndims_params[-1])]
     return _joint(double(values[0]), event, inputs[2:-1])
 
 
 @_logccdf.register(BivariateWPFRV)
-def _bivariate_logsf(op: BivariateWPFRV, value: Array, *inputs: Any, **_: Any) -> Array:
+def _bivariate_logsf(op: BivariateWPFRV, value: Variable, *inputs: Any, **_: Any) -> Variable:
     return _joint(double(value), double(0.0), inputs[2:-1])
 
 
 @_support_point.register(BivariateWPFRV)
-def _bivariate_support_point(op: BivariateWPFRV, rv: Array, rng: Any, size: Any, *inputs: Any) -> Array:
+def _bivariate_support_point(op: BivariateWPFRV, rv: Variable, rng: Any, size: Any, *inputs: Any) -> Variable:
     a1, a2, a3, b, beta, lam, _ = inputs
     half = double(LOG_HALF)
     medians = [lam * pt.exp(_law(a + a3, b, beta).quantile(half, half)) for a in (a1, a2)]
@@ -126,13 +125,13 @@ class _NotLatent(Transform):
 
     name, ndim_supp = "pair", 1
 
-    def forward(self, value: Array, *inputs: Any) -> Array:
+    def forward(self, value: Variable, *inputs: Any) -> Variable:
         return value
 
-    def backward(self, value: Array, *inputs: Any) -> Array:
+    def backward(self, value: Variable, *inputs: Any) -> Variable:
         raise NotImplementedError("A BivariateWPF can be observed or drawn from, but not sampled by MCMC.")
 
 
 @transforms._default_transform.register(BivariateWPFRV)
-def _bivariate_transform(op: BivariateWPFRV, rv: Array) -> Any:
+def _bivariate_transform(op: BivariateWPFRV, rv: Variable) -> Any:
     return _NotLatent()

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pytensor
@@ -17,7 +16,7 @@ from ..families.arrays import Array
 from ..families.elementary import branch
 
 
-def double(x: Any) -> Array:
+def double(x: object) -> Variable:
     """A float64 tensor. Left alone, PyTensor would take log(2.0) in single precision."""
     if isinstance(x, Variable):
         return x if x.dtype == "float64" else x.astype("float64")
@@ -26,43 +25,40 @@ def double(x: Any) -> Array:
     return pt.constant(np.asarray(x, dtype="float64"))
 
 
-def known(x: Array) -> np.ndarray | None:
+def known(x: Variable) -> np.ndarray | None:
     """The values in a tensor that is a constant, whatever its shape."""
     while x.owner is not None and isinstance(x.owner.op, DimShuffle):
         x = x.owner.inputs[0]
     return np.asarray(x.data) if isinstance(x, Constant) else None
 
 
-def _on_doubles(function: Callable[..., Array]) -> Any:
-    return staticmethod(lambda *args: function(*map(double, args)))
+def _on_doubles(function: Callable[..., Array]) -> Callable[..., Array]:
+    return lambda _, *args: function(*map(double, args))
 
 
-class Graph:
-    """See `families.arrays`."""
+class Graphs:
+    """PyTensor's back end; see `families.arrays`."""
 
     exp, expm1, log, log1p, sqrt = map(_on_doubles, (pt.exp, pt.expm1, pt.log, pt.log1p, pt.sqrt))
-    gammaln, gammainc, gammaincc = map(_on_doubles, (pt.gammaln, pt.gammainc, pt.gammaincc))
-    betainc = _on_doubles(pt.betainc)
+    gammaln, gammainc, gammaincc, betainc = map(
+        _on_doubles, (pt.gammaln, pt.gammainc, pt.gammaincc, pt.betainc)
+    )
 
-    @staticmethod
-    def where(condition: Array, yes: Array, no: Array) -> Array:
+    def where(self, condition: Array, yes: Array, no: Array) -> Variable:
         return pt.switch(
             np.array(condition) if isinstance(condition, bool) else condition, double(yes), double(no)
         )
 
-    @staticmethod
-    def log_ndtr(x: Array) -> Array:
+    def log_ndtr(self, x: Array) -> Array:
         far = (lambda v: pt.log(0.5 * pt.erfcx(v)) - v * v, 2.0)
         near = (lambda v: pt.log1p(-0.5 * pt.erfc(-v)), 0.0)
         scaled = double(x) * -math.sqrt(0.5)
-        return branch(Graph, scaled > 1, scaled, far, near)
+        return branch(self, scaled > 1, scaled, far, near)
 
-    @staticmethod
-    def ndtri_exp(x: Array) -> Array:
+    def ndtri_exp(self, x: Array) -> Array:
         return -math.sqrt(2) * pt.erfcinv(2 * pt.exp(double(x)))
 
-    @staticmethod
-    def iterate(step: Callable[[Array, Array], Array], state: Array, inputs: np.ndarray) -> Array:
+    def iterate(self, step: Callable[[Array, Array], Array], state: Array, inputs: np.ndarray) -> Array:
         states = pytensor.scan(
             lambda value, previous: step(previous, value),
             sequences=[double(inputs)],
@@ -70,3 +66,28 @@ class Graph:
             return_updates=False,
         )
         return disconnected_grad(states[-1])
+
+
+Graph = Graphs()
+
+
+class GraphInputs(Graphs):
+    """PyTensor's back end with inputs, the vector `z`."""
+
+    def __init__(self, z: Variable) -> None:
+        self.z = z
+
+    def input(self, position: int) -> Variable:
+        return self.z[position]
+
+    def gather(self, positions: np.ndarray, axis: object, offset: int) -> Variable:
+        return self.z[offset + positions]
+
+    def column(self, values: np.ndarray, axis: object) -> Variable:
+        return double(values)
+
+    def stack(self, values: Sequence[Array]) -> Variable:
+        return pt.stack([double(value) for value in values])
+
+    data, sum, max = map(_on_doubles, (double, pt.sum, pt.max))
+    concatenate = staticmethod(pt.concatenate)

@@ -17,7 +17,6 @@ from ..data.table import read_numbers
 from ..errors import DataError
 from ..families import Family
 from ..families import family as find_family
-from ..families.arrays import Array
 from .graph import double
 from .variable import RECORDS, LifetimeRV
 
@@ -34,7 +33,7 @@ def as_column(values: Any, name: str) -> pd.Series:
     )
 
 
-def as_tensor(values: Any, name: str) -> Array:
+def as_tensor(values: Any, name: str) -> Variable:
     """An argument as doubles; a status in any spelling as 0 and 1."""
     if isinstance(values, Variable):
         return double(values)
@@ -84,7 +83,7 @@ class Lifetime(Distribution):
 
     rv_type = LifetimeRV
 
-    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Array:
+    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Variable:
         extras = {key: kwargs.get(key) for key in _EXTRAS}
         if observed is None and any(extras[key] is not None for key in RECORDS):
             raise TypeError("`event`, `upper` and `weights` describe observations, so they need `observed`.")
@@ -95,7 +94,7 @@ class Lifetime(Distribution):
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, family: str | Family, *, m: int | None = None, **kwargs: Any) -> Array:
+    def dist(cls, family: str | Family, *, m: int | None = None, **kwargs: Any) -> Variable:
         """The same variable outside a model, as for `pm.Censored` or `pm.logp`."""
         found = find_family(family, m, cure=kwargs.get("cure") is not None)
         options = {key: kwargs.pop(key) for key in _PYMC_KEYWORDS if key in kwargs}
@@ -111,7 +110,7 @@ class Lifetime(Distribution):
         return super().dist(inputs, op=op, **options)
 
     @classmethod
-    def rv_op(cls, *inputs: Any, op: LifetimeRV, **options: Any) -> Array:
+    def rv_op(cls, *inputs: Any, op: LifetimeRV, **options: Any) -> Variable:
         return compat.call_random_variable(op, *inputs, **options)
 
 
@@ -126,7 +125,7 @@ class EWPS(Lifetime):
     @classmethod
     def dist(  # type: ignore[override]
         cls, lam: Any, alpha: Any, theta: Any, series: Any = "poisson", m: int | None = None, **kwargs: Any
-    ) -> Array:
+    ) -> Variable:
         return super().dist(
             find_family("weibull", m, series=series), lam=lam, alpha=alpha, theta=theta, **kwargs
         )
@@ -150,7 +149,7 @@ class BXIIPS(Lifetime):
         series: Any = "geometric",
         m: int | None = None,
         **kwargs: Any,
-    ) -> Array:
+    ) -> Variable:
         return super().dist(find_family("burr", m, series=series), lam=lam, c=c, k=k, theta=theta, **kwargs)
 
 
@@ -163,5 +162,5 @@ class WPF(Lifetime):
     rv_op = Lifetime.rv_op
 
     @classmethod
-    def dist(cls, a: Any, b: Any, beta: Any, lam: Any, **kwargs: Any) -> Array:  # type: ignore[override]
+    def dist(cls, a: Any, b: Any, beta: Any, lam: Any, **kwargs: Any) -> Variable:  # type: ignore[override]
         return super().dist("wpf", lam=lam, a=a, b=b, beta=beta, **kwargs)

@@ -14,10 +14,10 @@ from pymc.distributions.distribution import _support_point
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pytensor.gradient import disconnected_grad
+from pytensor.graph.basic import Variable
 
 from ..families import Family
 from ..families import elementary as el
-from ..families.arrays import Array
 from ..families.law import given_survival, log_ratio
 from ..likelihood.rows import NARROW, contribution, window_width
 from .graph import Graph, double, known
@@ -67,26 +67,26 @@ class _Terms:
         self.eta = {name: domain.link(Graph, self.given[name]) for name, domain in domains}
         self.law = self.family.law(Graph, self.eta)
 
-    def _log_ratio(self, x: Array, lam: Array) -> Array:
+    def _log_ratio(self, x: Variable, lam: Variable) -> Variable:
         """Only a baseline that ends at lam needs the ratio exact next to it, which costs time."""
         return log_ratio(Graph, x, lam) if self.family.baseline.bounded else pt.log(x) - pt.log(lam)
 
-    def z(self, x: Array) -> Array:
+    def z(self, x: Variable) -> Variable:
         """log(x / lam), with a stand-in where x is not a positive number."""
         stand_in = 0.5 * self.lam if self.family.baseline.bounded else 1.0
         return self._log_ratio(Graph.where((x > 0) & (x < np.inf), x, stand_in), self.lam)
 
-    def logsf(self, x: Array) -> Array:
+    def logsf(self, x: Variable) -> Variable:
         return Graph.where(
             x <= 0, 0.0, Graph.where(x < np.inf, self.law.logsf(self.z(x)), self.law.log_cured)
         )
 
-    def logcdf(self, x: Array) -> Array:
+    def logcdf(self, x: Variable) -> Variable:
         return Graph.where(
             x <= 0, -np.inf, Graph.where(x < np.inf, self.law.logcdf(self.z(x)), self.law.log_failing)
         )
 
-    def logpdf(self, x: Array) -> Array:
+    def logpdf(self, x: Variable) -> Variable:
         positive = (x > 0) & (x < np.inf)
         value = contribution(Graph, self.law, "exact", self.z(x), pt.log(Graph.where(positive, x, 1.0)))
         if (numbers := known(x)) is not None and np.all((numbers > 0) & (numbers < np.inf)):
@@ -94,8 +94,8 @@ class _Terms:
         at_zero = disconnected_grad(self.law.limit_at_zero() - self.eta["lam"])
         return Graph.where(positive, value, Graph.where(pt.eq(x, 0), at_zero, -np.inf))
 
-    def logp(self, x: Array) -> Array:
-        upper: Array = self.given.get("upper")
+    def logp(self, x: Variable) -> Variable:
+        upper: Variable = self.given.get("upper")
         if upper is not None:
             upper = Graph.where(pt.isnan(upper), np.inf, upper)
         elif "event" in self.given:
@@ -109,11 +109,11 @@ class _Terms:
             value = weights * Graph.where(weights > 0, value, 0.0)
         return value
 
-    def _censored(self, lower: Array, upper: Array) -> Array:
+    def _censored(self, lower: Variable, upper: Variable) -> Variable:
         """Each kind of row is evaluated on its own rows alone, which is both safe and fast."""
         shape = pt.broadcast_shape(lower, upper, *self.eta.values())
 
-        def flat(x: Array) -> Array:
+        def flat(x: Variable) -> Variable:
             return pt.broadcast_to(x, shape).ravel()
 
         low, high = flat(lower), flat(upper)
@@ -131,7 +131,7 @@ class _Terms:
         for kind, mask in masks.items():
             (rows,) = pt.nonzero(mask & used)
 
-            def at(x: Array, rows: Array = rows) -> Array:
+            def at(x: Variable, rows: Variable = rows) -> Variable:
                 return x.dimshuffle() if all(x.type.broadcastable) else flat(x)[rows]
 
             time = (high if kind == "left" else low)[rows]
@@ -141,17 +141,15 @@ class _Terms:
             total = pt.set_subtensor(total[rows], contribution(Graph, law, kind, z, pt.log(time), width))
         return total.reshape(shape)
 
-    def quantile(self, law: Any, logsf: Array, logcdf: Array) -> Array:
+    def quantile(self, law: Any, logsf: Variable, logcdf: Variable) -> Variable:
         if self.entry is None:
             return self.lam * pt.exp(law.quantile(logsf, logcdf))
         z_entry = Graph.where(self.entry > 0, self.z(self.entry), -np.inf)
         return self.lam * pt.exp(given_survival(Graph, law, z_entry, logsf, logcdf))
 
     @cached_property
-    def _conditions(self) -> dict[str, Array]:
-        found = {d.condition: d.contains(self.given[name]) for name, d in self.family.domains.items()}
-        if self.family.cure:
-            found["0 < cure < 1"] |= pt.eq(self.given["cure"], 0)
+    def _conditions(self) -> dict[str, Variable]:
+        found = {d.condition: d.admits(self.given[name]) for name, d in self.family.domains.items()}
         for name in ("entry", "weights"):
             if name in self.given:
                 found[f"{name} >= 0"] = self.given[name] >= 0
@@ -159,20 +157,20 @@ class _Terms:
             found["event is 0 or 1"] = pt.eq(event, 0) | pt.eq(event, 1)
         return found
 
-    def checked(self, value: Array) -> Array:
+    def checked(self, value: Variable) -> Variable:
         if not rv_size_is_none(self.size):
             value = value + pt.zeros(self.size)
         return check_parameters(value, *self._conditions.values(), msg=", ".join(self._conditions))
 
 
 @_logprob.register(LifetimeRV)
-def _lifetime_logp(op: LifetimeRV, values: list, *inputs: Any, **_: Any) -> Array:
+def _lifetime_logp(op: LifetimeRV, values: list, *inputs: Any, **_: Any) -> Variable:
     terms = _Terms(op, inputs)
     return terms.checked(terms.logp(double(values[0])))
 
 
 @_logccdf.register(LifetimeRV)
-def _lifetime_logsf(op: LifetimeRV, value: Array, *inputs: Any, **_: Any) -> Array:
+def _lifetime_logsf(op: LifetimeRV, value: Variable, *inputs: Any, **_: Any) -> Variable:
     terms, x = _Terms(op, inputs), double(value)
     if terms.entry is None:
         return terms.checked(terms.logsf(x))
@@ -180,7 +178,7 @@ def _lifetime_logsf(op: LifetimeRV, value: Array, *inputs: Any, **_: Any) -> Arr
 
 
 @_logcdf.register(LifetimeRV)
-def _lifetime_logcdf(op: LifetimeRV, value: Array, *inputs: Any, **_: Any) -> Array:
+def _lifetime_logcdf(op: LifetimeRV, value: Variable, *inputs: Any, **_: Any) -> Variable:
     terms, x = _Terms(op, inputs), double(value)
     if terms.entry is None:
         return terms.checked(terms.logcdf(x))
@@ -192,24 +190,24 @@ def _lifetime_logcdf(op: LifetimeRV, value: Array, *inputs: Any, **_: Any) -> Ar
 
 
 @_icdf.register(LifetimeRV)
-def _lifetime_quantile(op: LifetimeRV, value: Array, *inputs: Any, **_: Any) -> Array:
+def _lifetime_quantile(op: LifetimeRV, value: Variable, *inputs: Any, **_: Any) -> Variable:
     terms, p = _Terms(op, inputs), double(value)
     x = terms.quantile(terms.law, pt.log1p(-p), pt.log(p))
     return terms.checked(Graph.where((p >= 0) & (p <= 1), x, np.nan))
 
 
 @_support_point.register(LifetimeRV)
-def _lifetime_support_point(op: LifetimeRV, rv: Array, *inputs: Any) -> Array:
+def _lifetime_support_point(op: LifetimeRV, rv: Variable, *inputs: Any) -> Variable:
     """The median of the units that fail."""
     terms = _Terms(op, inputs)
-    law = terms.law.base if op.family.cure else terms.law  # type: ignore[attr-defined]
+    law = op.family.susceptible.law(Graph, terms.eta)
     median = terms.quantile(law, double(el.LOG_HALF), double(el.LOG_HALF))
     return median if rv_size_is_none(terms.size) else pt.full(terms.size, median)
 
 
 @transforms._default_transform.register(LifetimeRV)
-def _lifetime_transform(op: LifetimeRV, rv: Array) -> Any:
-    if op.family.cure:
+def _lifetime_transform(op: LifetimeRV, rv: Variable) -> Any:
+    if op.family.may_never_fail:
         return None
     entry = 2 + op.input_names.index("entry") if "entry" in op.extras else None
     if entry is None and not op.family.baseline.bounded:
@@ -221,5 +219,5 @@ class _Support:
     def __init__(self, entry: int | None, bounded: bool) -> None:
         self.entry, self.bounded = entry, bounded
 
-    def __call__(self, *inputs: Any) -> tuple[Array, Array]:
+    def __call__(self, *inputs: Any) -> tuple[Variable, Variable]:
         return double(0.0) if self.entry is None else inputs[self.entry], inputs[2] if self.bounded else None

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,8 @@ from . import elementary as el
 from .arrays import Array, Namespace
 from .incomplete import log_gamma_tails
 from .parameters import Parameter, Values
+
+_ROUGH_STEPS = 5  # Newton steps that bring a quantile near enough for an anchor
 
 
 class Baseline:
@@ -30,18 +31,27 @@ class Baseline:
     exponent: str | None = None
     #: Whether `quantile` is in closed form.
     invertible = False
-    #: Whether fits move in a typical life in place of `lam`, which needs `quantile` or `rough_quantile`.
-    anchors_scale = True
-    #: Whether lifetimes end at `lam`.
+    #: Whether lifetimes end at `lam`. The formulas are then asked for z < 0 only.
     bounded = False
-    #: Whether the density can pile up on the largest time without losing the others.
-    spikes = False
+    #: If the density can pile up on the largest time: bounds on shapes that would prevent it.
+    spike_free: Mapping[str, tuple[float | None, float | None]] = {}
+    #: The names of other baselines that are special cases of this one.
+    contains: tuple[str, ...] = ()
     #: How far out, in hundreds of z, the formulas hold their digits.
     depth = 10.0
     #: Starting values for a search beside the centres of the priors.
     starts: tuple[Mapping[str, float], ...] = ()
     #: (parameter, direction) -> the law that is approached as the parameter runs off.
     limits: Mapping[tuple[str, int], str] = {}
+
+    @property
+    def anchors_scale(self) -> bool:
+        """Whether fits move in a typical life, by `rough_quantile`, in place of `lam`."""
+        return not self.bounded
+
+    def start_beyond_the_data(self, shapes: Mapping[str, float]) -> float | None:
+        """log(lam / largest time) for one of `starts`; None to match the data's centre instead."""
+        return None
 
     def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
         raise NotImplementedError
@@ -59,15 +69,16 @@ class Baseline:
         """The z with these tails. Needed only where `invertible`."""
         raise NotImplementedError
 
-    #: A closed form near enough to `quantile` to anchor a fit by, for a baseline that has none.
-    rough_quantile: Any = None
+    def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
+        """A closed form near enough to `quantile` to anchor a fit by."""
+        return self.quantile(xp, logsf, logcdf, p)
 
     def tail_index(self, p: Values) -> Array:
         """The power of x at which S falls off, as a number."""
         return np.inf
 
-    def _key(self) -> Any:
-        return type(self)
+    def _key(self) -> tuple[object, ...]:
+        return (type(self),)
 
     def __repr__(self) -> str:
         return f"<baseline {self.name}>"
@@ -104,7 +115,7 @@ class HazardBaseline(Baseline):
             return self.quantile(xp, logsf, logcdf, p)
         target = el.log_cumhazard_from_tails(xp, logsf, logcdf)
         z = 0.0 * target
-        for _ in range(5):
+        for _ in range(_ROUGH_STEPS):
             log_h = self.log_cumhazard(xp, z, p)
             step = (target - log_h) * xp.exp(log_h - self.loghazard(xp, z, p))
             z = z + step / xp.sqrt(xp.sqrt(1 + step * step))
@@ -123,8 +134,9 @@ class Exponential(HazardBaseline):
 
 class Weibull(HazardBaseline):
     name = "weibull"
-    parameters: tuple[Parameter, ...] = (Parameter("alpha"),)
+    parameters: tuple[Parameter, ...] = (Parameter("alpha", reduces_at=(0.0,)),)
     power = ("alpha", 1)
+    contains = ("exponential",)
     invertible = True
 
     def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
@@ -151,7 +163,7 @@ class Burr(HazardBaseline):
     multiplier = "k"
     invertible = True
     starts = ({"k": 0.2}, {"k": 20.0})
-    limits = {("k", 1): "Weibull", ("k", -1): "Pareto"}  # noqa: RUF012
+    limits = {("k", 1): "Weibull", ("k", -1): "Pareto"}
 
     def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
         return -p.k * el.softplus(xp, p.c * z)
@@ -177,10 +189,10 @@ class WeibullPower(HazardBaseline):
         Parameter("beta", prior=(0.0, 1.0)),
     )
     multiplier, exponent = "a", "b"
-    invertible = bounded = spikes = True
-    anchors_scale = False
+    invertible = bounded = True
+    spike_free = {"b": (1, None)}
     starts = ({"beta": 0.2}, {"beta": 5.0})
-    limits = {  # noqa: RUF012
+    limits = {
         ("lam", 1): "Weibull",
         ("beta", 1): "Weibull, cut off at lam,",
         ("beta", -1): "reflected log-Fréchet",
@@ -192,15 +204,10 @@ class WeibullPower(HazardBaseline):
         return beta * z - xp.log(-xp.expm1(beta * z))
 
     def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
-        odds = self.log_odds(xp, xp.where(z < 0, z, -1.0), p.beta)
-        return xp.where(z < 0, p.eta["a"] + p.b * odds, np.inf)
+        return p.eta["a"] + p.b * self.log_odds(xp, z, p.beta)
 
     def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
-        rest = xp.log(-xp.expm1(p.beta * xp.where(z < 0, z, -1.0)))
-        return self.log_cumhazard(xp, z, p) + p.eta["b"] + p.eta["beta"] - rest
-
-    def logpdf(self, xp: Namespace, z: Array, p: Values) -> Array:
-        return xp.where(z < 0, super().logpdf(xp, xp.where(z < 0, z, -1.0), p), -np.inf)
+        return self.log_cumhazard(xp, z, p) + p.eta["b"] + p.eta["beta"] - xp.log(-xp.expm1(p.beta * z))
 
     def inverse(self, xp: Namespace, log_h: Array, p: Values) -> Array:
         return -el.softplus(xp, (p.eta["a"] - log_h) / p.b) / p.beta
@@ -258,7 +265,8 @@ class LogNormal(Baseline):
 
 class Gamma(Baseline):
     name = "gamma"
-    parameters = (Parameter("alpha", prior=(0.5, 2.0)),)
+    parameters = (Parameter("alpha", prior=(0.5, 2.0), reduces_at=(0.0,)),)
+    contains = ("exponential",)
 
     def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
         return log_gamma_tails(xp, p.alpha, z)[0]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -85,7 +84,7 @@ class CustomBaseline(HazardBaseline):
             index = np.where(np.isfinite(found), np.exp(found), index)
         return index
 
-    def _key(self) -> Any:
+    def _key(self) -> tuple[object, ...]:
         return self.name, self.parameters, self._formulas
 
 
@@ -114,7 +113,7 @@ class CustomSeries(Series):
         self.theta = Parameter("theta", lower, upper, prior, grid)
         t = self.theta.inverse(NumPy, centre + np.array([-0.4, 0.3, 0.7]))
         _check_slope("dc", "c", dc, c, t, {})
-        if abs(c(NumPy, np.float64(0))) > 1e-12 or not dc(NumPy, np.float64(0)) > 0:
+        if np.abs(c(NumPy, np.float64(0))) > 1e-12 or not dc(NumPy, np.float64(0)) > 0:
             raise ValueError("A power series needs C(0) = 0 and C'(0) > 0.")
 
     def _chord(self, xp: Namespace, start: Array, width: Array) -> Array:
@@ -137,11 +136,11 @@ class CustomSeries(Series):
         theta = self.theta.inverse(xp, u)
         return xp.log(self._dc(xp, theta * t.s)) - self._chord(xp, 0.0 * theta, theta)
 
-    def _key(self) -> Any:
+    def _key(self) -> tuple[object, ...]:
         return self.name, self.theta, self._c, self._dc
 
 
-def _new_name(name: str, taken: Mapping[str, Any]) -> str:
+def _new_name(name: str, taken: Collection[str]) -> str:
     if name in taken or not name.isidentifier():
         raise ValueError(f"The name {name!r} is built in or not a single word; choose another.")
     return name
@@ -156,7 +155,7 @@ def _range(ends: tuple[float | None, float | None]) -> tuple[float, float]:
 
 
 def _check_slope(
-    name: str, of: str, slope: Formula, function: Formula, x: np.ndarray, at: Mapping[str, Array]
+    name: str, of: str, slope: Formula, function: Formula, x: Array, at: Mapping[str, Array]
 ) -> None:
     step = 1e-6
     numeric = (function(NumPy, x + step, **at) - function(NumPy, x - step, **at)) / (2 * step)

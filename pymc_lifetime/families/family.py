@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import difflib
 import numbers
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from . import baselines as b
+from . import elementary as el
 from . import rivals as r
 from . import series as s
 from .arrays import Array, Namespace
-from .law import Compound, Cured, Law
-from .parameters import Parameter
+from .distribution import Distribution
+from .law import Compound, Cured, Ended, Law
+from .parameters import CuredFraction, Parameter
 
-if TYPE_CHECKING:
-    from .distribution import Distribution
-
+_CORNER = 3.0  # how sharply `log_share_of_susceptible` levels off; sharper would bend the coordinates
 LAM = Parameter("lam")
 #: The grid runs from no cure, as far as any count of units can tell, to one failure in a trillion.
 _CURES = (-40, -20, -12, -8, -6, *np.arange(-4.5, 15.1, 0.75), 17, 20, 28)
-CURE = Parameter("cure", 0.0, 1.0, grid=_CURES, reduces_at=(-np.inf,))
+CURE = CuredFraction("cure", 0.0, 1.0, grid=_CURES, reduces_at=(-np.inf,))
 
 BASELINES: dict[str, b.Baseline] = {
     kind.name: kind()
@@ -32,10 +33,11 @@ BASELINES: dict[str, b.Baseline] = {
         *(r.AdditiveWeibull, r.ModifiedWeibull, r.SarhanZaindin, r.BetaModifiedWeibull),
     )
 }
-SERIES: dict[str, Any] = {
+SERIES: dict[str, Callable[..., s.Series]] = {
     kind.name: kind
     for kind in (*(s.Poisson, s.Geometric, s.Logarithmic), *(s.Binomial, s.NegativeBinomial, s.LogarithmicII))
 }
+_Entry = TypeVar("_Entry")
 _LETTERS = dict(zip(("p", "g", "l", "b", "nb", "lii"), SERIES, strict=True))
 _ALIASES = {
     **{f"ew{letter}": f"weibull-{name}" for letter, name in _LETTERS.items()},
@@ -82,10 +84,50 @@ class Family:
 
     def law(self, xp: Namespace, eta: Mapping[str, Array]) -> Law:
         """The law of log(x / lam), at values of the other parameters given on the link scale."""
-        law = Law(xp, self.baseline, eta)
+        law = (Ended if self.baseline.bounded else Law)(xp, self.baseline, eta)
         if self.series:
             law = Compound(law, self.series, eta["theta"])
         return Cured(law, eta["cure"]) if self.cure else law
+
+    @property
+    def may_never_fail(self) -> bool:
+        """Whether some units outlive every time, so that lives can be infinite."""
+        return self.cure
+
+    @property
+    def susceptible(self) -> Family:
+        """The family of the units that can fail."""
+        return replace(self, cure=False)
+
+    def log_share_of_susceptible(self, xp: Namespace, log_share: Array, eta: Mapping[str, Array]) -> Array:
+        """A share of all units as one of those that can fail, levelling off smoothly at all of them."""
+        if not self.cure:
+            return log_share
+        return -el.softplus(xp, -_CORNER * (log_share + el.softplus(xp, eta[CURE.name]))) / _CORNER
+
+    def bounds_to_reach(self, fraction: float) -> dict[str, tuple[float, float]]:
+        """The links within which this fraction of the units fails at some time."""
+        return {CURE.name: (-np.inf, CURE.linked(1 - fraction))} if self.cure else {}
+
+    @property
+    def system_parameter(self) -> str | None:
+        """The parameter whose sign tells a series system (positive) from a parallel one, if any."""
+        return self.series.theta.name if self.series and self.series.reflects else None
+
+    def contains(self, other: Family) -> bool:
+        """Whether the other family is this one at some of its parameters' `reduces_at`."""
+        baseline = other.baseline == self.baseline or other.baseline.name in self.baseline.contains
+        return baseline and other.series in (None, self.series) and self.cure >= other.cure
+
+    def limit(self, parameter: str, side: int) -> str | None:
+        """The name of the law that is approached as a parameter runs off, if it has one."""
+        if parameter == CURE.name:
+            return f"{self.name} without a cured fraction" if side < 0 else None
+        if self.series is None or parameter != self.series.theta.name:
+            return self.baseline.limits.get((parameter, side))
+        named = self.series.limits.get(side, "")
+        # The named limits take a free power of time, and a cdf that starts as a power of time.
+        return named if isinstance(self.baseline, b.Weibull | b.Burr) or "-of-m-" in named else None
 
     def check_names(self, given: Collection[str]) -> None:
         """Refuse anything but exactly this family's parameters."""
@@ -94,9 +136,7 @@ class Family:
         if problems:
             raise TypeError(f"{self} takes {', '.join(self.parameters)}; {', '.join(problems)}.")
 
-    def __call__(self, **parameters: Any) -> Distribution:
-        from .distribution import Distribution
-
+    def __call__(self, **parameters: ArrayLike) -> Distribution:
         return Distribution.from_parameters(self, parameters)
 
     def __str__(self) -> str:
@@ -159,7 +199,7 @@ def _series(name: str, m: int | None) -> s.Series:
     return kind(int(m))
 
 
-def _choose(table: Mapping[str, Any], name: str, what: str) -> Any:
+def _choose(table: Mapping[str, _Entry], name: str, what: str) -> _Entry:
     if name not in table:
         close = difflib.get_close_matches(name, table, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 
 import numpy as np
@@ -79,6 +79,25 @@ class Law:
         below = self.logcdf(z)
         step = (below - self.loose_logsf(z) - target) * xp.exp(below - self.loghazard(z))
         return z - xp.where(el.magnitude(xp, step) < 1e-6, step, 0.0)
+
+
+class Ended(Law):
+    """A bounded baseline, whose formulas are fed a harmless z where no lifetime is left."""
+
+    def _inside(self, formula: Callable[[Array], Array], z: Array, beyond: float) -> Array:
+        return self.xp.where(z < 0, formula(self.xp.where(z < 0, z, -1.0)), beyond)
+
+    def loose_logsf(self, z: Array) -> Array:
+        return self._inside(super().loose_logsf, z, -np.inf)
+
+    def logcdf(self, z: Array) -> Array:
+        return self._inside(super().logcdf, z, 0.0)
+
+    def logpdf(self, z: Array) -> Array:
+        return self._inside(super().logpdf, z, -np.inf)
+
+    def loghazard(self, z: Array) -> Array:
+        return self._inside(super().loghazard, z, np.inf)
 
 
 class Compound(Law):

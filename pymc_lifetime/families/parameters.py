@@ -23,8 +23,12 @@ class Parameter:
     Its link is the increasing map of that range onto the real line: the identity, a logarithm or
     a logit. `prior` (mean and standard deviation of a normal) and `grid` are on the link scale.
 
-    A `grid` declares that the parameter can separate modes: searches scan it, and posteriors are
-    divided along it. At the links in `reduces_at`, infinite or not, the family becomes a smaller one.
+    Attributes:
+        grid: Declares that the parameter can separate modes. Searches scan it, and posteriors are
+            divided along it.
+        reduces_at: The links, infinite or not, at which the family becomes a smaller one.
+        compressed: Whether the link ranges so widely that fits move in its asinh.
+        fitted_from: The least link that fits use, if lower ones only repeat the higher.
     """
 
     name: str
@@ -33,9 +37,23 @@ class Parameter:
     prior: tuple[float, float] = (0.0, 1.5)
     grid: tuple[float, ...] = ()
     reduces_at: tuple[float, ...] = ()
+    compressed: bool = False
+    fitted_from: float | None = None
+
+    def prior_given(self, failing: float) -> tuple[float, float]:
+        """The default prior, if this share of the units was seen to fail."""
+        return self.prior
+
+    def start(self, failures: float, survivors: float) -> float:
+        """The link at which a search begins."""
+        return self.prior[0]
+
+    def admits(self, value: Array) -> Array:
+        """Whether a distribution can have this value, though a fit may only approach it."""
+        return self.contains(value)
 
     def link(self, xp: Namespace, value: Array) -> Array:
-        eta = 0.0
+        eta: Array = 0.0
         if self.lower > -math.inf:
             eta = xp.log1p(value) if self.lower == -1 else xp.log(value - self.lower)
         if self.upper < math.inf:
@@ -63,7 +81,11 @@ class Parameter:
         """`link` of a number; the ends of the range, and what lies beyond, map to infinities."""
         if not self.lower < value < self.upper:
             return -math.inf if value <= self.lower else math.inf
-        return float(self.link(NumPy, value))
+        return float(np.asarray(self.link(NumPy, value)))
+
+    def value(self, linked: float) -> float:
+        """`inverse` of a number."""
+        return float(np.asarray(self.inverse(NumPy, linked)))
 
     def contains(self, value: Array) -> Array:
         return (value > self.lower) & (value < self.upper)
@@ -89,6 +111,20 @@ class Parameter:
         if (self.lower, self.upper) == (0, 1):
             return f"logit({name})"
         return f"log(({above}) / ({self.upper:g} - {name}))"
+
+
+class CuredFraction(Parameter):
+    """The share of units that never fails, which the data put below the share still running."""
+
+    def prior_given(self, failing: float) -> tuple[float, float]:
+        """Centred halfway to the share still running, and wide enough for 99.99% from any centre."""
+        return math.log(max(1 / failing - 1, 1.0)) / 2, 4.0
+
+    def start(self, failures: float, survivors: float) -> float:
+        return math.log((0.5 * survivors + 0.5) / (failures + 0.5))
+
+    def admits(self, value: Array) -> Array:
+        return (value >= 0) & (value < 1)
 
 
 class Values:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -15,17 +16,28 @@ from .parameters import Parameter, Values
 _WEAR_OUT = Parameter("alpha", prior=(1.0, 1.25), grid=tuple(np.arange(-3, 6.1, 0.5)))
 _KAPPA = Parameter("kappa", prior=(-0.5, 1.5))
 
+_GENTLE = (None, 10)  # a shape below this makes no spike; a start at it or above is a steep wear-out
 
-class AdditiveWeibull(HazardBaseline):
+
+class _Bathtub(Baseline):
+    """A baseline whose wear-out can be so steep that it pins `lam` to the last failures."""
+
+    anchors_scale = False
+    spike_free: dict[str, tuple[float | None, float | None]] = {"alpha": _GENTLE}
+
+    def start_beyond_the_data(self, shapes: Mapping[str, float]) -> float | None:
+        steep = shapes.get("alpha", 0) >= _GENTLE[1]
+        return math.log1p(shapes.get("kappa", 0.0) / shapes["alpha"]) if steep else None
+
+
+class AdditiveWeibull(_Bathtub, HazardBaseline):
     """H = r^alpha + a r^gamma."""
 
     name = "additive_weibull"
     parameters: tuple[Parameter, ...] = (_WEAR_OUT, Parameter("a"), Parameter("gamma", prior=(-0.5, 0.75)))
-    spikes = True
+    spike_free = _Bathtub.spike_free | {"gamma": _GENTLE}
     starts = ({"alpha": 0.4}, {"alpha": 10.0}, {"alpha": 60.0})
-    limits = {("a", -1): "Weibull", ("a", 1): "Weibull"}  # noqa: RUF012
-
-    anchors_scale = False  # a steep wear-out pins lam itself
+    limits = {("a", -1): "Weibull", ("a", 1): "Weibull"}
 
     def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
         """About the earlier of the two terms' own. Newton's steps would jump between them."""
@@ -51,7 +63,8 @@ class SarhanZaindin(AdditiveWeibull):
 
     name = "sarhan_zaindin"
     parameters = (_WEAR_OUT, Parameter("a"))
-    limits = {("a", -1): "Weibull", ("a", 1): "exponential"}  # noqa: RUF012
+    spike_free = _Bathtub.spike_free
+    limits = {("a", -1): "Weibull", ("a", 1): "exponential"}
 
     def _log_gamma(self, p: Values) -> Array:
         return 0.0
@@ -62,7 +75,7 @@ class ModifiedWeibull(HazardBaseline):
 
     name = "modified_weibull"
     parameters = (Parameter("alpha"), _KAPPA)
-    limits = {("kappa", -1): "Weibull"}  # noqa: RUF012
+    limits = {("kappa", -1): "Weibull"}
 
     def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
         return p.alpha * z + xp.exp(p.eta["kappa"] + z)
@@ -72,7 +85,7 @@ class ModifiedWeibull(HazardBaseline):
         return self.log_cumhazard(xp, z, p) + slope
 
 
-class BetaModifiedWeibull(Baseline):
+class BetaModifiedWeibull(_Bathtub):
     """F = I_G(a, b), where G is the modified Weibull cdf."""
 
     name = "beta_modified_weibull"
@@ -82,13 +95,11 @@ class BetaModifiedWeibull(Baseline):
         Parameter("a", prior=(0.0, 1.25)),
         Parameter("b", prior=(0.0, 1.25)),
     )
-    spikes = True
     starts = tuple(
         {"alpha": alpha, "kappa": alpha, "a": 0.5 / alpha, "b": 1 / math.sqrt(alpha)}
         for alpha in (3.0, 10.0, 40.0)
     )
-    limits = {("kappa", -1): "beta-Weibull"}  # noqa: RUF012
-    anchors_scale = False
+    limits = {("kappa", -1): "beta-Weibull"}
     _inner = ModifiedWeibull()
 
     def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:

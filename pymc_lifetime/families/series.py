@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import gammaln
@@ -57,8 +56,11 @@ class Series:
 
     @cached_property
     def parameter(self) -> Parameter:
-        """`theta`, with the declaration that every series leaves the baseline alone at 0."""
-        return replace(self.theta, reduces_at=(self.theta.linked(0.0),))
+        """`theta`, with the declarations that all series share. At 0 each leaves the baseline alone."""
+        zero = self.theta.linked(0.0)
+        return replace(
+            self.theta, reduces_at=(zero,), compressed=True, fitted_from=zero if self.even else None
+        )
 
     def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         """log(G(s) / s)."""
@@ -84,11 +86,11 @@ class Series:
         """log a_n, the coefficient of theta^n in C."""
         raise NotImplementedError(f"The coefficients of the {self.name} series are not known.")
 
-    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def bend(self, x: Array, rest: Array) -> Array:
         """x C''(x) / C'(x) for x >= 0, with rest = 1 - x."""
         raise NotImplementedError(f"The coefficients of the {self.name} series are not known.")
 
-    def _key(self) -> Any:
+    def _key(self) -> tuple[object, ...]:
         return type(self), self.m
 
     def __eq__(self, other: object) -> bool:
@@ -138,7 +140,7 @@ class Poisson(Series):
             10.0 ** np.array([1.9, 2.3, 3, 4, 6, 10, 18, 35, 70, 140, 280]),
         ),
     )
-    limits = {-1: "Fréchet", 1: "Weibull"}  # noqa: RUF012
+    limits = {-1: "Fréchet", 1: "Weibull"}
 
     def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         return _tilt_ratio(xp, u, t)
@@ -152,14 +154,14 @@ class Poisson(Series):
     def log_coefficient(self, n: np.ndarray) -> np.ndarray:
         return -gammaln(n + 1)
 
-    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def bend(self, x: Array, rest: Array) -> Array:
         return x
 
 
 class Geometric(Series):
     name = "geometric"
     theta = Parameter("theta", -math.inf, 1.0, prior=(0.0, 3.0), grid=link_grid(600))
-    limits = {-1: "log-logistic", 1: "log-logistic"}  # noqa: RUF012
+    limits = {-1: "log-logistic", 1: "log-logistic"}
 
     def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         return -xp.log(t.s + t.f * xp.exp(u))
@@ -173,14 +175,14 @@ class Geometric(Series):
     def log_coefficient(self, n: np.ndarray) -> np.ndarray:
         return 0.0 * n
 
-    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def bend(self, x: Array, rest: Array) -> Array:
         return 2 * x / rest
 
 
 class Logarithmic(Series):
     name = "logarithmic"
     theta = Parameter("theta", -math.inf, 1.0, prior=(0.0, 3.0), grid=link_grid(1e5))
-    limits = {-1: "power-function", 1: "log-uniform"}  # noqa: RUF012
+    limits = {-1: "power-function", 1: "log-uniform"}
 
     def sf_ratio(self, xp: Namespace, u: Array, t: Tails) -> Array:
         return _blend_ratio(xp, -u, t)
@@ -194,14 +196,14 @@ class Logarithmic(Series):
     def log_coefficient(self, n: np.ndarray) -> np.ndarray:
         return -np.log(n)
 
-    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def bend(self, x: Array, rest: Array) -> Array:
         return x / rest
 
 
 class Binomial(Series):
     name = "binomial"
     theta = Parameter("theta", -1.0, grid=link_grid(30))
-    limits = {-1: "last-of-m-failures", 1: "first-of-m-failures"}  # noqa: RUF012
+    limits = {-1: "last-of-m-failures", 1: "first-of-m-failures"}
     m: int
 
     def __init__(self, m: int) -> None:
@@ -224,14 +226,14 @@ class Binomial(Series):
     def log_coefficient(self, n: np.ndarray) -> np.ndarray:
         return gammaln(self.m + 1) - gammaln(n + 1) - gammaln(np.maximum(self.m - n + 1, 0))
 
-    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def bend(self, x: Array, rest: Array) -> Array:
         return (self.m - 1) * x / (1 + x)
 
 
 class NegativeBinomial(Series):
     name = "negative_binomial"
     reflects = invertible = False
-    limits = {1: "Burr"}  # noqa: RUF012
+    limits = {1: "Burr"}
     m: int
 
     def __init__(self, m: int) -> None:
@@ -263,7 +265,7 @@ class NegativeBinomial(Series):
     def log_coefficient(self, n: np.ndarray) -> np.ndarray:
         return gammaln(self.m + n - 1) - gammaln(n) - gammaln(self.m)
 
-    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def bend(self, x: Array, rest: Array) -> Array:
         return (self.m - 1) * x / (1 + (self.m - 1) * x) + (self.m + 1) * x / rest
 
 
@@ -273,7 +275,7 @@ class LogarithmicII(Series):
     name = "logarithmic_ii"
     theta = Parameter("theta", -1.0, 1.0, prior=(0.0, 3.0), grid=link_grid(300))
     reflects, even = False, True
-    limits = {1: "log-uniform"}  # noqa: RUF012
+    limits = {1: "log-uniform"}
 
     @staticmethod
     def _growth(xp: Namespace, y: Array, rest: Array) -> Array:
@@ -314,5 +316,5 @@ class LogarithmicII(Series):
     def log_coefficient(self, n: np.ndarray) -> np.ndarray:
         return np.where(n % 2 == 1, np.log(2 / n), -np.inf)
 
-    def bend(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def bend(self, x: Array, rest: Array) -> Array:
         return 2 * x * x / (rest * (1 + x))

@@ -12,11 +12,11 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from .._version import __version__
-from ..answers.base import lives
 from ..bayes import layout
 from ..families.arrays import NumPy
 from ..intervals.question import chunks
 from ..likelihood.specification import Specification
+from .regression import Regression
 
 _SAMPLE = ("chain", "draw")
 _POINTWISE = 25_000_000
@@ -107,9 +107,13 @@ class Units:
     def lifetimes(self) -> np.ndarray:
         """Uncensored draws, given survival to entry."""
         row, flat, rng = self.row, self._flat, np.random.default_rng(self.seed)
-        found, seen = np.empty((len(flat), len(row))), self.spec.observations
+        found, seen, rows = (
+            np.empty((len(flat), len(row))),
+            self.spec.observations,
+            Regression(self.spec).rows(),
+        )
         for part in chunks(len(row), len(flat)):
-            life = lives(self.spec, flat, self.spec.structure.rows[row[part]])
+            life = rows[row[part]].lives(flat)
             entry = seen.entry[row[part], None, None] if seen.delayed else 0.0
             found[:, part] = life.rvs((len(row[part]), 1, len(flat)), rng, entry)[:, 0].T
         return found.reshape(*self.coefficients.shape[:2], -1)

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from ..answers.loo import spread_of_sum
 from ..errors import warn
 from .fit import Fit
-from .loo import spread_of_sum
 from .maximum import MLE
 from .posterior import Posterior
 
@@ -28,7 +28,7 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str | None = Non
         `difference_se` its standard error. An MLE without a maximum gets no rank.
     """
     if not isinstance(fits, Mapping):
-        named = {str(fit.model.family): fit for fit in fits}
+        named = {str(fit._spec.family): fit for fit in fits}
         if len(named) < len(fits):
             raise ValueError("Two fits share a family. Name them, in a dict.")
         fits = named

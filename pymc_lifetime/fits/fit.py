@@ -2,20 +2,55 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Concatenate, Generic, ParamSpec, Protocol, TypeVar
 
 import pandas as pd
 
-from ..answers.forecast import Forecasts
-from ..answers.plots import Plots
+from ..answers import checks, plots, predictions
+from ..answers.fitted import Fitted, Uncertainty
+from ..answers.forecast import forecast
+from ..bayes.result import Sample
+from ..likelihood.specification import Specification
+from ..mle import Estimate
+from ..priors.given import Priors
 from .display import Displayed
+from .regression import fitted
 
 if TYPE_CHECKING:
-    from ..model import Model
+    import xarray as xr
 
 
-class Fit(Plots, Forecasts, Displayed):
+class Described(Protocol):
+    """What a fit reads of the `Model` that made it."""
+
+    _spec: Specification
+    _priors: Priors
+
+
+M = TypeVar("M", bound=Described)
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def answer(function: Callable[Concatenate[Fitted, P], R]) -> Callable[Concatenate[Fit, P], R]:
+    """A function of a `Fitted`, as a method of the fits that hold one."""
+
+    @functools.wraps(function)
+    def method(self: Fit, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        return function(self._fitted, *args, **kwargs)
+
+    first, *others = (signature := inspect.signature(function)).parameters.values()
+    vars(method)["__signature__"] = signature.replace(
+        parameters=[inspect.Parameter("self", first.kind), *others]
+    )
+    return method
+
+
+class Fit(Displayed, Generic[M]):
     """A fitted `Model`, by either method.
 
     Predictions are tables with a line for each row of `newdata` and each point asked for. `row` is
@@ -35,20 +70,52 @@ class Fit(Plots, Forecasts, Displayed):
         warnings: What the fit warned of when it was made.
     """
 
-    def __init__(self, model: Model, warnings: list[str]) -> None:
+    _uncertainty: Uncertainty
+
+    def __init__(self, model: M, warnings: list[str]) -> None:
         self.model, self._spec, self.warnings = model, model._spec, warnings
+
+    @functools.cached_property
+    def _fitted(self) -> Fitted:
+        return fitted(self._spec, self._uncertainty)
+
+    survival = answer(predictions.survival)
+    cumhazard = answer(predictions.cumhazard)
+    hazard = answer(predictions.hazard)
+    quantile = answer(predictions.quantile)
+    mean = answer(predictions.mean)
+    rmst = answer(predictions.rmst)
+    remaining_life = answer(predictions.remaining_life)
+    expected_components = answer(predictions.expected_components)
+    component_pmf = answer(predictions.component_pmf)
+    acceleration_factor = answer(predictions.acceleration_factor)
+    forecast = answer(forecast)
+    predictive_check = answer(checks.predictive_check)
+    residuals = answer(checks.residuals)
+    observed_survival = answer(checks.observed_survival)
+    plot_survival = answer(plots.plot_survival)
+    plot_hazard = answer(plots.plot_hazard)
+    plot_probability = answer(plots.plot_probability)
+    plot_density = answer(plots.plot_density)
+    plot_quantiles = answer(plots.plot_quantiles)
+    plot_residuals = answer(plots.plot_residuals)
+    plot_ttt = answer(plots.plot_ttt)
 
     @property
     def params(self) -> pd.Series:
         """The terms of log lam, then the family's parameters; for a posterior, their means."""
         raise NotImplementedError
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, level: float = 0.95, *, side: str = "both") -> pd.DataFrame:
         """The parameters with their uncertainty. Without covariates, `lam` is added at the end."""
         raise NotImplementedError
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data to one netCDF file, which `lt.load` reads."""
-        from ..saving import save
+        from .. import saving  # it loads xarray, which takes longer than most fits
 
-        save(self, path)
+        saving.write(path, saving.Contents(self._spec, self.model._priors, *self._to_store()))
+
+    def _to_store(self) -> tuple[Estimate | Sample, dict[str, xr.Dataset]]:
+        """The result of the fit, and the ArviZ groups that cannot be made again from it."""
+        raise NotImplementedError

@@ -4,40 +4,36 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..answers.checks import normality_statistics
+from ..answers.drawing import draw_profile
 from ..errors import DataError, NoEstimateError
 from ..families.arrays import NumPy
 from ..intervals import weibayes
-from ..intervals.likelihood_ratio import LikelihoodRatio
-from ..intervals.question import Level, Rule, check_level
-from ..intervals.wald import Wald
+from ..intervals.question import Level, check_level
 from ..mle import hypotheses
-from ..mle.draws import plausible
 from ..mle.estimate import Estimate, slopes_and_drift
 from ..mle.hypotheses import HypothesisTest
 from ..mle.profile import Profile
-from ..mle.region import Region
 from ..mle.verdict import too_few_failures
 from .display import Page, census, headline
-from .fit import Fit
+from .fit import Fit, M
+from .uncertainty import OfEstimate
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.axes import Axes
 
-    from ..model import Model
-
-_INTERVALS = ("corrected", "likelihood", "wald")
 _PROFILED = 30  # `summary` leaves profile intervals out of larger models, unless asked
 
 
-class MLE(Fit):
+class MLE(Fit[M]):
     """What `Model.mle()` returns.
 
     Attributes:
@@ -48,21 +44,13 @@ class MLE(Fit):
         iterations: The number of EM steps, if that method was used.
     """
 
-    def __init__(self, model: Model, estimate: Estimate) -> None:
+    def __init__(self, model: M, estimate: Estimate) -> None:
         few = too_few_failures(model._spec) if estimate.exists and estimate.status != "failed" else ""
+        self._uncertainty: OfEstimate = OfEstimate(model._spec, estimate)
         super().__init__(model, [message for message in (estimate.message, few) if message])
         self._estimate = estimate
         self.status, self.message, self.loglik = estimate.status, estimate.message, estimate.loglik
         self.iterations = estimate.iterations
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name != "_region"
-        }  # it holds machine code
-
-    @cached_property
-    def _region(self) -> Region:
-        return Region(self._spec, self._estimate)
 
     @property
     def _names(self) -> list[str]:
@@ -84,9 +72,9 @@ class MLE(Fit):
     def cov(self) -> pd.DataFrame:
         """The inverse of the observed information: 0 for what is fixed, NaN for what is not determined."""
         pairs = zip(self._spec.structure.domains, self._estimate.stack[0], strict=True)
-        slopes = self._linked_slopes() * np.exp(
-            [domain.log_jacobian(NumPy, value) for domain, value in pairs]
-        )
+        slopes = self._linked_slopes() * [
+            np.exp(domain.log_jacobian(NumPy, value)) for domain, value in pairs
+        ]
         return pd.DataFrame(slopes.T @ slopes, index=self._names, columns=self._names)
 
     @property
@@ -103,7 +91,7 @@ class MLE(Fit):
     @property
     def n_params(self) -> int:
         """The number of parameters that are not fixed."""
-        return len(self._names) - len(self._spec.fixed)
+        return self._spec.n_free
 
     def _criterion(self, penalty: float) -> float:
         return penalty * self.n_params - 2 * self.loglik if self._estimate.exists else math.nan
@@ -173,7 +161,7 @@ class MLE(Fit):
         return Profile(self._spec, self._estimate, position).interval(level)
 
     @np.errstate(all="ignore")
-    def profile(self, name: str, values: Any = None) -> pd.DataFrame:
+    def profile(self, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
         """The highest `loglik` with one parameter held at each of `values`; by default, around the modes."""
         position, domain = self._spec.structure.locate(name, "profile()")
         if position in self._spec.fixed:
@@ -186,24 +174,23 @@ class MLE(Fit):
             values = np.ravel(np.asarray(values, dtype=float))
             if not np.all(domain.contains(values)):
                 raise ValueError(f"A profile needs values with {domain.condition}; got {values}.")
-            linked = domain.link(NumPy, values)
+            linked = np.asarray(domain.link(NumPy, values))
         return pd.DataFrame({name: values, "loglik": profile.at(linked)})
 
     def plot_profile(
-        self, name: str = "theta", values: Any = None, *, level: float = 0.95, ax: Axes | None = None
+        self,
+        name: str = "theta",
+        values: ArrayLike | None = None,
+        *,
+        level: float = 0.95,
+        ax: Axes | None = None,
     ) -> Axes:
         """The profile log-likelihood, its modes, and the height that bounds the profile interval."""
-        from ..answers.drawing import draw_profile
-
         check_level(level)
-        table, domain = (
-            self.profile(name, values).sort_values(name),
-            self._spec.structure.locate(name, "")[1],
-        )
+        points, loglik = self.profile(name, values).sort_values(name).to_numpy().T
+        modes, domain = self.modes[[name, "loglik"]].to_numpy(), self._spec.structure.locate(name, "")[1]
         cutoff = self.loglik - special.ndtri(0.5 + level / 2) ** 2 / 2
-        return draw_profile(
-            name, *table.to_numpy().T, self.modes[[name, "loglik"]].to_numpy(), cutoff, level, domain, ax
-        )  # type: ignore[call-arg]
+        return draw_profile(name, points, loglik, modes, cutoff, level, domain, ax)
 
     def lr_test(self, null: Mapping[str, float] | MLE) -> HypothesisTest:
         """The likelihood-ratio test of values such as `{"theta": 0}`, or of the fit of a nested model."""
@@ -225,7 +212,7 @@ class MLE(Fit):
     def goodness_of_fit(self) -> pd.Series:
         """The Kolmogorov-Smirnov distance `ks`, and Chen and Balakrishnan's `a_star` and `w_star`."""
         seen = self._spec.observations
-        if seen.counts["exact"] < seen.units or self._spec.family.cure:
+        if seen.counts["exact"] < seen.units or self._spec.family.may_never_fail:
             raise DataError(
                 "Kolmogorov-Smirnov, A* and W* hold for exact failure times only, and these data are "
                 "censored or the model has a cured fraction. Use residuals() or predictive_check()."
@@ -241,33 +228,8 @@ class MLE(Fit):
         if self.status not in ("converged", "boundary") or not self._estimate.exists:
             raise NoEstimateError(f"A test needs a maximum. {self.message}")
 
-    def _typical(self) -> np.ndarray:
-        if not self._estimate.exists or self.status == "failed":
-            raise NoEstimateError(f"This fit has no estimate to predict from. {self.message}")
-        return self._estimate.stack[:1]
-
-    def _rule(self, interval: str | None) -> Rule:
-        if interval not in (None, *_INTERVALS):
-            raise ValueError(f"`interval` is one of {', '.join(map(repr, _INTERVALS))}, not {interval!r}.")
-        if weibayes.applies(self._spec):
-            return weibayes.Weibayes(self._spec)
-        self._typical()
-        wald = Wald(self._estimate, may_stray=not self._spec.structure.power)
-        if interval is None:
-            plain = self.status == "unbounded" or not self.n_params or self._region.is_quadratic
-            return wald if plain else LikelihoodRatio(self._region, wald, corrected=True, thorough=False)
-        if interval == "wald" or not self.n_params:
-            return wald
-        if self.status == "unbounded":
-            raise NoEstimateError(f"A likelihood-ratio interval needs a maximum. {self.message}")
-        return LikelihoodRatio(self._region, wald, corrected=interval == "corrected", thorough=True)
-
-    def _is_open(self) -> bool:
-        return self.status == "boundary" and self._region.is_open
-
-    def _plausible(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        estimate = self._typical()
-        return plausible(self._region, count, rng) if self.n_params else np.repeat(estimate, count, axis=0)
+    def _to_store(self) -> tuple[Estimate, dict[str, xr.Dataset]]:
+        return self._estimate, {}
 
     def _page(self) -> Page:
         lines = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,27 +11,31 @@ import numpy as np
 import pandas as pd
 
 from .. import compat
+from ..answers.loo import Loo, loo
 from ..bayes.layout import COORDINATES
 from ..bayes.prior_check import check_priors
 from ..bayes.sample import Sample, largest_basin, search
+from ..bayes.target import Target
 from ..errors import warn
-from ..intervals.credible import Credible, quantiles
-from ..intervals.question import Level, Rule
+from ..families.arrays import Seed
+from ..intervals.credible import quantiles
+from ..intervals.question import Level
 from .display import Page, census, headline
-from .fit import Fit
-from .loo import Loo, loo
+from .fit import Fit, M
+from .uncertainty import OfDraws
 
 if TYPE_CHECKING:
-    from ..model import Model
+    import xarray as xr
 
-_TYPICAL = 400
+    from .arviz_data import Units
 
 
-class Posterior(Fit):
+class Posterior(Fit[M]):
     """What `Model.sample()` returns."""
 
-    def __init__(self, model: Model, sample: Sample, stored_groups: dict[str, Any] | None = None) -> None:
+    def __init__(self, model: M, sample: Sample, stored_groups: dict[str, xr.Dataset] | None = None) -> None:
         super().__init__(model, sample.warnings)
+        self._uncertainty = OfDraws(sample.coefficients)
         self._sample, self._stored_groups = sample, stored_groups or {}
         self._flat = sample.coefficients.reshape(-1, sample.coefficients.shape[-1])
         self._offered: set[str] = set()
@@ -58,8 +63,10 @@ class Posterior(Fit):
         columns = {"mean": draws.mean(), "sd": draws.std(), "median": median, "lower": lower, "upper": upper}
         table = pd.DataFrame({**columns, "ess_bulk": ess.round(), "r_hat": r_hat.round(4)})
         table.attrs["modes"] = self._modes_in_words()
-        if "theta" in table.index and table.attrs["modes"] and "system" in self.modes:
-            table["note"] = np.where(table.index == "theta", self._readings(), "")
+        if self._system and table.attrs["modes"]:
+            negative = self._share_negative
+            note = f"series system {1 - negative:.1%}, parallel system {negative:.1%}"
+            table["note"] = np.where(table.index == self._system, note, "")
         return table
 
     @property
@@ -67,31 +74,32 @@ class Posterior(Fit):
         """For each mode, its `mass` and the medians of the draws in it, the largest first."""
         table = self._spec.report(self._flat).groupby(self._sample.statistics["mode"].ravel())
         found = table.median().assign(mass=table.size() / len(self._flat))
-        if "theta" in found and self._spec.family.series.reflects:  # type: ignore[union-attr]
-            found["system"] = np.where(found["theta"] < 0, "parallel", "series")
+        if self._system:
+            found["system"] = np.where(found[self._system] < 0, "parallel", "series")
         return found.sort_values("mass", ascending=False).rename_axis("mode")
+
+    @property
+    def _system(self) -> str | None:
+        """The coefficient whose sign tells a series system from a parallel one, if there is one."""
+        name = self._spec.family.system_parameter
+        return name if name in self._spec.structure.names else None
 
     @cached_property
     def _share_negative(self) -> float:
-        """The probability of theta < 0."""
-        return float(np.mean(self._spec.report(self._flat)["theta"] < 0))
-
-    def _readings(self) -> str:
-        negative = self._share_negative
-        return f"series system {1 - negative:.1%}, parallel system {negative:.1%}"
+        return float(np.mean(self._spec.report(self._flat)[self._system] < 0))
 
     def _modes_in_words(self) -> str:
-        modes = self.modes
-        if "system" not in modes or "theta" in self._spec.options.fixed:
+        modes, name = self.modes, self._system
+        if name is None or name in self._spec.options.fixed:
             return f"The posterior has {len(modes)} modes; see `modes`." * (len(modes) > 1)
         negative = self._share_negative
         each = [
-            f"{m.mass:.1%} around theta = {m.theta:.3g} ({m.system} system)"
-            for m in modes[["mass", "theta", "system"]].itertuples()
+            f"{m.mass:.1%} around {name} = {m[name]:.3g} ({m.system} system)" for _, m in modes.iterrows()
         ]
         return (
-            f"The probability of a series system (theta > 0: a unit fails with its first component) is "
-            f"{1 - negative:.1%}, and that of a parallel system (theta < 0: with its last) is {negative:.1%}."
+            f"The probability of a series system ({name} > 0: a unit fails with its first component) is "
+            f"{1 - negative:.1%}, and that of a parallel system ({name} < 0: with its last) is "
+            f"{negative:.1%}."
         ) + f" There are {len(modes)} modes: {', '.join(each)}." * (len(modes) > 1)
 
     @property
@@ -105,18 +113,18 @@ class Posterior(Fit):
         `shift` and `spread` are the posterior's mean and standard deviation, on the scale on which the
         prior is standard normal. They are NaN for a flat prior.
         """
-        target = self.model._target()
+        target = Target(self._spec, self.model._priors)
         return check_priors(target, self._flat, search(target).peaks[0].z)
 
-    def _units(self, seed: Any = None) -> Any:
+    def _units(self, seed: Seed = None) -> Units:
         from .arviz_data import Units
 
-        seed = (
+        number = (
             zlib.crc32(self._flat[:10].tobytes())
             if seed is None
             else np.random.default_rng(seed).integers(2**62)
         )
-        return Units(self._spec, self._sample.coefficients, int(seed))
+        return Units(self._spec, self._sample.coefficients, int(number))
 
     @cached_property
     def idata(self) -> Any:
@@ -145,23 +153,21 @@ class Posterior(Fit):
         """The draws of the free variable of `to_pymc()`, without which PyMC would draw it from its prior."""
         if not all(prior.is_usable for prior in self.model._priors.given.values()):
             return None
-        target = self.model._target()
+        target = Target(self._spec, self.model._priors)
         basin = largest_basin(target)
-        white = basin.whiten(basin.walls.unfold(target.coordinates.contract(self._flat)))
+        white = basin.whiten(basin.box.unfold(target.coordinates.contract(self._flat)))
         return white.reshape(*self._sample.coefficients.shape[:2], -1)
 
-    def _added_groups(self) -> dict[str, Any]:
-        """The groups of `idata` that cannot be made again from the draws."""
-        if "idata" not in vars(self):
-            return self._stored_groups
-        groups = compat.groups_of(self.idata)
-        return {k: v for k, v in groups.items() if k not in self._offered or k in self._stored_groups}
+    def _to_store(self) -> tuple[Sample, dict[str, xr.Dataset]]:
+        groups = compat.groups_of(self.idata) if "idata" in vars(self) else self._stored_groups
+        added = {k: v for k, v in groups.items() if k not in self._offered or k in self._stored_groups}
+        return replace(self._sample, warnings=self.warnings), added
 
-    def _add(self, **groups: Any) -> None:
+    def _add(self, **groups: xr.Dataset) -> None:
         for name, group in groups.items():
             compat.set_group(self.idata, name, group)
 
-    def log_likelihood(self) -> Any:
+    def log_likelihood(self) -> xr.DataArray:
         """The log-likelihood of each unit at each draw, as an xarray. It is also put in `idata`."""
         units = self._units()
         group = units.group(units.log_likelihood)
@@ -169,7 +175,7 @@ class Posterior(Fit):
         self._offered |= {"log_likelihood", "observed_data", "constant_data"}
         return group[units.name]
 
-    def sample_predictive(self, random_seed: Any = None) -> Any:
+    def sample_predictive(self, random_seed: Seed = None) -> Any:
         """Draw uncensored lifetimes into the group `posterior_predictive`, and return `idata`."""
         units = self._units(np.random.default_rng(random_seed))
         self._stored_groups["posterior_predictive"] = units.group(units.lifetimes)
@@ -179,29 +185,13 @@ class Posterior(Fit):
     @cached_property
     def _loo(self) -> Loo:
         efficiency = np.nanmean(np.append(self._sample.mixing[:, 1], len(self._flat))) / len(self._flat)
-        return loo(self._spec, self._flat, min(float(efficiency), 1.0))
+        return loo(self._fitted, min(float(efficiency), 1.0))
 
     def loo(self) -> Loo:
         """PSIS leave-one-out cross-validation, in which a row with a count stands for that many units."""
         if self._loo.unreliable:
             warn(self._loo.warning)
         return self._loo
-
-    def _rule(self, interval: str | None) -> Rule:
-        if interval not in (None, Credible.name):
-            raise ValueError(
-                f"A posterior's intervals are credible ones. For interval={interval!r}, use mle()."
-            )
-        return Credible(self._flat)
-
-    def _draws(self) -> np.ndarray:
-        return self._sample.coefficients
-
-    def _typical(self) -> np.ndarray:
-        return self._flat[:: max(1, len(self._flat) // _TYPICAL)]
-
-    def _plausible(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        return self._flat[np.resize(rng.permutation(len(self._flat)), count)]
 
     def _page(self) -> Page:
         chains, draws = self._sample.coefficients.shape[:2]

@@ -53,7 +53,7 @@ class LikelihoodRatio:
         if tail == 0.5:
             return self.wald.summarise(question, tail)
         c, regions = self.region.coordinates, [(self.region, abs(float(special.ndtri(tail))))]
-        if self.corrected and any(c.parameter_of(position) != "lam" for position in c.free):
+        if self.corrected and any(c.structure.parameter_of(position) != "lam" for position in c.free):
             regions.append((self.region.restricted, corrected_radius(self.region.restricted, tail)))
         rough = self.wald.summarise(question, float(special.ndtr(-regions[-1][1])))
         found = np.array([self._limits(question, *region, rough) for region in regions])
@@ -68,7 +68,7 @@ class LikelihoodRatio:
     def _limits(self, question: Question, region: Region, radius: float, rough: Summary) -> np.ndarray:
         count = math.prod(question.shape)
         starts, size = region.starts(radius), region.coordinates.size
-        affordable = max(int(_BUDGET / (max(region.climber.f.cost, 300) * size)), _LEAST_SOLVED)
+        affordable = max(int(_BUDGET / (max(region.optimiser.f.cost, 300) * size)), _LEAST_SOLVED)
         solved = (
             np.arange(count)
             if self.thorough or count <= affordable
@@ -132,7 +132,7 @@ class _Cells:
         def signed(z: np.ndarray, which: np.ndarray) -> np.ndarray:
             return signs[which] * self._free_values(z, cells[which])
 
-        z, tops = maximise_within(self.region.climber, signed, starts[chosen.ravel()])
+        z, tops = maximise_within(self.region.optimiser, signed, starts[chosen.ravel()])
         tops = np.fmax.reduce(tops.reshape(chosen.shape), axis=1)
         lower, upper = np.fmin.reduce([-tops[0], *values]), np.fmax.reduce([tops[1], *values])
         within = self.question.within(self.rows, self.points[:, None])

@@ -5,23 +5,24 @@ from __future__ import annotations
 import ctypes
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import cache
 from importlib import resources
-from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
 
+from ..families.arrays import Array
 from .emit import source
 from .gradient import differentiate
 from .tape import Node, Tape
 
 _KEPT = 256  # compiled kernels; the least recently used goes first
-_kernels: OrderedDict[tuple, Any] = OrderedDict()
+_kernels: OrderedDict[tuple, llvm.ExecutionEngine] = OrderedDict()
 _lock = threading.Lock()
 
 
-def _compile(text: str) -> Any:
+def _compile(text: str) -> llvm.ExecutionEngine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
@@ -37,7 +38,7 @@ def _compile(text: str) -> Any:
 
 
 @cache
-def _drivers() -> tuple[Any, Any]:
+def _drivers() -> tuple[llvm.ExecutionEngine, Callable[..., None]]:
     engine = _compile(resources.files(__package__).joinpath("drivers.ll").read_text())
     pointer, count = ctypes.c_void_p, ctypes.c_int64
     kind = ctypes.CFUNCTYPE(None, pointer, pointer, count, count, pointer, pointer, pointer)
@@ -52,7 +53,8 @@ def driver_address(name: str) -> int:
 class Function:
     """A scalar function of `size` numbers, with its gradient. Safe to call from several threads."""
 
-    def __init__(self, tape: Tape, output: Node, size: int) -> None:
+    def __init__(self, tape: Tape, output: Array, size: int) -> None:
+        assert isinstance(output, Node)
         key = (output.index, *tape.nodes)
         with _lock:
             if key not in _kernels:
@@ -80,7 +82,7 @@ class Function:
             self._batch(*self._call, count, size, start, start + 8 * block, start + 16 * block)
         return space[2 * block :], space[block : 2 * block].reshape(count, size)
 
-    def whitening(self, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, Any]:
+    def whitening(self, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, object]:
         """The data for `whitened` in drivers.ll, and what must be kept alive while it is in use."""
         arrays = [np.array(a, dtype=float, order="C") for a in (centre, factor, 0 * centre, factor.T)]
         fields = np.array([*self._call, len(centre), *_addresses(arrays)], dtype=np.uintp)

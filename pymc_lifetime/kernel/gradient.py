@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import Any
 
+import numpy as np
+
+from ..families.arrays import Array
 from ..families.incomplete import log_beta
 from .tape import Node, Tape
 
@@ -15,17 +17,17 @@ _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
 def differentiate(xp: Tape, output: Node) -> tuple[dict[int, Node], list[Node]]:
     """The slopes of `output`: by position for single inputs, and as scatters for gathered ones."""
     # What a node is owed is kept apart by axis, since a scalar must sum it over those rows.
-    owed: dict[int, dict[int | None, Any]] = defaultdict(dict)
+    owed: dict[int, dict[int | None, Array]] = defaultdict(dict)
     owed[output.index][None] = 1.0
     slopes, scatters = {}, []
     for node in reversed(list(xp.nodes.values())):
         if node.index not in owed:
             continue
-        g: Any = 0.0
+        g: Array = 0.0
         for axis, part in owed.pop(node.index).items():
             g = g + (part if axis == node.axis else xp.record("sum", (part,), detail=axis))
         if node.op == "input":
-            slopes[node.detail] = g if isinstance(g, Node) else xp.constant(g)
+            slopes[node.detail] = g if isinstance(g, Node) else xp.constant(float(np.asarray(g)))
         elif node.op == "gather":
             scatters.append(xp.record("scatter", (g, *node.args), detail=node.axis))
         else:
@@ -37,7 +39,7 @@ def differentiate(xp: Tape, output: Node) -> tuple[dict[int, Node], list[Node]]:
     return slopes, scatters
 
 
-def _pull(xp: Tape, y: Node, position: int, g: Any) -> Any:
+def _pull(xp: Tape, y: Node, position: int, g: Array) -> Array:
     """g times the slope of y in one of its arguments."""
     x = y.args[position]
     match y.op, position:
@@ -81,7 +83,7 @@ def _pull(xp: Tape, y: Node, position: int, g: Any) -> Any:
     return g * y * _shape_slope(xp, y, position)
 
 
-def _shape_slope(xp: Tape, y: Node, position: int) -> Any:
+def _shape_slope(xp: Tape, y: Node, position: int) -> Array:
     """The slope of the log of an incomplete gamma or beta function in a shape.
 
     It has no closed form. A fourth-order difference gives about twelve digits.
@@ -89,8 +91,8 @@ def _shape_slope(xp: Tape, y: Node, position: int) -> Any:
     shape = y.args[position]
     step = 1e-3 * shape / xp.sqrt(1.0 + shape)
 
-    def at(steps: int) -> Any:
-        args = list(y.args)
+    def at(steps: int) -> Array:
+        args: list[Array] = list(y.args)
         args[position] = shape + steps * step
         return xp.log(xp.apply(y.op, *args))
 

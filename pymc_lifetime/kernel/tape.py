@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..families.arrays import NumPy
+from ..families.arrays import Array, NumPy
 
 #: Rows per machine vector. Columns are padded to a multiple of it, with rows of weight 0.
 LANES = 8
@@ -27,11 +27,11 @@ _ARITHMETIC: dict[str, Callable[..., Any]] = {
 }
 
 
-def _method(op: str, swap: bool = False) -> Callable[[Node, Any], Any]:
+def _method(op: str, swap: bool = False) -> Callable[[Node, Array], Node]:
     return lambda a, b: a.tape.apply(op, *((b, a) if swap else (a, b)))
 
 
-def _function(op: str) -> Callable[..., Any]:
+def _function(op: str) -> Callable[..., Node]:
     return lambda tape, *args: tape.apply(op, *args)
 
 
@@ -61,7 +61,7 @@ class Node:
     __and__ = __rand__ = _method("and")
     __or__ = __ror__ = _method("or")
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> Node:
         return self.args[0] if self.op == "neg" else self.tape.apply("neg", self)
 
     def __pow__(self, power: Any) -> Any:
@@ -72,8 +72,11 @@ class Node:
         half = self ** (power // 2) if power > 1 else 1.0
         return half * half * (self if power % 2 else 1.0)
 
-    def __rpow__(self, base: float) -> Any:
+    def __rpow__(self, base: float) -> Node:
         return self.tape.exp(self * np.log(base))
+
+    def __array__(self) -> np.ndarray:
+        raise TypeError("A formula cannot call NumPy; use the functions of xp.")
 
     def __bool__(self) -> bool:
         raise TypeError("A formula cannot branch with `if`; use xp.where(condition, a, b).")
@@ -91,10 +94,10 @@ class Tape:
         self.scalars: list[float] = []
         self.columns: list[np.ndarray] = []
         self.lengths: list[int] = []
-        self._axes: dict[Any, int] = {}
+        self._axes: dict[object, int] = {}
         self._seen: dict[int, Node] = {}
 
-    def record(self, op: str, args: tuple = (), detail: Any = None, axis: Any = None) -> Node:
+    def record(self, op: str, args: tuple = (), detail: Any = None, axis: int | None = None) -> Node:
         args = tuple(a if isinstance(a, Node) else self.constant(a) for a in args)
         key = (op, detail, axis, *[a.index for a in args])
         if key not in self.nodes:
@@ -126,12 +129,12 @@ class Tape:
     gammaln, log_ndtr, ndtri_exp = map(_function, ("gammaln", "log_ndtr", "ndtri_exp"))
     gammainc, gammaincc, betainc = map(_function, ("gammainc", "gammaincc", "betainc"))
 
-    def where(self, condition: Any, yes: Any, no: Any) -> Any:
+    def where(self, condition: Array, yes: Array, no: Array) -> Array:
         if not isinstance(condition, Node):
             return yes if condition else no
         return self.apply("where", condition, yes, no)
 
-    iterate = staticmethod(NumPy.iterate)  # unrolled
+    iterate = NumPy.iterate  # unrolled
 
     def input(self, position: int) -> Node:
         """An element of the vector that the gradient is taken in."""
@@ -141,7 +144,7 @@ class Tape:
         self.scalars.append(float(value))
         return self.record("data", detail=len(self.scalars) - 1)
 
-    def column(self, values: np.ndarray, axis: Any) -> Node:
+    def column(self, values: np.ndarray, axis: object) -> Node:
         """One number per row. Columns with the same `axis` label are walked in one loop."""
         if id(values) not in self._seen:
             if axis not in self._axes:
@@ -155,13 +158,17 @@ class Tape:
             self.columns.append(values)
         return self._seen[id(values)]
 
-    def gather(self, positions: np.ndarray, axis: Any, offset: int) -> Node:
+    def gather(self, positions: np.ndarray, axis: object, offset: int) -> Node:
         """For each row, the input at `offset` plus the row's position."""
         index = self.column(positions, axis)
         return self.record("gather", (index, self.data(offset)), axis=index.axis)
 
-    def sum(self, rows: Node) -> Node:
-        return self.record("sum", (rows,), detail=rows.axis)
+    def sum(self, rows: Array) -> Node:
+        return self._reduce("sum", rows)
 
-    def max(self, rows: Node) -> Node:
-        return self.record("max", (rows,), detail=rows.axis)
+    def max(self, rows: Array) -> Node:
+        return self._reduce("max", rows)
+
+    def _reduce(self, op: str, rows: Array) -> Node:
+        assert isinstance(rows, Node)
+        return self.record(op, (rows,), detail=rows.axis)

@@ -10,39 +10,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from ..families import elementary as el
-from ..families.arrays import Array, Namespace
-from ..families.baselines import Baseline, Exponential
-from ..families.law import Compound, Law
+from ..families.arrays import Array, Inputs
+from ..families.baselines import Baseline, Exponential, HazardBaseline
 from ..families.parameters import Values
-from ..families.series import Geometric, Tails
-from .specification import Specification
+from ..families.rough import rough_law
+from .specification import Block, Specification
 
-_CORNER = 3.0  # how sharply the anchored probabilities level off; sharper would bend the coordinates
-
-
-class _Rough(Baseline):
-    """A baseline's quantile in closed form, even if that is only an approximation."""
-
-    invertible = True
-
-    def __init__(self, baseline: Baseline) -> None:
-        self.parameters = baseline.parameters
-        self._formula = baseline.rough_quantile or baseline.quantile
-
-    def quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
-        return self._formula(xp, logsf, logcdf, p)
+_QUARTILES_APART = 1.35  # standard deviations, in a normal distribution
 
 
 class Anchors:
     """A glance at the data, in log time, and the shifts that follow from it."""
 
     def __init__(self, spec: Specification) -> None:
-        self.baseline, self.series = spec.family.baseline, spec.family.series
+        self.family, self.baseline = spec.family, spec.family.baseline
         seen = spec.observations
         middles = [(b, b.log_time + (0 if b.width is None else b.width / 2)) for b in spec.blocks]
         exits = [(b, times) for b, times in middles if b.weight[0] > 0]
@@ -50,7 +34,7 @@ class Anchors:
         self.middle, variance = _mean_and_variance(failures)
         self.last = max(b.log_time.max() for b, _ in exits)
         overall = _mean_and_variance(exits)[1]
-        self.spread = max(1.35 * math.sqrt(max(variance, overall)), (self.last - self.middle) / 4)
+        self.spread = max(_QUARTILES_APART * math.sqrt(max(variance, overall)), (self.last - self.middle) / 4)
         self.spread = self.spread if self.spread > 1e-12 else 1.0
         exposure = sum(np.abs(b.weight) @ np.exp(times - self.last) for b, times in exits)
         failed = seen.failures or min(seen.units, 1.0)
@@ -59,68 +43,63 @@ class Anchors:
         #: The share of the units that was seen to fail.
         self.failing = failed / seen.units
 
-    def log_levels(self, xp: Namespace, eta: Mapping[str, Array]) -> list[Array]:
-        """The logs of the two anchored probabilities: the quartiles of what was seen to fail.
-
-        With a cured fraction they are among the units that can fail, and level off smoothly as those
-        become as few as the failures.
-        """
-        share = xp.data(math.log(self.failing))
-        if "cure" in eta:
-            share = -el.softplus(xp, -_CORNER * (share + el.softplus(xp, eta["cure"]))) / _CORNER
+    def log_levels(self, xp: Inputs, eta: Mapping[str, Array]) -> list[Array]:
+        """The logs of the two anchored probabilities: the quartiles of what was seen to fail."""
+        share = self.family.log_share_of_susceptible(xp, xp.data(math.log(self.failing)), eta)
         return [share + math.log(quartile) for quartile in (0.25, 0.75)]
 
-    def _quantiles(self, xp: Namespace, baseline: Baseline, eta: Mapping[str, Array]) -> list[Array]:
-        """z at the two levels. A series without an inverse is replaced by a geometric one like it."""
-        law, series = Law(xp, _Rough(baseline), eta), self.series
-        if series and series.invertible:
-            law = Compound(law, series, eta["theta"])
-        elif series:
-            new = Tails.of(xp, np.float64(0), lambda: np.float64(-np.inf))
-            first, last = (el.softplus(xp, series.slope(xp, eta["theta"], t)) for t in (new, new.swapped()))
-            law = Compound(law, Geometric(), first - last)
+    def shift(self, xp: Inputs, name: str, eta: Mapping[str, Array], z_last: Array) -> Array:
+        """A parameter's link, less what the data pin down in its place. `z_last` is log(last time / lam)."""
+        if name == self.baseline.exponent:
+            needed, found = self._hazards(
+                xp, {**eta, self.baseline.multiplier or name: 0.0, name: 0.0}, z_last
+            )
+            return xp.log((needed[1] - needed[0]) / (found[1] - found[0]))
+        if name == self.baseline.multiplier:
+            needed, found = self._hazards(xp, {**eta, name: 0.0}, z_last)
+            return 0.5 * (needed[0] + needed[1] - found[0] - found[1])
+        if name != "lam":
+            return self.power_shift(xp, eta)
+        (low, high), factor = self._standard(xp, eta)
+        return -0.5 * (low + high) * factor
+
+    def _quantiles(self, xp: Inputs, baseline: Baseline, eta: Mapping[str, Array]) -> list[Array]:
+        """z at the two levels."""
+        law = rough_law(xp, baseline, self.family.series, eta)
         return [law.inner_quantile(xp.log1p(-xp.exp(level)), level) for level in self.log_levels(xp, eta)]
 
-    def _standard(self, xp: Namespace, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
+    def _standard(self, xp: Inputs, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
         """The anchored quantiles of z when the power is 1, and the factor that the power adds."""
         name, sign = self.baseline.power or ("", 0)
         ends = self._quantiles(xp, self.baseline, {**eta, name: 0.0})
         return ends, xp.exp(-sign * eta[name]) if name in eta else 1.0
 
-    def power_shift(self, xp: Namespace, eta: Mapping[str, Array]) -> Array:
+    def power_shift(self, xp: Inputs, eta: Mapping[str, Array]) -> Array:
         assert self.baseline.power
         low, high = self._standard(xp, eta)[0]
         return self.baseline.power[1] * xp.log(high - low)
 
-    def log_spread(self, xp: Namespace, eta: Mapping[str, Array]) -> Array:
+    def log_spread(self, xp: Inputs, eta: Mapping[str, Array]) -> Array:
+        """log of the distance between the anchored quantiles of log time; else the data's."""
+        if not self.baseline.anchors_scale:
+            return xp.data(math.log(self.spread))
         (low, high), factor = self._standard(xp, eta)
         return xp.log((high - low) * factor)
 
-    def scale_shift(self, xp: Namespace, eta: Mapping[str, Array]) -> Array:
-        (low, high), factor = self._standard(xp, eta)
-        return -0.5 * (low + high) * factor
-
     def _hazards(
-        self, xp: Namespace, eta: Mapping[str, Array], z_last: Array
+        self, xp: Inputs, eta: Mapping[str, Array], z_last: Array
     ) -> tuple[list[Array], list[Array]]:
         """log H of the baseline: as the anchored levels need it, and as it is at two typical times."""
         high = min(self.middle + self.spread / 2, (self.middle + self.last) / 2) - self.last
         values = Values(xp, self.baseline.parameters, eta)
-        log_cumhazard = self.baseline.log_cumhazard  # type: ignore[attr-defined]
-        found = [log_cumhazard(xp, z_last + xp.data(z), values) for z in (high - self.spread, high)]
+        assert isinstance(self.baseline, HazardBaseline)
+        found = [
+            self.baseline.log_cumhazard(xp, z_last + xp.data(z), values) for z in (high - self.spread, high)
+        ]
         return self._quantiles(xp, Exponential(), eta), found
 
-    def exponent_shift(self, xp: Namespace, eta: Mapping[str, Array], z_last: Array) -> Array:
-        neutral: Any = {**eta, self.baseline.multiplier: 0.0, self.baseline.exponent: 0.0}
-        needed, found = self._hazards(xp, neutral, z_last)
-        return xp.log((needed[1] - needed[0]) / (found[1] - found[0]))
 
-    def multiplier_shift(self, xp: Namespace, eta: Mapping[str, Array], z_last: Array) -> Array:
-        needed, found = self._hazards(xp, {**eta, self.baseline.multiplier: 0.0}, z_last)  # type: ignore[dict-item]
-        return 0.5 * (needed[0] + needed[1] - found[0] - found[1])
-
-
-def _mean_and_variance(parts: list) -> tuple[float, float]:
+def _mean_and_variance(parts: list[tuple[Block, np.ndarray]]) -> tuple[float, float]:
     total = sum(block.weight.sum() for block, _ in parts)
     mean = sum(block.weight @ times for block, times in parts) / total
     return float(mean), float(sum(b.weight @ (times - mean) ** 2 for b, times in parts) / total)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..families.arrays import Array, NumPy
 from ..kernel import LANES
 from .specification import Block, Specification
 
@@ -53,37 +52,3 @@ def lay_out(
         weight = padded(block.weight, 0.0)
         laid.append(Columns(block, padded(block.log_time), width, weight, covariates, groups))
     return laid
-
-
-class Draws(NumPy):
-    """The tape's interface on numbers, for many points at once: z has a column for each point."""
-
-    def __init__(self, z: np.ndarray) -> None:
-        self.z = z
-
-    def input(self, position: int) -> Array:
-        return self.z[position]
-
-    @staticmethod
-    def data(value: float) -> Array:
-        return np.float64(value)
-
-    @staticmethod
-    def column(values: np.ndarray, axis: object) -> Array:
-        return values[:, None]
-
-    def gather(self, positions: np.ndarray, axis: object, offset: int) -> Array:
-        return self.z[offset + positions]
-
-    @staticmethod
-    def max(rows: Array) -> Array:
-        return rows.max(axis=0)
-
-    @staticmethod
-    def sum(rows: Array) -> Array:
-        return rows.sum(axis=0)
-
-    def stack(self, values: list[Array]) -> Array:
-        return np.array([np.broadcast_to(value, self.z.shape[1:]) for value in values])
-
-    concatenate = staticmethod(np.concatenate)

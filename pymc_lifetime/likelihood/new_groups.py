@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, softmax
 
-from ..families.arrays import Array, NumPy
+from ..families.arrays import NumPy
 from .structure import Rows, Structure
 
 #: Standard normal values at which the survivors' density is looked for, and then the cells that it gets.
@@ -17,7 +17,7 @@ _NEGLIGIBLE = 10.0  # this far below its top, a log density holds no mass
 
 def eta_of_survivors(
     structure: Structure, coefficients: np.ndarray, rows: Rows, ages: np.ndarray
-) -> dict[str, Array]:
+) -> dict[str, np.ndarray]:
     """`Structure.eta` for units that have reached these ages.
 
     Survivors come from the better groups. So a new group's effect moves from its quantile among all

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from ..families.arrays import Array
 from ..kernel import Function, Tape
-from .coordinates import Coordinates, State
+from .centring import State
+from .coordinates import Coordinates
 from .rows import contribution
 
 
 def log_likelihood(xp: Tape, coordinates: Coordinates, state: State) -> Array:
-    total = 0.0
-    for columns, z, eta in coordinates.rows(xp, state):
+    total: Array = 0.0
+    for columns, z, eta in coordinates.centring.rows(xp, state):
         law, kind = coordinates.spec.family.law(xp, eta), columns.block.kind
         width = None if columns.width is None else xp.column(columns.width, columns)
         terms = contribution(xp, law, kind, z, xp.column(columns.log_time, columns), width)

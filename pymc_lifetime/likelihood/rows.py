@@ -13,7 +13,7 @@ NARROW = 1e-7
 
 
 def contribution(
-    xp: Namespace, law: Law, kind: str, z: Array, log_time: Array = None, width: Array = None
+    xp: Namespace, law: Law, kind: str, z: Array, log_time: Array, width: Array | None = None
 ) -> Array:
     """The log-probability of a row, before its weight and its entry time.
 
@@ -27,8 +27,9 @@ def contribution(
             return law.loose_logsf(z)
         case "left":
             return law.logcdf(z)
-        case "narrow":
-            return law.logpdf(z + 0.5 * width) + xp.log(width)
+    assert width is not None
+    if kind == "narrow":
+        return law.logpdf(z + 0.5 * width) + xp.log(width)
     # Subtract in whichever tail is the smaller, since it holds the digits.
     below, above = law.logcdf(z + width), law.loose_logsf(z)
     early = below < above

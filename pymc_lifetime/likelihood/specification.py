@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from ..data.design import Source
 from ..data.formula import split
 from ..data.observations import Observations, read_observations
 from ..data.pooling import pool
-from ..data.table import get_column
+from ..data.table import Times, get_column
 from ..errors import DataError
 from ..families import Family
 from ..families.arrays import NumPy
@@ -23,6 +23,9 @@ from ..families.parameters import Parameter
 from .basis import Moments
 from .rows import NARROW, contribution, window_width
 from .structure import Rows, Structure
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Options:
     upper: str | None = None
     entry: str | None = None
     weights: str | None = None
-    resolution: Any = None
+    resolution: Times | None = None
     link: str = "log"
     formulas: Mapping[str, str] = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
@@ -75,7 +78,7 @@ class Specification:
         self.structure = Structure(self.family, formulas, source, options.link)
         if self.response in self.structure.covariates:
             raise DataError(f"{self.response!r} is the response, so it cannot be a covariate too.")
-        self.weight = np.where(self.observations.informative, self.observations.weight, 0.0)
+        self.weight = self.observations.informative_weight
         self.moments = {
             name: Moments(predictor.design, self.weight)
             for name, predictor in self.structure.predictors.items()
@@ -113,7 +116,9 @@ class Specification:
             return None if resolution is None else get_column(table, resolution, "`resolution`")
         return pd.Series(resolution, index=table.index, name="resolution")
 
-    def _by_position(self, given: Mapping[str, Any], argument: str, read: Any) -> dict[int, Any]:
+    def _by_position(
+        self, given: Mapping[str, _In], argument: str, read: Callable[[str, _In, Parameter], _Out]
+    ) -> dict[int, _Out]:
         found = {}
         for name, value in given.items():
             position, domain = self.structure.locate(name, f"`{argument}`")
@@ -128,14 +133,16 @@ class Specification:
             lower, upper = self.bounds.pop(position, (-math.inf, math.inf))
             if not lower <= value <= upper:
                 raise ValueError(f"{names[position]} is fixed at a value outside its bounds.")
-        if self.family.series and self.family.series.even and "theta" in names:
-            position = names.index("theta")
-            lower, upper = self.bounds.get(position, (0.0, math.inf))
-            if position not in self.fixed and upper > 0:
-                self.bounds[position] = max(lower, 0.0), upper
+        for position, domain in enumerate(self.structure.domains):
+            if domain.fitted_from is not None and position not in self.fixed:
+                lower, upper = self.bounds.get(position, (domain.fitted_from, math.inf))
+                if upper > domain.fitted_from:
+                    self.bounds[position] = max(lower, domain.fitted_from), upper
         if self.family.baseline.bounded and self.structure.has_one_scale:
             end = self.fixed.get(0, self.bounds.get(0, (0, math.inf))[1])
-            last = max((b.log_time.max() for b in self.blocks if self.limits_scale(b)), default=-math.inf)
+            last = max(
+                (b.log_time.max() for b in self.blocks if self.must_precede_the_end(b)), default=-math.inf
+            )
             if end <= last:
                 raise ValueError(
                     f"{self.family} lifetimes end at lam, so lam must lie above the largest time, "
@@ -143,14 +150,15 @@ class Specification:
                 )
 
     @property
-    def time_label(self) -> str:
-        unit = self.observations.unit
-        return f"{self.response} ({unit})" if unit else self.response
+    def n_free(self) -> int:
+        """The number of coefficients that are not fixed."""
+        return self.structure.size - len(self.fixed)
 
     @np.errstate(all="ignore")
     def report(self, coefficients: np.ndarray) -> pd.DataFrame:
         """Rows of coefficients as the user sees them, with `lam` as a last column if it is one number."""
-        columns = dict(zip(self.structure.names, self.structure.values(NumPy, coefficients), strict=True))
+        named = zip(self.structure.names, self.structure.domains, coefficients.T, strict=False)
+        columns = {name: domain.inverse(NumPy, linked) for name, domain, linked in named}
         if self.structure.has_one_scale:
             columns["lam"] = np.exp(coefficients[:, 0])
         for name, value in self.options.fixed.items():  # as given, without the round trip through a link
@@ -172,9 +180,9 @@ class Specification:
         matrices |= {effect.design: 0 * matrices[effect.design] for effect in structure.effects}
         return Rows(1, matrices, {grouping: np.zeros(1, dtype=int) for grouping in structure.groupings}, {})
 
-    def limits_scale(self, block: Block) -> bool:
+    def must_precede_the_end(self, block: Block) -> bool:
         """Whether a baseline that ends at lam needs lam above the times of this block."""
-        return block.kind != "left" and not (block.kind == "right" and self.family.cure)
+        return block.kind != "left" and not (block.kind == "right" and self.family.may_never_fail)
 
     def unpooled_blocks(self) -> list[Block]:
         """The informative rows by kind; entry times come last, as survivors of negative weight."""
@@ -185,7 +193,7 @@ class Specification:
             if kind != "interval":
                 blocks.append(Block(kind, rows, log_time, None, seen.weight[rows]))
                 continue
-            width = window_width(NumPy, seen.lower[rows], seen.upper[rows])
+            width = np.asarray(window_width(NumPy, seen.lower[rows], seen.upper[rows]))
             for name, k in (("interval", width >= NARROW), ("narrow", width < NARROW)):
                 blocks.append(Block(name, rows[k], log_time[k], width[k], seen.weight[rows[k]]))
         late = np.flatnonzero((seen.entry > 0) & seen.informative)
@@ -224,15 +232,17 @@ class Specification:
         return self.unpooled_blocks()
 
 
-def read_fixed(name: str, value: Any, domain: Parameter) -> float:
+def read_fixed(name: str, value: float, domain: Parameter) -> float:
     if np.ndim(value) or not domain.contains(float(value)):
         condition = domain.condition.replace(domain.name, name)
         raise ValueError(f"`fixed` sets {name} to {value!r}, but needs one number with {condition}.")
     return domain.linked(float(value))
 
 
-def _read_bounds(name: str, ends: Any, domain: Parameter) -> tuple[float, float]:
-    if np.shape(ends) != (2,):
+def _read_bounds(
+    name: str, ends: tuple[float | None, float | None], domain: Parameter
+) -> tuple[float, float]:
+    if np.shape(np.array(ends, dtype=object)) != (2,):
         raise ValueError(f"`bounds` for {name} must be (lower, upper), with None for an open end.")
     lower = -math.inf if ends[0] is None else domain.linked(float(ends[0]))
     upper = math.inf if ends[1] is None else domain.linked(float(ends[1]))

@@ -6,7 +6,7 @@ import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,7 @@ class GroupEffect:
         term = self.design.terms[self.term]
         return f"{'1' if term == INTERCEPT else term}|{self.grouping.name}"
 
-    def values(self, coefficients: Array, rows: Rows) -> Array:
+    def values(self, coefficients: np.ndarray, rows: Rows) -> np.ndarray:
         """Each row's effect. A new group gets a draw from the population, the same on every call."""
         codes, known = rows.codes[self.grouping], len(self.grouping.levels)
         shift = coefficients[..., self.span.start + np.minimum(codes, known - 1)]
@@ -80,7 +80,7 @@ class Rows:
     codes: Mapping[Grouping, np.ndarray]
     new_groups: Mapping[Grouping, list[str]]
 
-    def __getitem__(self, rows: Any) -> Rows:
+    def __getitem__(self, rows: np.ndarray | slice) -> Rows:
         matrices = {design: matrix[:, rows] for design, matrix in self.matrices.items()}
         codes = {grouping: found[rows] for grouping, found in self.codes.items()}
         count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
@@ -189,18 +189,32 @@ class Structure:
             {grouping: new for grouping, (_, new) in groups.items()},
         )
 
-    def log_scale(self, xp: Namespace, linear: Array) -> Array:
-        """log lam from its linear predictor; NaN where the link gives no positive lam."""
-        return xp.log(linear) / self.power if self.power else linear
+    def parameter_of(self, position: int) -> str | None:
+        """The parameter that a coefficient belongs to; None for the sd of a group effect."""
+        spans = self.predictors.items()
+        return next((name for name, p in spans if p.span.start <= position < p.span.stop), None)
 
-    def linear_scale(self, xp: Namespace, log_lam: Array) -> Array:
-        return xp.exp(self.power * log_lam) if self.power else log_lam
+    def intercept_domain(self, position: int) -> Parameter | None:
+        """The parameter of which a coefficient is the intercept, or the only one."""
+        name = self.parameter_of(position)
+        return self.family.domains[name] if name and self.predictors[name].intercept == position else None
 
-    def eta(self, xp: Namespace, coefficients: Array, rows: Rows) -> dict[str, Array]:
+    def power_of(self, name: str) -> float:
+        """The power of a parameter that is linear in its terms; 0 if it is the link itself."""
+        return self.power if name == "lam" else 0.0
+
+    def from_linear(self, xp: Namespace, name: str, linear: Array) -> Array:
+        """A parameter's link from its linear predictor; NaN where that gives no positive lam."""
+        return xp.log(linear) / self.power if self.power_of(name) else linear
+
+    def to_linear(self, xp: Namespace, name: str, link: Array) -> Array:
+        return xp.exp(self.power * link) if self.power_of(name) else link
+
+    def eta(self, xp: Namespace, coefficients: np.ndarray, rows: Rows) -> dict[str, np.ndarray]:
         """Each parameter on its link scale, with rows on the last axis (of length 1 if constant).
 
         `coefficients` is one vector, or (draw, coefficient), or (draw, row, coefficient) to give each
-        row draws of its own.
+        row draws of its own. One vector may be a PyTensor variable.
         """
         eta = {}
         for name, predictor in self.predictors.items():
@@ -209,12 +223,8 @@ class Structure:
                 eta[name] = (own * rows.matrices[design].T if design else own).sum(axis=-1)
             else:
                 eta[name] = own @ rows.matrices[design] if design else own
-        eta["lam"] = self.log_scale(xp, eta["lam"])
+        eta["lam"] = cast(np.ndarray, self.from_linear(xp, "lam", eta["lam"]))
         for effect in self.effects:
             shift = effect.values(coefficients, rows)
             eta["lam"] = eta["lam"] + shift * rows.matrices[effect.design][effect.term]
         return eta
-
-    def values(self, xp: Namespace, coefficients: Array) -> list[Array]:
-        """The named coefficients as they are reported."""
-        return [domain.inverse(xp, coefficients[..., k]) for k, domain in enumerate(self.domains)]

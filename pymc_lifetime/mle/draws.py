@@ -21,14 +21,14 @@ def plausible(region: Region, count: int, rng: np.random.Generator) -> np.ndarra
     The measure is flat in the anchored coordinates, which gives right coverage for a location and a
     scale, and gives each step of a scanned grid the same weight.
     """
-    proposals = min(_PROPOSALS, int(_BUDGET / region.climber.f.cost))
+    proposals = min(_PROPOSALS, int(_BUDGET / region.optimiser.f.cost))
     if not 0 < region.estimate.rank <= _WIDEST or (proposals < count and region.is_quadratic):
         points = region.top + rng.normal(size=(4 * count, region.estimate.rank)) @ region.principal
         log_weight = np.zeros(len(points))
     else:
         points, log_proposal = _propose(region, max(proposals, count), rng)
         log_measure = np.log(region.grid_density(points)[:, [axis.slot for axis in region.axes]]).sum(axis=1)
-        log_weight = region.climber.f(points)[0] + log_measure - log_proposal
+        log_weight = region.optimiser.f(points)[0] + log_measure - log_proposal
     weight = softmax(np.where(region.contains(points) & np.isfinite(log_weight), log_weight, -np.inf))
     weight = np.minimum(weight, weight.mean() * np.sqrt(len(weight)))  # truncated, as by Ionides (2008)
     chosen = rng.choice(len(points), count, p=weight / weight.sum())

@@ -14,7 +14,7 @@ from ..families import Distribution
 from ..likelihood.specification import Specification
 from ..search.newton import curvature
 from .estimate import Estimate, conclude, estimate, prepare
-from .summit import examine
+from .optimum import examine
 
 _ROUNDS = 2000
 _GAIN = 1e-11
@@ -78,11 +78,11 @@ def estimate_by_em(spec: Specification) -> Estimate:
         )
     if direct.status != "converged":  # EM would creep towards the boundary for ever
         return direct
-    coordinates, climber = prepare(positive)
+    coordinates, optimiser = prepare(positive)
     step = _Steps(spec)
 
     def height(x: np.ndarray) -> float:
-        return climber.at(coordinates.contract(step.linked(x))[0]).value
+        return optimiser.at(coordinates.contract(step.linked(x))[0]).value
 
     x = np.array([coordinates.anchors.middle, -math.log(coordinates.anchors.spread), 0.0])
     for rounds in range(1, _ROUNDS + 1):  # noqa: B007
@@ -93,11 +93,11 @@ def estimate_by_em(spec: Specification) -> Estimate:
         while length > 1 and not height(x + 2 * length * first + length**2 * second) >= height(twice):
             length /= 2
         x = step(x + 2 * length * first + length**2 * second if length > 1 else twice)
-        point = climber.at(coordinates.contract(step.linked(x))[0])
-        information = curvature(climber.f, point.z)
+        point = optimiser.at(coordinates.contract(step.linked(x))[0])
+        information = curvature(optimiser.f, point.z)
         if np.linalg.eigvalsh(information)[0] > 0:
             point.converged = point.gradient @ np.linalg.solve(information, point.gradient) < 2 * _GAIN
             if point.converged:
                 break
     point.converged &= point.value > direct.loglik - 1e-6
-    return replace(conclude(coordinates, [examine(coordinates, climber, point)], []), iterations=3 * rounds)
+    return replace(conclude(coordinates, [examine(coordinates, optimiser, point)], []), iterations=3 * rounds)

@@ -6,17 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..likelihood import spikes
 from ..likelihood.coordinates import Coordinates
 from ..likelihood.objective import compile_likelihood
 from ..likelihood.specification import Specification
+from ..search.axes import axes, reach
 from ..search.landscape import Landscape, distinct
-from ..search.newton import Climber, Point
-from ..search.starts import axes, reach, starts
+from ..search.newton import Optimiser, Point, rounding
+from ..search.starts import starts
 from . import verdict
-from .summit import FLAT, NOTICEABLE, Summit, approach_limit, examine
+from .optimum import FLAT, NOTICEABLE, Optimum, approach_limit, examine
 
 #: `Estimate.stack` steps this many standard errors to each side.
 STEP = 1e-4
+_TIE = 1e-7  # log-likelihoods this close count as equal
+#: What moves along a ridge by more than these many standard errors is not determined.
+_DRIFT_OF_A_QUANTITY, _DRIFT_OF_A_COEFFICIENT = 0.5, 0.02
+#: A power link has run out where a linear predictor is below this share of the largest, or of its error.
+_OF_THE_LARGEST, _OF_ITS_ERROR = 1e-6, 0.01
 _STILL_TO_GAIN = 4.0  # what a ridge gains beyond the reach, in multiples of its slope there
 RELEVANT = 12.0  # ridges further below the top than this cannot enter a confidence interval
 
@@ -50,7 +57,9 @@ class Estimate:
         return bool(np.isfinite(self.stack[0]).all())
 
 
-def slopes_and_drift(values: np.ndarray, rank: int, slack: float = 0.5) -> tuple[np.ndarray, np.ndarray]:
+def slopes_and_drift(
+    values: np.ndarray, rank: int, slack: float = _DRIFT_OF_A_QUANTITY
+) -> tuple[np.ndarray, np.ndarray]:
     """From a quantity at each row of a stack: its slopes along the principal axes, in standard
     errors, and whether it moves along the ridge by more than `slack` of them."""
     up, down = values[1 : 1 + rank], values[1 + rank : 1 + 2 * rank]
@@ -60,94 +69,101 @@ def slopes_and_drift(values: np.ndarray, rank: int, slack: float = 0.5) -> tuple
     return slopes, ~(drift <= slack * np.sqrt((slopes**2).sum(axis=0)) + 1e-6)
 
 
-def prepare(spec: Specification, own: tuple[int, ...] = ()) -> tuple[Coordinates, Climber]:
+def prepare(spec: Specification, direct: tuple[int, ...] = ()) -> tuple[Coordinates, Optimiser]:
     if spec.structure.effects:
         raise NotImplementedError(
             f"mle() cannot fit the group effect ({spec.structure.effects[0].name}): its likelihood "
             "needs an integral over the groups. Use sample(), or make the group a factor with C(...)."
         )
-    coordinates = Coordinates(spec, spec.bounds, own)
-    return coordinates, Climber(compile_likelihood(coordinates), *reach(coordinates))
+    coordinates = Coordinates(spec, spec.bounds, direct)
+    return coordinates, Optimiser(compile_likelihood(coordinates), *reach(coordinates))
 
 
 @np.errstate(all="ignore")
 def estimate(spec: Specification) -> Estimate:
     """Search the whole likelihood of a model's specification."""
-    coordinates, climber = prepare(spec)
+    coordinates, optimiser = prepare(spec)
     if not coordinates.size:
-        point = climber.at(np.empty(0))
+        point = optimiser.at(np.empty(0))
         point.curvature, point.converged = np.empty((0, 0)), True
-        return _at(coordinates, Summit(point), [], [], "converged", "")
+        return _at(coordinates, Optimum(point), [], [], "converged", "")
     if spec.observations.failures == 0 and not {*spec.fixed, *spec.bounds} & {0}:
         return _nothing(spec, "boundary", verdict.NO_FAILURES, 0.0)
-    landscape = Landscape(climber, axes(coordinates), starts(coordinates), limits=True)
+    landscape = Landscape(optimiser, axes(coordinates), starts(coordinates), limits=True)
     if not landscape.peaks:
         return _nothing(spec, "failed", verdict.NO_START, np.nan)
-    peaks = [examine(coordinates, climber, p) for p in landscape.peaks]
+    peaks = [examine(coordinates, optimiser, p) for p in landscape.peaks]
     return conclude(coordinates, peaks, _limits(coordinates, landscape, peaks))
 
 
-def _limits(coordinates: Coordinates, landscape: Landscape, peaks: list[Summit]) -> list[Summit]:
+def _limits(coordinates: Coordinates, landscape: Landscape, peaks: list[Optimum]) -> list[Optimum]:
     """The places at the end of the search's reach that are, or lead to, points near the top."""
-    climber, scanned = landscape.climber, [axis.slot for axis in landscape.axes]
+    optimiser, scanned = landscape.optimiser, [axis.slot for axis in landscape.axes]
 
     def prospect(point: Point) -> float:
         """A generous guess of the height that lies beyond."""
-        ends = (point.z == climber.upper) | (point.z == climber.lower)
-        outward = np.where(point.z == climber.upper, point.gradient, -point.gradient)[ends]
+        ends = (point.z == optimiser.upper) | (point.z == optimiser.lower)
+        outward = np.where(point.z == optimiser.upper, point.gradient, -point.gradient)[ends]
         return point.value + _STILL_TO_GAIN * outward.clip(min=0).sum()
 
     top = landscape.peaks[0].value
-    ends = [p for p in distinct(landscape.ends, 1e-3) if prospect(p) > top - RELEVANT]
-    ends = [climber.climb(p, _at_ends(climber, p.z, scanned)) for p in ends]
-    limits = [examine(coordinates, climber, p) for p in ends if _at_ends(climber, p.z, scanned)]
+    ends = [p for p in distinct(landscape.ends, FLAT) if prospect(p) > top - RELEVANT]
+    ends = [optimiser.maximise(p, _at_ends(optimiser, p.z, scanned)) for p in ends]
+    limits = [examine(coordinates, optimiser, p) for p in ends if _at_ends(optimiser, p.z, scanned)]
     for ridge in sorted((s for s in (*peaks, *limits) if s.running), key=_standing, reverse=True):
         if prospect(ridge.point) > max(top - FLAT, ridge.point.value + NOTICEABLE):
-            limits.append(approach_limit(coordinates, climber, ridge))
+            limits.append(approach_limit(coordinates, optimiser, ridge))
             top = max(top, limits[-1].point.value + 2 * FLAT)
     return limits
 
 
-def _at_ends(climber: Climber, z: np.ndarray, slots: list[int]) -> tuple[int, ...]:
-    return tuple(k for k in slots if z[k] in (climber.lower[k], climber.upper[k]))
+def _at_ends(optimiser: Optimiser, z: np.ndarray, slots: list[int]) -> tuple[int, ...]:
+    return tuple(k for k in slots if z[k] in (optimiser.lower[k], optimiser.upper[k]))
 
 
-def conclude(coordinates: Coordinates, peaks: list[Summit], limits: list[Summit]) -> Estimate:
-    spec = coordinates.spec
+def conclude(coordinates: Coordinates, peaks: list[Optimum], limits: list[Optimum]) -> Estimate:
     # Of mirror images, the one whose first shape is the larger comes first.
     peaks = sorted(peaks, key=lambda s: (-round(s.point.value, 7), *-s.point.z[1:2]))
     modes = _without_mirror_images([s for s in peaks if s.strict])
-    best = max([*peaks, *limits], key=_standing)
-    if verdict.can_spike(coordinates):
-        proper = [s for s in peaks if s.point.converged and not _is_spike(coordinates, s)]
-        local = max(proper, key=lambda s: s.point.value, default=None)
-        at = coordinates.coefficients((local or best).point.z[None])[0]
-        if verdict.ends_in_a_failure(spec, at) or best.collapses:
-            local = modes[0] if modes else None
-            message = verdict.spike_message(spec, local is not None)
-            if local is None:
-                return _nothing(spec, "unbounded", message, np.inf)
-            return _at(coordinates, local, modes, [], "unbounded", message)
+    spec, best = coordinates.spec, max([*peaks, *limits], key=_standing)
+    if _has_a_spike(coordinates, peaks, best):
+        message = verdict.spike_message(spec, bool(modes))
+        return (
+            _at(coordinates, modes[0], modes, [], "unbounded", message)
+            if modes
+            else _nothing(spec, "unbounded", message, np.inf)
+        )
     if best.collapses:
-        return _nothing(spec, "unbounded", verdict.collapse_message(), np.inf)
+        return _nothing(spec, "unbounded", verdict.COLLAPSE, np.inf)
     ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - RELEVANT]
     found = _at(coordinates, best, modes, ridges, "converged", "")
     if _strains_the_link(spec, found):
-        found.status, found.message = "failed", verdict.link_message(spec).strip()
-        found.undetermined[coordinates.free] = True
+        found.status, found.message = "failed", verdict.link_message(spec)
     elif best.held:
         names = [n for n, lost in zip(spec.structure.names, found.undetermined, strict=True) if lost]
         found.status, found.message = "boundary", verdict.boundary_message(coordinates, best, names)
     elif not best.point.converged or not np.isfinite(found.stack).all():
         found.status, found.message = "failed", verdict.FAILED
-        found.undetermined[coordinates.free] = True
+    found.undetermined[coordinates.free] |= found.status == "failed"
     return found
 
 
-def _standing(summit: Summit) -> float:
+def _has_a_spike(coordinates: Coordinates, peaks: list[Optimum], best: Optimum) -> bool:
+    """Whether the search ran into one, or would at the slopes of the best maximum that is no spike."""
+    if not spikes.can_spike(coordinates):
+        return False
+    closing = [s for s in peaks if coordinates.gap and s.running.get(coordinates.gap.position) == -1]
+    proper = [s for s in peaks if s.point.converged and not s.collapses and s not in closing]
+    local = max(proper, key=lambda s: s.point.value, default=best)
+    return best.collapses or spikes.ends_in_a_failure(
+        coordinates.spec, coordinates.coefficients(local.point.z[None])[0]
+    )
+
+
+def _standing(optimum: Optimum) -> float:
     """Its height. Of ties, a maximum goes before a limit, and that before a climb that did not arrive."""
-    rank = 0 if summit.held else 1 if summit.point.converged else -1
-    return summit.point.value + rank * (1e-7 + 1e-13 * abs(summit.point.value))
+    rank = 0 if optimum.held else 1 if optimum.point.converged else -1
+    return optimum.point.value + rank * (_TIE + rounding(optimum.point.value))
 
 
 def _strains_the_link(spec: Specification, found: Estimate) -> bool:
@@ -159,47 +175,43 @@ def _strains_the_link(spec: Specification, found: Estimate) -> bool:
     rows = found.stack[0, scale.span] @ matrix
     least = found.stack[:, scale.span] @ matrix[:, rows.argmin()]
     error = np.linalg.norm(slopes_and_drift(least, found.rank)[0])
-    return bool(least[0] < 1e-6 * rows.max() or least[0] < 0.01 * error)
+    return bool(least[0] < _OF_THE_LARGEST * rows.max() or least[0] < _OF_ITS_ERROR * error)
 
 
-def _is_spike(coordinates: Coordinates, summit: Summit) -> bool:
-    return summit.collapses or (coordinates.has_gap and summit.running.get(0) == -1)
-
-
-def _without_mirror_images(modes: list[Summit]) -> list[Summit]:
+def _without_mirror_images(modes: list[Optimum]) -> list[Optimum]:
     """One of each set of maxima that differ only in how components are labelled."""
     return [s for k, s in enumerate(modes) if k == 0 or abs(modes[k - 1].point.value - s.point.value) > 1e-8]
 
 
-def _stack(coordinates: Coordinates, summit: Summit) -> tuple[np.ndarray, int, np.ndarray]:
-    point, free = summit.point, summit.free
+def _stack(coordinates: Coordinates, optimum: Optimum) -> tuple[np.ndarray, int, np.ndarray]:
+    point, free = optimum.point, optimum.free
     assert point.curvature is not None
     values, vectors = np.linalg.eigh(point.curvature[np.ix_(free, free)])
     steps = np.zeros((len(free), coordinates.size))
     steps[:, free] = STEP * (vectors / np.sqrt(values)).T
-    if not np.isfinite(steps).all() and summit.held:  # more ridges than could be walked
+    if not np.isfinite(steps).all() and optimum.held:  # more ridges than could be walked
         steps = np.where(np.isfinite(steps), steps, 0.0) + 1e3 * STEP * ~np.isfinite(steps)
     stack = coordinates.coefficients(
-        np.vstack([point.z, point.z + steps, point.z - steps, *summit.witnesses])
+        np.vstack([point.z, point.z + steps, point.z - steps, *optimum.witnesses])
     )
-    drifting = slopes_and_drift(stack, len(free), slack=0.02)[1]
-    for slot in summit.held:
+    drifting = slopes_and_drift(stack, len(free), _DRIFT_OF_A_COEFFICIENT)[1]
+    for slot in optimum.held:
         position = coordinates.free[slot]
-        drifting[position] |= position in coordinates.own or not drifting.any()
+        drifting[position] |= position in coordinates.direct or not drifting.any()
     return stack, len(free), drifting
 
 
 def _at(
     coordinates: Coordinates,
-    summit: Summit,
-    modes: list[Summit],
-    ridges: list[Summit],
+    optimum: Optimum,
+    modes: list[Optimum],
+    ridges: list[Optimum],
     status: str,
     message: str,
 ) -> Estimate:
-    def table(summits: list[Summit]) -> np.ndarray:
-        rows = [[*coordinates.coefficients(s.point.z[None])[0], s.point.value] for s in summits]
-        return np.array(rows).reshape(len(summits), coordinates.structure.size + 1)
+    def table(optima: list[Optimum]) -> np.ndarray:
+        rows = [[*coordinates.coefficients(s.point.z[None])[0], s.point.value] for s in optima]
+        return np.array(rows).reshape(len(optima), coordinates.structure.size + 1)
 
     runs = np.zeros((len(ridges), coordinates.structure.size))
     for row, ridge in zip(runs, ridges, strict=True):
@@ -209,9 +221,9 @@ def _at(
         ):
             onward = side * np.sign(z[slot] - ridge.point.z[slot])
             row[:] = np.where(drifting & (row == 0), onward * np.sign(witness - stack[0]), row)
-    stack, rank, drifting = _stack(coordinates, summit)
+    stack, rank, drifting = _stack(coordinates, optimum)
     return Estimate(
-        status, message, summit.point.value, stack, rank, drifting, table(modes), table(ridges), runs
+        status, message, optimum.point.value, stack, rank, drifting, table(modes), table(ridges), runs
     )
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..search.newton import Climber, curvature, positive_definite
+from ..search.newton import Optimiser, curvature, positive_definite, rounding
 
 _ROUNDS = 80
 _ARRIVED = 1e-10  # a problem ends once a step promises less than this
@@ -55,10 +55,10 @@ def slopes_of(
 
 
 def maximise_within(
-    climber: Climber, quantities: Quantities, starts: Starts
+    optimiser: Optimiser, quantities: Quantities, starts: Starts
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each start, the point at which its quantity is greatest, and that value."""
-    search = _Search(climber, quantities, starts)
+    search = _Search(optimiser, quantities, starts)
     going = np.arange(len(starts.z))
     for _ in range(_ROUNDS):
         if not len(going := search.advance(going)):
@@ -77,16 +77,16 @@ def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 class _Search:
     """`slack` is the log-likelihood above the cut-off, and `pull` its gradient."""
 
-    def __init__(self, climber: Climber, quantities: Quantities, starts: Starts) -> None:
-        self.climber, self.quantities, self.cutoff = climber, quantities, starts.cutoff
+    def __init__(self, optimiser: Optimiser, quantities: Quantities, starts: Starts) -> None:
+        self.optimiser, self.quantities, self.cutoff = optimiser, quantities, starts.cutoff
         self.z, self.curvature, self.steps = starts.z.copy(), starts.curvature.copy(), starts.steps
         self.slack, self.pull = self._likelihood(self.z)
         self.value, self.slope = self._quantity(self.z, np.arange(len(self.z)))
         self.trust, self.has_moved = np.ones(len(self.z)), np.zeros(len(self.z), dtype=bool)
-        self.tolerance = _ON_THE_EDGE + 1e-13 * abs(self.cutoff)
+        self.tolerance = _ON_THE_EDGE + rounding(self.cutoff)
 
     def _likelihood(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, gradients = self.climber.f(z)
+        values, gradients = self.optimiser.f(z)
         return np.where(np.isfinite(values + gradients.sum(axis=1)), values - self.cutoff, -np.inf), gradients
 
     def _quantity(self, z: np.ndarray, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -117,7 +117,7 @@ class _Search:
     def _renew(self, which: np.ndarray) -> None:
         """Give stalled problems the curvature of the place that they have come to."""
         for k in which:
-            self.curvature[k] = positive_definite(curvature(self.climber.f, self.z[k]))
+            self.curvature[k] = positive_definite(curvature(self.optimiser.f, self.z[k]))
         self.trust[which], self.has_moved[which] = 1.0, False
 
     def _propose(self, which: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -130,7 +130,7 @@ class _Search:
             room = 2 * np.maximum(self.slack[which], 0) + _dot(pull, inward)
             weight = np.sqrt(room / _dot(slope, onward))
             step = inward + weight[:, None] * onward
-            blocked = np.where(step > 0, z >= self.climber.upper, z <= self.climber.lower) & ~pressed
+            blocked = np.where(step > 0, z >= self.optimiser.upper, z <= self.optimiser.lower) & ~pressed
             if not blocked.any():
                 break
             pressed |= blocked
@@ -138,7 +138,7 @@ class _Search:
 
     def _come_back(self, z: np.ndarray, inverse: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Bring points that have left the region back to its edge, where that can be done."""
-        lower, upper = self.climber.lower, self.climber.upper
+        lower, upper = self.optimiser.lower, self.optimiser.upper
         z = np.clip(z, lower, upper)
         slack, pull = self._likelihood(z)
         for _ in range(_RETURNS):

@@ -16,6 +16,8 @@ from ..likelihood.specification import Specification, read_fixed
 from .estimate import Estimate, estimate, prepare
 from .information import expected_information
 
+_NO_HIGHER = 1e-4  # a nested fit may exceed the full one by this much, as at a limit
+
 
 @dataclass(frozen=True)
 class HypothesisTest:
@@ -80,31 +82,29 @@ def nested_ratio(
     """The likelihood-ratio test against a fit, after checking that its model is nested."""
     if not spec.observations.same_units(small.observations):
         raise ValueError("The two fits are of different data.")
-    outer, inner = spec.family, small.family
-    baselines = inner.baseline == outer.baseline or (
-        inner.baseline.name == "exponential" and outer.baseline.name in ("weibull", "gamma")
-    )
-    nested = baselines and inner.series in (None, outer.series) and outer.cure >= inner.cure
-    nested &= spec.structure.link == small.structure.link or not small.structure.predictors["lam"].design
-    free = [
-        [s.structure.names[k].removesuffix(":Intercept") for k in range(s.structure.size) if k not in s.fixed]
-        for s in (spec, small)
-    ]
-    if not nested or not set(free[1]) < set(free[0]) or reduced.loglik > full.loglik + 1e-4:
+    outer, inner = (_free_names(s) for s in (spec, small))
+    same_link = spec.structure.link == small.structure.link or not small.structure.predictors["lam"].design
+    nested = spec.family.contains(small.family) and same_link and set(inner) < set(outer)
+    if not nested or reduced.loglik > full.loglik + _NO_HIGHER:
         raise ValueError(
             "The null fit is not a special case of this one. Use lt.compare for models that are not nested."
         )
-    boundaries = int(outer.cure and not inner.cure)
-    for position, ends in spec.bounds.items():
-        name, domain = spec.structure.names[position], spec.structure.domains[position]
-        if name not in free[1]:
-            absent = domain.linked(1.0 if name == "alpha" else 0.0)
-            boundaries += (
-                reduced.stack[0, small.structure.names.index(name)]
-                if name in small.structure.names
-                else absent
-            ) in ends
-    return _outcome(2 * (full.loglik - reduced.loglik), len(free[0]) - len(free[1]), boundaries)
+    held = dict(zip(small.structure.names, reduced.stack[0], strict=True))
+    boundaries = 0
+    for position in (position for name, position in outer.items() if name not in inner):
+        domain = spec.structure.intercept_domain(position)
+        value = held.get(
+            spec.structure.names[position], domain.reduces_at[0] if domain and domain.reduces_at else 0.0
+        )
+        boundaries += math.isinf(value) or value in spec.bounds.get(position, ())
+    return _outcome(2 * (full.loglik - reduced.loglik), len(outer) - len(inner), boundaries)
+
+
+def _free_names(spec: Specification) -> dict[str, int]:
+    names = enumerate(spec.structure.names)
+    return {
+        name.removesuffix(":Intercept"): position for position, name in names if position not in spec.fixed
+    }
 
 
 def wald(
@@ -119,10 +119,10 @@ def wald(
             continue  # the estimate is the null value itself
         if full.undetermined[position]:
             raise NoEstimateError(f"{name} has no standard error in this fit. Use lr_test().")
-        distances.append(domain.inverse(NumPy, linked) - null[name])
+        distances.append(domain.value(linked) - null[name])
         rows.append(slopes[:, position] * np.exp(domain.log_jacobian(NumPy, linked)))
-    statistic = distances @ np.linalg.solve(np.inner(rows, rows), distances) if rows else 0.0
-    return _outcome(statistic, len(values), len(inward))
+    statistic = np.dot(distances, np.linalg.solve(np.inner(rows, rows), distances)) if rows else 0.0
+    return _outcome(float(statistic), len(values), len(inward))
 
 
 @np.errstate(all="ignore")
@@ -131,9 +131,9 @@ def score(spec: Specification, null: Mapping[str, float]) -> HypothesisTest:
     reduced = _restricted(spec, values)
     if reduced.status != "converged":
         raise NoEstimateError(f"A score test needs an interior maximum under the null. {reduced.message}")
-    coordinates, climber = prepare(spec, tuple(values))
+    coordinates, optimiser = prepare(spec, tuple(values))
     z = coordinates.contract(reduced.stack[:1])[0]
-    gradient, information = climber.f(z[None])[1][0], expected_information(coordinates, z)
+    gradient, information = optimiser.f(z[None])[1][0], expected_information(coordinates, z)
     if not np.linalg.eigvalsh(np.nan_to_num(information))[0] > 1e-12 * spec.observations.failures:
         raise NoEstimateError("The score carries no information at this null value. Use lr_test().")
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..families import elementary as el
-from ..families.arrays import NumPy
+from ..families.arrays import Array, NumPy
 from ..families.law import given_survival
 from ..likelihood.coordinates import Coordinates
 
@@ -64,13 +64,13 @@ class _Units:
     def _cumhazard(self, time: np.ndarray) -> np.ndarray:
         return np.where(time > 0, -self.law.logsf(np.log(time) - self.log_lam), 0.0)
 
-    def _after(self, age: np.ndarray, cumhazard: np.ndarray) -> np.ndarray:
+    def _after(self, age: np.ndarray, cumhazard: np.ndarray) -> Array:
         """The z at which so much hazard has accumulated since `age`."""
         tails = -cumhazard, el.log1mexp(NumPy, -cumhazard)
         return given_survival(NumPy, self.law, np.log(age) - self.log_lam, *tails)
 
-    def _slopes(self, formula: Callable[[np.ndarray], np.ndarray], z: np.ndarray) -> np.ndarray:
-        up, down = np.split(formula(z + self.shifts_of_z), 2)
+    def _slopes(self, formula: Callable[[Array], Array], z: Array) -> np.ndarray:
+        up, down = np.split(np.asarray(formula(z + self.shifts_of_z)), 2)
         return (up - down) / (2 * self.step)
 
     def _squares(self, slopes: np.ndarray, weights: np.ndarray) -> np.ndarray:

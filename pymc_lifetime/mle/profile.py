@@ -8,13 +8,23 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..likelihood.specification import Specification
+from ..search.axes import axes
 from ..search.landscape import Landscape, follow, height
 from ..search.newton import Point, curvature
-from ..search.starts import axes, starts
+from ..search.starts import starts
 from .estimate import RELEVANT, Estimate, prepare
 
 _TOLERANCE = 1e-9
-_SMALL = 5000  # rows
+_SMALL = 5000  # up to this many rows, a profile is checked by full searches
+_SEARCHES, _PATH = (
+    6,
+    25,
+)  # such searches along a profile, and the least number of steps that it is followed in
+_OTHER_BRANCH = 2e-3  # a search that finds this much more has found another branch
+#: A default profile shows this many standard errors around each mode, and an axis out to _SHOWN.
+_ERRORS_SHOWN, _SHOWN = 3.5, 9.0
+_WIDEST_COMPRESSED, _SHOWN_COMPRESSED = 0.7, 2.2  # the same on a compressed axis, as distances
+_ENDLESS = 300  # a profile that has not fallen after this many first steps never does
 
 
 class Profile:
@@ -27,14 +37,14 @@ class Profile:
     def __init__(self, spec: Specification, estimate: Estimate, position: int) -> None:
         self.estimate, self.position = estimate, position
         self.coordinates, self._scanner = prepare(spec, (position,))
-        self.climber = self._scanner.widened(self.coordinates.contract(estimate.stack[:1]))
+        self.optimiser = self._scanner.widened(self.coordinates.contract(estimate.stack[:1]))
         self.slot = self.coordinates.slot[position]
         self.modes = [self._origin(row[:-1]) for row in estimate.modes]
         self.ridges = [self._origin(row[:-1]) for row in estimate.ridges]
 
     def _origin(self, linked: np.ndarray) -> Point:
-        point = self.climber.at(self.coordinates.contract(linked[None])[0])
-        point.curvature = curvature(self.climber.f, point.z)
+        point = self.optimiser.at(self.coordinates.contract(linked[None])[0])
+        point.curvature = curvature(self.optimiser.f, point.z)
         return point
 
     def _search(self, target: float, hint: Point | None = None) -> Point | None:
@@ -48,7 +58,7 @@ class Profile:
     def _may_branch(self) -> bool:
         """On a large table, another branch matters only if it came near the top."""
         rivals = np.concatenate([self.estimate.modes[:, -1], self.estimate.ridges[:, -1]])
-        crowded = self.climber.f.cost < _SMALL or np.sum(rivals > self.estimate.loglik - RELEVANT) > 1
+        crowded = self.optimiser.f.cost < _SMALL or np.sum(rivals > self.estimate.loglik - RELEVANT) > 1
         return bool(crowded) and any(axis.slot != self.slot for axis in axes(self.coordinates))
 
     def _linked(self, point: Point) -> float:
@@ -57,7 +67,7 @@ class Profile:
     def _spread(self, origin: Point) -> float:
         """A standard error of the coordinate, to size steps by."""
         assert origin.curvature is not None
-        free = np.union1d(self.climber.movable(origin), [self.slot])
+        free = np.union1d(self.optimiser.movable(origin), [self.slot])
         values, vectors = np.linalg.eigh(origin.curvature[np.ix_(free, free)])
         variance = vectors[free == self.slot][0] ** 2 @ np.where(values > 1e-7, 1 / values, 0)
         return float(np.clip(np.sqrt(variance), 1e-9, max(1.0, abs(origin.z[self.slot]) / 4)))
@@ -65,21 +75,21 @@ class Profile:
     @np.errstate(all="ignore")
     def at(self, values: np.ndarray) -> np.ndarray:
         """The profile log-likelihood; minus infinity outside the bounds."""
-        targets = np.array([self.coordinates.to_own(self.position, v) for v in values])
-        allowed = (targets >= self.climber.lower[self.slot]) & (targets <= self.climber.upper[self.slot])
+        targets = np.array([self.coordinates.coordinate_of(self.position, v) for v in values])
+        allowed = (targets >= self.optimiser.lower[self.slot]) & (targets <= self.optimiser.upper[self.slot])
         wanted = np.unique(targets[allowed & np.isfinite(targets)])
         best = dict.fromkeys(wanted, -np.inf)
         origins = [*self.modes, *self.ridges]
         if len(wanted) and (self._may_branch or not origins):
-            places = np.unique(wanted[np.linspace(0, len(wanted) - 1, 6).round().astype(int)])
+            places = np.unique(wanted[np.linspace(0, len(wanted) - 1, _SEARCHES).round().astype(int)])
             origins += [point for place in places if (point := self._search(place))]
         for origin in origins if len(wanted) else ():
             if origin.value == -np.inf:
                 continue
             here = origin.z[self.slot]
-            path = np.union1d(wanted, np.linspace(min(here, wanted[0]), max(here, wanted[-1]), 25))
+            path = np.union1d(wanted, np.linspace(min(here, wanted[0]), max(here, wanted[-1]), _PATH))
             for side in (path[path >= here], path[path < here][::-1]):
-                for point in follow(self.climber, self.slot, origin, side, (), _TOLERANCE, limit=100):
+                for point in follow(self.optimiser, self.slot, origin, side, (), _TOLERANCE, limit=100):
                     if point.z[self.slot] in best:
                         best[point.z[self.slot]] = max(best[point.z[self.slot]], point.value)
         return np.array([best.get(target, -np.inf) for target in targets])
@@ -89,16 +99,18 @@ class Profile:
         """Evenly spaced coordinates that show every mode, as values of the coefficient."""
         origins = [p for p in self.modes or self.ridges[:1] if p.value > -np.inf]
         axis = next((a for a in axes(self.coordinates) if a.slot == self.slot), None)
-        widest = 0.7 if axis and axis.parameter == "theta" else np.inf  # its coordinate is compressed
+        compressed = axis is not None and axis.compressed
+        widest, shown = (_WIDEST_COMPRESSED, _SHOWN_COMPRESSED) if compressed else (np.inf, _SHOWN)
         ends = [
-            p.z[self.slot] + side * min(3.5 * self._spread(p), widest) for p in origins for side in (-1, 1)
+            p.z[self.slot] + side * min(_ERRORS_SHOWN * self._spread(p), widest)
+            for p in origins
+            for side in (-1, 1)
         ]
-        if axis is not None and (axis.parameter == "theta" or not self.modes):
-            core = axis.grid[np.abs(axis.grid) < (2.2 if axis.parameter == "theta" else 9)]
-            ends = [*core, *(ends if self.modes else [])] or list(axis.grid)
+        if axis is not None and (compressed or not self.modes):
+            ends = [*axis.grid[np.abs(axis.grid) < shown], *(ends if self.modes else [])] or list(axis.grid)
         if not ends:
             raise ValueError("There is no estimate to centre a profile on. Pass `values`.")
-        lower, upper = self.climber.lower[self.slot], self.climber.upper[self.slot]
+        lower, upper = self.optimiser.lower[self.slot], self.optimiser.upper[self.slot]
         grid = np.linspace(max(min(ends), lower), min(max(ends), upper), count)
         z = np.tile(starts(self.coordinates)[0], (count + len(self.modes), 1))
         z[:, self.slot] = np.sort([*grid, *(p.z[self.slot] for p in self.modes)])
@@ -126,7 +138,7 @@ class Profile:
         return max(ends[0], lower), min(ends[1], upper)
 
     def _end(self, origins: list[Point], side: int, radius: float) -> float:
-        for _ in range(6):
+        for _ in range(_SEARCHES):
             crossings = [found for p in origins if (found := self._cross(p, side, radius))]
             if not crossings:
                 return math.nan
@@ -134,9 +146,9 @@ class Profile:
             if not crossed:
                 return side * math.inf
             higher = self._search(last.z[self.slot], last) if self._may_branch else None
-            if higher is None or higher.value < last.value + 2e-3:
+            if higher is None or higher.value < last.value + _OTHER_BRANCH:
                 return self._linked(last) if last.converged else math.nan
-            higher.curvature = curvature(self.climber.f, higher.z)
+            higher.curvature = curvature(self.optimiser.f, higher.z)
             origins = [higher]
         return math.nan
 
@@ -148,18 +160,18 @@ class Profile:
         slot, top = self.slot, self.estimate.loglik
         if inside.value == -np.inf:
             return None
-        edge = (self.climber.upper if side > 0 else self.climber.lower)[slot]
+        edge = (self.optimiser.upper if side > 0 else self.optimiser.lower)[slot]
         step, outside = 0.8 * radius * self._spread(inside), None
         start, first, target = inside.z[slot], step, inside.z[slot] + side * step
         for _ in range(60):
             target = min(target, edge) if side > 0 else max(target, edge)
-            point = next(follow(self.climber, slot, inside, [target], (), _TOLERANCE, limit=150), None)
+            point = next(follow(self.optimiser, slot, inside, [target], (), _TOLERANCE, limit=150), None)
             root = math.sqrt(max(2 * (top - point.value), 0.0)) if point else math.inf
             if point and abs(root - radius) < 1e-5:
                 return point, True
             if point and root < radius:
                 inside, step = point, 2 * step
-                if target == edge or abs(target - start) > 300 * max(first, 1.0):
+                if target == edge or abs(target - start) > _ENDLESS * max(first, 1.0):
                     return point, False
             else:
                 outside = target

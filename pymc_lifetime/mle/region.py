@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ..likelihood.specification import Specification
+from ..search.axes import Axis, axes
 from ..search.landscape import Landscape, distinct
-from ..search.newton import FLATTEST, Climber, Objective, Point, curvature, positive_definite
-from ..search.starts import Axis, axes, starts
+from ..search.newton import FLATTEST, Objective, Optimiser, Point, curvature, positive_definite
+from ..search.starts import starts
 from .estimate import RELEVANT, STEP, Estimate, prepare
 from .extremes import Starts, maximise_within
 
@@ -50,9 +51,9 @@ class Region:
     @np.errstate(all="ignore")
     def __init__(self, spec: Specification, estimate: Estimate) -> None:
         self.estimate = estimate
-        self.coordinates, climber = prepare(spec)
+        self.coordinates, optimiser = prepare(spec)
         z = self.coordinates.contract(estimate.stack[: 1 + 2 * estimate.rank])
-        self.climber = climber.widened(z[:1])
+        self.optimiser = optimiser.widened(z[:1])
         self.top = z[0]
         #: The principal axes of the estimate's covariance, each one standard error long.
         self.principal = (z[1 : 1 + estimate.rank] - z[1 + estimate.rank :]) / (2 * STEP)
@@ -67,26 +68,28 @@ class Region:
         if found.status != "converged" or failures < _MANY_FAILURES or near.sum() > 1:
             return False
         points = self.top + 2 * np.vstack([self.principal, -self.principal])
-        roots = np.sqrt(2 * (found.loglik - self.climber.f(points)[0]))
+        roots = np.sqrt(2 * (found.loglik - self.optimiser.f(points)[0]))
         return bool(self.contains(points).all() and np.all(np.abs(roots - 2) < _TOLERATED))
 
     @cached_property
     def axes(self) -> list[Axis]:
         """The scanned coordinates, out to the estimate, and any other that has run to a plateau."""
-        lower, upper = self.climber.lower, self.climber.upper
+        lower, upper = self.optimiser.lower, self.optimiser.upper
         found = [_stretched(axis, lower[axis.slot], upper[axis.slot]) for axis in axes(self.coordinates)]
         flat = self._curvature.diagonal() < FLATTEST if self.estimate.rank < len(self.top) else False
         for slot in np.flatnonzero(flat & np.isfinite(upper - lower)):
             if all(axis.slot != slot for axis in found):
-                found.append(_stretched(Axis("", int(slot), lower[[slot]]), lower[slot], upper[slot]))
+                found.append(_stretched(Axis(int(slot), lower[[slot]]), lower[slot], upper[slot]))
         return found
 
     @cached_property
     def _curvature(self) -> np.ndarray:
-        return curvature(self.climber.f, self.top)
+        return curvature(self.optimiser.f, self.top)
 
     def contains(self, points: np.ndarray) -> np.ndarray:
-        return np.all((points >= self.climber.lower - 1e-7) & (points <= self.climber.upper + 1e-7), axis=1)
+        return np.all(
+            (points >= self.optimiser.lower - 1e-7) & (points <= self.optimiser.upper + 1e-7), axis=1
+        )
 
     @cached_property
     @np.errstate(all="ignore")
@@ -95,16 +98,16 @@ class Region:
         found = self.estimate
         rivals = np.vstack([found.modes, found.ridges])
         known = np.vstack([found.stack[:1], rivals[rivals[:, -1] > found.loglik - RELEVANT, :-1]])
-        visit = self.climber.climb if self.integrated else self.climber.at
+        visit = self.optimiser.maximise if self.integrated else self.optimiser.at
         centres = distinct(map(visit, self.coordinates.contract(known)))
         if self.axes and found.status != "unbounded":  # else the profiles would lead into the spike
             origins = [*(p.z for p in centres), *starts(self.coordinates)]
-            landscape = Landscape(self.climber, self.axes, origins, limits=False)
+            landscape = Landscape(self.optimiser, self.axes, origins, limits=False)
             centres = distinct([*centres, *landscape.peaks]) if self.integrated else centres
             centres += [p for traces in landscape.traces.values() for profile in traces for p in profile]
         centres = [p for p in centres if p.value > centres[0].value - RELEVANT]
         for point in centres:
-            point.curvature = curvature(self.climber.f, point.z, point.curvature)
+            point.curvature = curvature(self.optimiser.f, point.z, point.curvature)
         return centres
 
     @cached_property
@@ -116,13 +119,15 @@ class Region:
         """
         c, (name, sign) = self.coordinates, self.coordinates.spec.family.baseline.power or ("", 0)
         position = c.structure.predictors[name].intercept if name else None
-        count = min(sum(c.parameter_of(k) == "lam" for k in c.free), c.spec.observations.failures - 1)
+        count = min(
+            sum(c.structure.parameter_of(k) == "lam" for k in c.free), c.spec.observations.failures - 1
+        )
         if position is None or position not in c.slot or count <= 0:
             return self
-        other, f = copy.copy(self), self.climber.f
+        other, f = copy.copy(self), self.optimiser.f
         vars(other).pop("centres", None)
         tilted = _Tilted(f, -sign * count * np.eye(c.size)[c.slot[position]], f.size, f.cost)
-        other.climber = Climber(tilted, self.climber.lower, self.climber.upper)
+        other.optimiser = Optimiser(tilted, self.optimiser.lower, self.optimiser.upper)
         other.axes, other.integrated, other._starts = self.axes, count, {}
         return other
 
@@ -171,8 +176,8 @@ class Region:
         directions = np.eye(len(self.top))[[axis.slot for axis in self.axes]]
         directions = np.vstack([directions, -directions])
         outermost = starts[(starts.z @ directions.T).argmax(axis=0)]
-        ends = maximise_within(self.climber, lambda z, k: (z * directions[k]).sum(axis=-1), outermost)[0]
-        points = [self.climber.at(z) for z in ends]
+        ends = maximise_within(self.optimiser, lambda z, k: (z * directions[k]).sum(axis=-1), outermost)[0]
+        points = [self.optimiser.at(z) for z in ends]
         for point in points:
-            point.curvature = curvature(self.climber.f, point.z)
+            point.curvature = curvature(self.optimiser.f, point.z)
         return points

@@ -7,14 +7,13 @@ import json
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import datasets
+from ..data.table import Table
 from ..families import Distribution, family
-from ..families.arrays import NumPy
 from ..fits.maximum import MLE
 from ..fits.posterior import Posterior
 from ..mle.estimate import slopes_and_drift
@@ -87,7 +86,7 @@ class Row:
     def params(self) -> dict[str, float]:
         """The printed estimates in this library's parameters."""
         domains = family(self.family).domains
-        return {k: float(domains[k].inverse(NumPy, v)) if k in domains else v for k, v in self.linked.items()}
+        return {k: domains[k].value(v) if k in domains else v for k, v in self.linked.items()}
 
     def distribution(self) -> Distribution:
         """The distribution at the printed estimates; for the WPF, with the corrected end."""
@@ -96,7 +95,7 @@ class Row:
         end = np.log(_ENDPOINTS[self.dataset]) if self.model == "WPF" else self.linked["Intercept"]
         return Distribution(family(self.family), {**self.linked, "lam": end})
 
-    def as_fitted(self, data: Any = None) -> Model:
+    def as_fitted(self, data: Table | None = None) -> Model:
         """The model with the paper's constraints, and every time taken as a failure.
 
         Args:

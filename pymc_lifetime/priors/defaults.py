@@ -23,7 +23,6 @@ SCALE_SD, HAZARD_SD, SLOPE_SD, SHAPE_SLOPE_SD = 10.0, 3.0, 2.5, 1.0
 FIRST_SCALE_SD = 5.0  # of log lam in edition 1, and still for a WPF whose Intercept has no gap
 #: Mean and standard deviation of log(log(lam / largest time)), where lifetimes end at lam.
 GAP = (-1.0, 1.5)
-CURE_SD = 4.0  # of its logit; 99.99% is then in reach from any centre
 
 
 def default_terms(c: Coordinates, given: dict[int, Term], edition: int) -> dict[int, Term]:
@@ -51,7 +50,7 @@ def _intercept(c: Coordinates, name: str, position: int, edition: int, held: boo
     domain, design = c.spec.family.domains[name], c.structure.predictors[name].design
     where = " at the mean covariates" * bool(design)
     mean, sd = (c.anchors.life, FIRST_SCALE_SD) if name == "lam" else domain.prior
-    if name == "lam" and c.has_gap:
+    if name == "lam" and c.gap:
         # If most units outlive the data, the end is further off, by about the time that the rest will take.
         further = c.anchors.spread * max(-1 - math.log(c.anchors.failing), 0) * (edition > 1)
         mean = math.log(math.exp(GAP[0]) + further)
@@ -63,8 +62,8 @@ def _intercept(c: Coordinates, name: str, position: int, edition: int, held: boo
     if edition > 1 and name == c.spec.family.baseline.multiplier and held:
         what = f"log(cumulative hazard / the data's) among the failures{where}"
         return _normal(c, Anchor(position), what, 0.0, HAZARD_SD)
-    if edition > 1 and name == "cure":  # halfway between an even chance and the share still running
-        mean, sd = math.log(max(1 / c.anchors.failing - 1, 1.0)) / 2, CURE_SD
+    if edition > 1 and name != "lam":
+        mean, sd = domain.prior_given(c.anchors.failing)
     subject = AtTheMeans(position) if design or name == "lam" else Coefficient(position)
     return _normal(c, subject, domain.link_label + where, mean, sd)
 
@@ -75,7 +74,7 @@ def _slopes(c: Coordinates, name: str, edition: int) -> list[Term]:
     if predictor.intercept is not None:
         return [_normal(c, Slope(k), "", 0.0, SLOPE_SD if name == "lam" else SHAPE_SLOPE_SD) for k in free]
     # The slopes must carry the level too.
-    anchored = edition > 1 and name == "lam" and c.constant is not None
+    anchored = edition > 1 and any(k in c.anchored for k in free)
     subjects = [AnchoredSlope(k) if anchored else Slope(k) for k in free]
     sd = _scale_sd(c, edition) if name == "lam" else c.spec.family.domains[name].prior[1]
     start = c.state_at(starts(c)[0][None])
@@ -85,7 +84,7 @@ def _slopes(c: Coordinates, name: str, edition: int) -> list[Term]:
 def slope_margins(c: Coordinates, name: str, terms: list[Term]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The matrix that takes default slopes to the user's units, and their means and sds there."""
     indices = [c.structure.predictors[name].slopes.index(term.position) for term in terms]
-    matrix = c.slope_matrix(name)[np.ix_(indices, indices)]
+    matrix = c.centring.slope_matrix(name)[np.ix_(indices, indices)]
     means, sds = np.array([term.prior.arguments for term in terms]).T
     return matrix, matrix @ means, np.linalg.norm(matrix * sds, axis=1)
 

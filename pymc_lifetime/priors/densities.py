@@ -5,31 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..families.arrays import Array, Namespace
+from ..families.arrays import Array, Inputs
 from ..families.incomplete import log_beta
 
 _HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 _POSITIVE, _LINE = (0.0, math.inf), (-math.inf, math.inf)
 
 
-def normal(xp: Namespace, x: Array, mu: Array, sigma: Array) -> Array:
+def normal(xp: Inputs, x: Array, mu: Array, sigma: Array) -> Array:
     return -0.5 * ((x - mu) / sigma) ** 2 - (xp.log(sigma) + _HALF_LOG_TAU)
 
 
-def _student(xp: Namespace, x: Array, nu: Array, mu: Array, sigma: Array) -> Array:
+def _student(xp: Inputs, x: Array, nu: Array, mu: Array, sigma: Array) -> Array:
     constant = log_beta(xp, 0.5 * nu, 0.5) + 0.5 * xp.log(nu) + xp.log(sigma)
     return -0.5 * (nu + 1) * xp.log1p(((x - mu) / sigma) ** 2 / nu) - constant
 
 
-def _gamma(xp: Namespace, x: Array, alpha: Array, beta: Array) -> Array:
+def _gamma(xp: Inputs, x: Array, alpha: Array, beta: Array) -> Array:
     return (alpha - 1) * xp.log(x) - beta * x + (alpha * xp.log(beta) - xp.gammaln(alpha))
 
 
-def _beta(xp: Namespace, x: Array, alpha: Array, beta: Array) -> Array:
+def _beta(xp: Inputs, x: Array, alpha: Array, beta: Array) -> Array:
     return (alpha - 1) * xp.log(x) + (beta - 1) * xp.log1p(-x) - log_beta(xp, alpha, beta)
 
 
@@ -75,7 +74,7 @@ class Prior:
         """False for one that was loaded by name alone."""
         return self.arguments is not None
 
-    def logp(self, xp: Namespace, x: Array) -> Array:
+    def logp(self, xp: Inputs, x: Array) -> Array:
         if self.arguments is None:
             raise ValueError("One of this model's priors could not be stored with it. Build the Model anew.")
         return DENSITIES[self.name][0](xp, x, *map(xp.data, self.arguments))
@@ -89,8 +88,8 @@ class Prior:
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Draws from before the cut."""
-        a: Any = self.arguments
-        match self.name if a is not None else None:
+        a = self.arguments or ()
+        match self.name if self.arguments is not None else None:
             case "Normal":
                 return rng.normal(a[0], a[1], size)
             case "HalfNormal":

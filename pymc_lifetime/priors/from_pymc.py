@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -17,11 +17,11 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
-from ..families.arrays import Array, Namespace
+from ..families.arrays import Array, Inputs
 from .densities import DENSITIES, Prior
 
 #: The name of PyTensor's variable -> the prior's, and how to get PyMC's arguments from its inputs.
-_RECOGNISED: dict[str, tuple[str, Any]] = {
+_RECOGNISED: dict[str, tuple[str, Callable[..., tuple[float, ...]]]] = {
     "normal": ("Normal", lambda mu, sigma: (mu, sigma)),
     "truncated_normal": ("Normal", lambda mu, sigma, lower, upper: (mu, sigma)),
     "halfnormal": ("HalfNormal", lambda _, sigma: (sigma,)),
@@ -42,13 +42,13 @@ _RECOGNISED: dict[str, tuple[str, Any]] = {
 class GraphPrior(Prior):
     """A prior that only PyMC can evaluate, and so only in a PyTensor graph."""
 
-    variable: Any = field(default=None, compare=False, repr=False)
+    variable: Variable = field(default=None, compare=False, repr=False)
 
     @property
     def is_usable(self) -> bool:
         return True
 
-    def logp(self, xp: Namespace, x: Array) -> Array:
+    def logp(self, xp: Inputs, x: Array) -> Array:
         return pm.logp(self.variable, x).sum()
 
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -56,7 +56,7 @@ class GraphPrior(Prior):
         return np.ravel(pm.draw(many, random_seed=rng, mode="FAST_COMPILE"))
 
 
-def _number(x: Any) -> float:
+def _number(x: Variable) -> float:
     """The value of a graph without random variables, with nothing compiled."""
     shared = {
         v: v.type.constant_type(v.type, v.get_value())
@@ -67,7 +67,7 @@ def _number(x: Any) -> float:
     return float(np.asarray(value).item())
 
 
-def read_prior(name: str, variable: Any) -> Prior:
+def read_prior(name: str, variable: object) -> Prior:
     """A record of a `.dist(...)` variable."""
     if (
         not isinstance(variable, Variable)
@@ -101,7 +101,7 @@ def read_prior(name: str, variable: Any) -> Prior:
     return GraphPrior(str(op._print_name[0]), None, *_support(variable), variable)
 
 
-def _support(variable: Any) -> tuple[float, float]:
+def _support(variable: Variable) -> tuple[float, float]:
     """The range that PyMC's own transform for the variable maps onto."""
     transform = _default_transform(variable.owner.op, variable)
     if transform is None:

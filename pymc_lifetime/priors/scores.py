@@ -20,9 +20,13 @@ def normal_scores(prior: JointPrior, z: np.ndarray) -> pd.DataFrame:
     xp, state = c.state_at(z)
     values = {k: term.subject.value(xp, c, state) for k, term in prior.terms.items()}
     slopes = [term for term in prior.terms.values() if isinstance(term.subject, Slope)]
-    scores = {k: _scores(prior, term, values[k]) for k, term in prior.terms.items() if term not in slopes}
-    for name in c.rotations:  # slopes are judged in the user's units, where each has a name
-        if terms := [term for term in slopes if c.parameter_of(term.position) == name]:
+    scores = {
+        k: _scores(prior, term, np.asarray(values[k]))
+        for k, term in prior.terms.items()
+        if term not in slopes
+    }
+    for name in c.spec.moments:  # slopes are judged in the user's units, where each has a name
+        if terms := [term for term in slopes if c.structure.parameter_of(term.position) == name]:
             matrix, means, sds = slope_margins(c, name, terms)
             margins = matrix @ [values[term.position] for term in terms]
             scores |= {

@@ -12,11 +12,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..families.arrays import Array, Namespace, NumPy
+from ..families.arrays import Array, Batch, Inputs, NumPy
 from ..families.parameters import Parameter
-from ..likelihood.columns import Draws
-from ..likelihood.coordinates import Coordinates, State
+from ..likelihood.centring import State
+from ..likelihood.coordinates import Coordinates
 from ..likelihood.structure import Rows
+from ..likelihood.transforms import anchor_shift
 from .densities import Prior
 
 
@@ -27,25 +28,25 @@ class Subject:
     position: int
     stage: ClassVar[int]
 
-    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
-        raise NotImplementedError
+    def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
+        return state.centred[self.position]
 
-    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+    def log_slope(self, xp: Inputs, c: Coordinates, state: State) -> Array:
         """log of the slope of `value` in its own coordinate, up to a constant."""
-        return state.log_jacobian[self._parameter(c)]
+        return state.log_jacobian[self.position]
 
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
         """Set the coefficient, in each row of `linked`, so that the subject takes these values."""
         raise NotImplementedError
 
     def _parameter(self, c: Coordinates) -> str:
-        return c.parameter_of(self.position) or ""
+        return c.structure.parameter_of(self.position) or ""
 
-    def _place_at(self, c: Coordinates, linked: np.ndarray, values: np.ndarray, row: Rows) -> None:
+    def _place_at(self, c: Coordinates, linked: np.ndarray, values: Array, row: Rows) -> None:
         """Set an intercept so that its parameter has these links in a row."""
         name = self._parameter(c)
         predictor = c.structure.predictors[name]
-        linear = c.structure.linear_scale(NumPy, values) if name == "lam" else values
+        linear = c.structure.to_linear(NumPy, name, values)
         linked[:, self.position] = 0.0
         others = linked[:, predictor.span] @ row.matrices[predictor.design][:, 0] if predictor.design else 0.0
         linked[:, self.position] = linear - others
@@ -54,40 +55,17 @@ class Subject:
 class Coefficient(Subject):
     stage = 0
 
-    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
-        return state.linked[self.position]
+    def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
+        return c.centring.coefficient(xp, state, self.position)
 
-    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
-        name = self._parameter(c)
-        if not name or self.position != c.structure.predictors[name].intercept:
-            return 0.0
-        return state.log_jacobian[name] + (
-            c.structure.power * state.base[name] if name == "lam" and c.structure.power else 0.0
+    def log_slope(self, xp: Inputs, c: Coordinates, state: State) -> Array:
+        has_a_power = c.structure.power and self.position == c.structure.predictors["lam"].intercept
+        return state.log_jacobian[self.position] + (
+            c.structure.power * state.centred[self.position] if has_a_power else 0.0
         )
 
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
         linked[:, self.position] = values
-
-
-class Slope(Subject):
-    """A slope of the standardised, decorrelated terms."""
-
-    stage = 1
-
-    def index(self, c: Coordinates) -> int:
-        return c.structure.predictors[self._parameter(c)].slopes.index(self.position)
-
-    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
-        return state.slopes[self._parameter(c)][self.index(c)]
-
-    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
-        return 0.0
-
-    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
-        name = self._parameter(c)
-        linked[:, c.structure.predictors[name].slopes] += np.outer(
-            values, c.slope_matrix(name)[:, self.index(c)]
-        )
 
 
 class AtTheMeans(Subject):
@@ -95,11 +73,19 @@ class AtTheMeans(Subject):
 
     stage = 2
 
-    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
-        return state.base[self._parameter(c)]
-
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
         self._place_at(c, linked, values, c.spec.mean_row)
+
+
+class Slope(Subject):
+    """A slope of the standardised, decorrelated terms."""
+
+    stage = 1
+
+    def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
+        name = self._parameter(c)
+        slopes = c.structure.predictors[name].slopes
+        linked[:, slopes] += np.outer(values, c.centring.slope_matrix(name)[:, slopes.index(self.position)])
 
 
 class Gap(Subject):
@@ -107,14 +93,14 @@ class Gap(Subject):
 
     stage = 3
 
-    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+    def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
         return state.z[self.position]
 
-    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+    def log_slope(self, xp: Inputs, c: Coordinates, state: State) -> Array:
         return 0.0
 
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
-        self._place_at(c, linked, c.state_of(linked)[1].floor + np.exp(values), c.spec.mean_row)
+        self._place_at(c, linked, c.state_of(linked)[1].derived["floor"] + np.exp(values), c.spec.mean_row)
 
 
 class Anchor(Subject):
@@ -122,12 +108,16 @@ class Anchor(Subject):
 
     stage = 4
 
-    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
-        name = self._parameter(c)
-        return state.z[self.position] if name in c.anchored else state.base[name] - c.shift(xp, state, name)
+    def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
+        if self.position in c.anchored:
+            return state.z[self.position]
+        return state.centred[self.position] - anchor_shift(xp, c.centring, state, self._parameter(c))
 
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
-        self._place_at(c, linked, values + c.shift(*c.state_of(linked), self._parameter(c)), c.spec.mean_row)
+        xp, state = c.state_of(linked)
+        self._place_at(
+            c, linked, values + anchor_shift(xp, c.centring, state, self._parameter(c)), c.spec.mean_row
+        )
 
 
 class AnchoredSlope(Slope):
@@ -135,12 +125,11 @@ class AnchoredSlope(Slope):
 
     stage = 4
 
-    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+    def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
         return state.z[self.position]
 
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
-        assert c.constant is not None
-        super().place(c, linked, values + c.constant[self.index(c)] * c.shift(*c.state_of(linked), "lam"))
+        super().place(c, linked, values + c.anchored[self.position].shift(*c.state_of(linked)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,21 +140,21 @@ class Life(Subject):
     row: Rows
     stage = 4
 
-    def value(self, xp: Namespace, c: Coordinates, state: State) -> Array:
-        eta = c.eta_at(xp, state, self.row)
+    def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
+        eta = c.centring.eta_at(xp, state, self.row)
         return eta["lam"] + self._quantile(xp, c, eta)
 
-    def log_slope(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+    def log_slope(self, xp: Inputs, c: Coordinates, state: State) -> Array:
         if not c.structure.power:
-            return state.log_jacobian["lam"]
-        shift = state.base["lam"] - c.eta_at(xp, state, self.row)["lam"]
-        return state.log_jacobian["lam"] + c.structure.power * shift
+            return state.log_jacobian[self.position]
+        shift = state.centred[self.position] - c.centring.eta_at(xp, state, self.row)["lam"]
+        return state.log_jacobian[self.position] + c.structure.power * shift
 
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
-        eta = c.eta_at(*c.state_of(linked), self.row)
-        self._place_at(c, linked, values - self._quantile(Draws(linked.T), c, eta), self.row)
+        eta = c.centring.eta_at(*c.state_of(linked), self.row)
+        self._place_at(c, linked, values - self._quantile(Batch(linked.T), c, eta), self.row)
 
-    def _quantile(self, xp: Namespace, c: Coordinates, eta: dict[str, Array]) -> Array:
+    def _quantile(self, xp: Inputs, c: Coordinates, eta: dict[str, Array]) -> Array:
         tails = xp.data(math.log1p(-self.fraction)), xp.data(math.log(self.fraction))
         return c.spec.family.law(xp, eta).quantile(*tails)
 
@@ -190,7 +179,7 @@ class Term:
         """The least and the greatest value of the subject."""
         return self.domain.linked(self.prior.lower), self.domain.linked(self.prior.upper)
 
-    def log_density(self, xp: Namespace, c: Coordinates, state: State) -> Array:
+    def log_density(self, xp: Inputs, c: Coordinates, state: State) -> Array:
         """That of the subject's own coordinate, up to a constant."""
         value = self.subject.value(xp, c, state)
         stated = self.prior.logp(xp, self.domain.inverse(xp, value)) + self.domain.log_jacobian(xp, value)

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from .newton import Climber, Point
-from .starts import Axis
+from .axes import Axis
+from .newton import Optimiser, Point, rounding
 
 _ROUGH = 1e-4  # the tolerance on a profile's values; its peaks are polished afterwards
-_SAME = 1e-6
+_SAME, _NEARBY = 1e-6, 0.2  # points this close in height, and in every coordinate, are one
+_RETREATS = 12  # tries to reach a target by shorter steps, where the function is not finite
 _PATIENCE = 100  # steps; a climb that needs more is creeping along a ridge
 _HOPELESS = 50.0  # this far below its top, a falling profile is given up on a large table
 #: At most this many peaks, at most this far below the highest, are each scanned in every direction.
@@ -18,7 +19,7 @@ _PEAKS, _CONTENDING = 4, 20.0
 
 
 def follow(
-    climber: Climber,
+    optimiser: Optimiser,
     slot: int,
     origin: Point,
     targets: Iterable[float],
@@ -32,30 +33,18 @@ def follow(
     It ends early where the function stops being finite. A `revive` coordinate that has run off to a
     plateau, where no gradient would bring it back, is tried again from the middle of its range.
     """
-    here, velocity = origin, _tangent(climber, origin, slot, hold)
+    here, velocity, held = origin, _tangent(optimiser, origin, slot, hold), (slot, *hold)
     for target in targets:
         goal = target
-        for _ in range(12):
-            distance = goal - here.z[slot]
-            guesses = [here.z + distance * velocity, here.z.copy()]
-            for z in guesses:
-                z[slot] = goal
-            start = climber.at(guesses[0])
-            if velocity.any() and not start.value > here.value - 1:
-                start = max(start, climber.at(guesses[1]), key=height)
+        for _ in range(_RETREATS):
+            start, distance = _guess(optimiser, here, velocity, slot, goal), goal - here.z[slot]
             if start.value == -np.inf:
                 goal = here.z[slot] + distance / 4
                 continue
-            start.curvature = here.curvature
-            found = climber.climb(start, (slot, *hold), tolerance, limit)
-            z = found.z.copy()
-            for axis in revive:
-                z[axis.slot] = np.clip(z[axis.slot], *axis.core)
-            if np.any(z != found.z):
-                found = max(found, climber.climb(z, (slot, *hold), tolerance, limit), key=height)
-            if distance:
-                velocity = (found.z - here.z) / distance
-            here = found
+            found = optimiser.maximise(start, held, tolerance, limit)
+            if np.any((z := _into_the_cores(found.z, revive)) != found.z):
+                found = max(found, optimiser.maximise(z, held, tolerance, limit), key=height)
+            velocity, here = (found.z - here.z) / distance if distance else velocity, found
             if goal == target:
                 break
             goal = target
@@ -64,10 +53,28 @@ def follow(
         yield here
 
 
-def _tangent(climber: Climber, point: Point, slot: int, hold: tuple[int, ...]) -> np.ndarray:
+def _guess(optimiser: Optimiser, here: Point, velocity: np.ndarray, slot: int, goal: float) -> Point:
+    """A start with one coordinate at `goal`: the others go on as they went, unless staying is better."""
+    moved, stayed = here.z + (goal - here.z[slot]) * velocity, here.z.copy()
+    moved[slot] = stayed[slot] = goal
+    start = optimiser.at(moved)
+    if velocity.any() and not start.value > here.value - 1:
+        start = max(start, optimiser.at(stayed), key=height)
+    start.curvature = here.curvature
+    return start
+
+
+def _into_the_cores(z: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
+    z = z.copy()
+    for axis in axes:
+        z[axis.slot] = np.clip(z[axis.slot], *axis.core)
+    return z
+
+
+def _tangent(optimiser: Optimiser, point: Point, slot: int, hold: tuple[int, ...]) -> np.ndarray:
     """How the other coordinates move with one, to stay at their maximum."""
-    velocity, free = np.zeros(len(point.z)), climber.movable(point, (slot, *hold))
-    if point.curvature is not None and climber.dense == len(point.z):
+    velocity, free = np.zeros(len(point.z)), optimiser.movable(point, (slot, *hold))
+    if point.curvature is not None and optimiser.dense == len(point.z):
         block = point.curvature[free[:, None], free] + 1e-6 * np.eye(len(free))
         velocity[free] = -np.linalg.lstsq(block, point.curvature[free, slot])[0]
     return velocity
@@ -77,13 +84,13 @@ def height(point: Point) -> float:
     return point.value
 
 
-def trace(climber: Climber, axis: Axis, seed: Point, revive: Sequence[Axis] = ()) -> list[Point]:
+def trace(optimiser: Optimiser, axis: Axis, seed: Point, revive: Sequence[Axis] = ()) -> list[Point]:
     """The profile over a whole grid, outwards from a seed on it."""
     start = seed.z[axis.slot]
     sides = axis.grid[axis.grid < start][::-1], axis.grid[axis.grid > start]
-    paths = [follow(climber, axis.slot, seed, side, revive=revive) for side in sides]
+    paths = [follow(optimiser, axis.slot, seed, side, revive=revive) for side in sides]
     below, above = (
-        _while_it_pays(path, axis, seed, np.inf if climber.cheap else _HOPELESS) for path in paths
+        _while_it_pays(path, axis, seed, np.inf if optimiser.cheap else _HOPELESS) for path in paths
     )
     return [*below[::-1], seed, *above]
 
@@ -122,9 +129,9 @@ def distinct(points: Iterable[Point], tolerance: float = _SAME) -> list[Point]:
     """The finite points, highest first, without those that repeat a higher one."""
     kept: list[Point] = []
     for point in sorted(points, key=height, reverse=True):
-        slack = tolerance + 1e-13 * abs(point.value)
+        slack = tolerance + rounding(point.value)
         if point.value > -np.inf and not any(
-            other.value - point.value < slack and np.abs(other.z - point.z).max(initial=0) < 0.2
+            other.value - point.value < slack and np.abs(other.z - point.z).max(initial=0) < _NEARBY
             for other in kept
         ):
             kept.append(point)
@@ -141,17 +148,17 @@ class Landscape:
     """
 
     def __init__(
-        self, climber: Climber, axes: Sequence[Axis], starts: Sequence[np.ndarray], limits: bool
+        self, optimiser: Optimiser, axes: Sequence[Axis], starts: Sequence[np.ndarray], limits: bool
     ) -> None:
         """`limits` is for a likelihood, which can be highest where a parameter runs off.
 
         The search then also sets out from the best fits of each smaller family that this one contains,
         and so cannot end below them.
         """
-        self.climber, self.axes, self._limits = climber, axes, limits
+        self.optimiser, self.axes, self._limits = optimiser, axes, limits
         self.traces: dict[int, list[list[Point]]] = {axis.slot: [] for axis in axes}
         self.ends: list[Point] = []
-        self.peaks = [] if axes and axes[0].parameter == "theta" else distinct(map(self._polish, starts))
+        self.peaks = [] if axes and axes[0].compressed else distinct(map(self._polish, starts))
         if axes:
             self._scan(axes[0], starts)
         for axis in axes if limits else ():
@@ -160,7 +167,7 @@ class Landscape:
         if len(axes) > 1:
             self._scan_through_peaks()
         if self.peaks and not self.peaks[0].converged:
-            self.peaks = distinct([climber.climb(self.peaks[0]), *self.peaks[1:]])
+            self.peaks = distinct([optimiser.maximise(self.peaks[0]), *self.peaks[1:]])
 
     def profile(self, slot: int) -> list[Point]:
         """The highest point found at each place on an axis, in order."""
@@ -173,7 +180,7 @@ class Landscape:
 
     def _include_smaller(self, axis: Axis, place: float, starts: Sequence[np.ndarray]) -> None:
         """Search the family that this one is at a place on an axis, and climb on from its best fits."""
-        smaller = Landscape(self.climber.pinned(axis.slot, place), self._others(axis), starts, True)
+        smaller = Landscape(self.optimiser.pinned(axis.slot, place), self._others(axis), starts, True)
         self.ends += smaller.ends
         best = _contenders(smaller.peaks)
         if place in axis.grid[[0, -1]]:
@@ -197,18 +204,18 @@ class Landscape:
             place = seed.z[axis.slot]
             if any(p.z[axis.slot] == place and _level(p, seed) for profile in traces for p in profile):
                 continue
-            traces.append(profile := trace(self.climber, axis, seed, self._others(axis) * self._limits))
+            traces.append(profile := trace(self.optimiser, axis, seed, self._others(axis) * self._limits))
             self.ends += [profile[0], profile[-1]]
             chosen = {id(p): p for p in (*_promising(profile, axis.slot), max(profile, key=height))}
             self.peaks = distinct([*self.peaks, *map(self._polish, chosen.values())])
 
     def _polish(self, start: np.ndarray | Point) -> Point:
-        return self.climber.climb(start, limit=_PATIENCE)
+        return self.optimiser.maximise(start, limit=_PATIENCE)
 
     def _seed(self, axis: Axis, z: np.ndarray) -> Point:
         z = z.copy()
         z[axis.slot] = axis.nearest(z[axis.slot])
-        return self.climber.climb(z, (axis.slot,), _ROUGH, _PATIENCE)
+        return self.optimiser.maximise(z, (axis.slot,), _ROUGH, _PATIENCE)
 
 
 def _level(a: Point, b: Point) -> bool:

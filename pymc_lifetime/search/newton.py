@@ -10,8 +10,15 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import optimize
 
 FLATTEST = 0.02  # a direction with less curvature than this counts as flat
+_FIRST_RADIUS, _LEAST_RADIUS = 2.0, 1e-11  # of the trust region, along each principal axis
+#: A step that achieves this share of its promise widens the region, narrows it, or renews the curvature.
+_GOOD, _POOR, _STALE = 0.5, 0.1, 0.3
+_NEARLY = 1e-5  # a climb that can go no further has converged if no more than this was promised
+_EXACTING = 1e-7  # a tolerance below this must be met under a fresh or a firm curvature
+_FIRM = 1e-3  # the least ratio of eigenvalues in a firm curvature
 _CHEAP = 40_000  # rows times coordinates up to which a fresh curvature costs less than a wasted step
 
 
@@ -31,6 +38,11 @@ class Point:
     gradient: np.ndarray
     curvature: np.ndarray | None = None
     converged: bool = False
+
+
+def rounding(value: float) -> float:
+    """How much of a difference between log-likelihoods of this size may be due to rounding."""
+    return 1e-13 * abs(value)
 
 
 def evaluate(f: Objective, z: np.ndarray) -> Point:
@@ -89,7 +101,7 @@ def _steps(curvature: np.ndarray) -> np.ndarray:
     return 1e-3 / np.sqrt(np.maximum(np.abs(curvature.diagonal()), 1e4))
 
 
-class Climber:
+class Optimiser:
     """Maximises one function within one box.
 
     With `dense`, curvatures cover only that many leading coordinates, and L-BFGS does the climbing.
@@ -103,16 +115,16 @@ class Climber:
     def at(self, z: np.ndarray) -> Point:
         return evaluate(self.f, np.minimum(np.maximum(z, self.lower), self.upper))
 
-    def pinned(self, slot: int, value: float) -> Climber:
-        """A climber in the slice of the box where one coordinate has this value."""
+    def pinned(self, slot: int, value: float) -> Optimiser:
+        """A optimiser in the slice of the box where one coordinate has this value."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[slot] = upper[slot] = value
-        return Climber(self.f, lower, upper, self.dense)
+        return Optimiser(self.f, lower, upper, self.dense)
 
-    def widened(self, points: np.ndarray) -> Climber:
-        """A climber whose box also holds these points."""
+    def widened(self, points: np.ndarray) -> Optimiser:
+        """A optimiser whose box also holds these points."""
         lower, upper = np.fmin.reduce([self.lower, *points]), np.fmax.reduce([self.upper, *points])
-        return Climber(self.f, lower, upper, self.dense)
+        return Optimiser(self.f, lower, upper, self.dense)
 
     def movable(self, point: Point, hold: tuple[int, ...] = ()) -> np.ndarray:
         """The coordinates that are neither held nor pressed against the box."""
@@ -121,7 +133,7 @@ class Climber:
         return np.flatnonzero(free)
 
     @np.errstate(all="ignore")
-    def climb(
+    def maximise(
         self,
         start: np.ndarray | Point,
         hold: tuple[int, ...] = (),
@@ -136,52 +148,14 @@ class Climber:
         if point.value == -np.inf:
             return point
         if self.dense < self.f.size:
-            return self._climb_many(point, hold)
-        matrix, radius, stale = point.curvature, 2.0, 1
-        renew = matrix is None or self.cheap
+            return self._maximise_many(point, hold)
+        climb = _Climb(self, point, hold)
         for _ in range(limit):
-            if renew or matrix is None:
-                matrix, stale = curvature(self.f, point.z, matrix), 0
-            free = self.movable(point, hold)
-            values, vectors = np.linalg.eigh(matrix[free[:, None], free])
-            slopes, values = point.gradient[free] @ vectors, np.maximum(np.abs(values), 1e-12)
-            newton = slopes / values
-            gain = 0.5 * float(slopes @ newton)
-            noise = 4e-15 * abs(point.value) + 1e-13
-            if gain < tolerance:
-                renew = stale > 0 and tolerance < 1e-7 and not self._is_firm(values)
-                if renew:
-                    continue
-                return Point(point.z, point.value, point.gradient, matrix, True)
-            trial = point
-            while radius > 1e-11:
-                along = np.minimum(np.maximum(newton, -radius), radius)
-                z = point.z.copy()
-                z[free] += vectors @ along
-                trial, longest = self.at(z), float(np.abs(along).max())
-                if trial.value > point.value - noise or stale:
-                    break
-                radius = longest / 4
-            expected = float(along @ (slopes - 0.5 * values * along))
-            achieved = trial.value - point.value
-            if achieved <= -noise or (achieved <= 0 and expected > 100 * noise):
-                if not stale:
-                    return Point(point.z, point.value, point.gradient, matrix, gain < 1e-5)
-                renew = True
-                continue
-            if achieved > 0.5 * expected - noise:
-                radius = max(radius, 2.5 * longest)
-            elif achieved < 0.1 * expected:
-                radius = longest / 2
-            renew = self.cheap or achieved < 0.3 * expected - noise or stale > 4 + len(z)
-            if not renew:
-                matrix, stale = (_bfgs(matrix, trial.z - point.z, point.gradient - trial.gradient), stale + 1)
-            point = trial
-        return Point(point.z, point.value, point.gradient, matrix, False)
+            if (converged := climb.step(tolerance)) is not None:
+                return climb.result(converged)
+        return climb.result(False)
 
-    def _climb_many(self, start: Point, hold: tuple[int, ...]) -> Point:
-        from scipy import optimize
-
+    def _maximise_many(self, start: Point, hold: tuple[int, ...]) -> Point:
         scale = np.ones(self.f.size)
         scale[: self.dense] = np.abs(curvature(self.f, start.z, count=self.dense).diagonal()) + 1
         scale **= 0.5
@@ -203,10 +177,64 @@ class Climber:
             top.z, top.value, top.gradient, curvature(self.f, top.z, count=self.dense), found.success
         )
 
-    @staticmethod
-    def _is_firm(eigenvalues: np.ndarray) -> bool:
-        """Whether even a rough curvature is enough to tell that the top has been reached."""
-        return bool(eigenvalues.min(initial=np.inf) > 1e-3 * eigenvalues.max(initial=0.0))
+
+class _Climb:
+    """One run of Newton's method. `stale` counts the steps since the curvature was computed."""
+
+    def __init__(self, optimiser: Optimiser, point: Point, hold: tuple[int, ...]) -> None:
+        self.optimiser, self.point, self.hold = optimiser, point, hold
+        self.matrix, self.radius, self.stale = point.curvature, _FIRST_RADIUS, 1
+        self.renew = optimiser.cheap
+
+    def result(self, converged: bool) -> Point:
+        return Point(self.point.z, self.point.value, self.point.gradient, self.matrix, converged)
+
+    def step(self, tolerance: float) -> bool | None:
+        """Whether the climb has converged, if it is over."""
+        if self.renew or self.matrix is None:
+            self.matrix, self.stale = curvature(self.optimiser.f, self.point.z, self.matrix), 0
+        free = self.optimiser.movable(self.point, self.hold)
+        values, vectors = np.linalg.eigh(self.matrix[free[:, None], free])
+        slopes, values = self.point.gradient[free] @ vectors, np.maximum(np.abs(values), 1e-12)
+        newton, noise = slopes / values, 4e-15 * abs(self.point.value) + 1e-13
+        if (gain := 0.5 * float(slopes @ newton)) < tolerance:
+            firm = values.min(initial=np.inf) > _FIRM * values.max(initial=0.0)
+            self.renew = self.stale > 0 and tolerance < _EXACTING and not firm
+            return None if self.renew else True
+        trial, along = self._try(free, vectors, newton, noise)
+        promised, achieved = float(along @ (slopes - 0.5 * values * along)), trial.value - self.point.value
+        if achieved <= -noise or (achieved <= 0 and promised > 100 * noise):
+            self.renew = True
+            return None if self.stale else gain < _NEARLY
+        self._accept(trial, float(np.abs(along).max()), promised, achieved, noise)
+        return None
+
+    def _try(
+        self, free: np.ndarray, vectors: np.ndarray, newton: np.ndarray, noise: float
+    ) -> tuple[Point, np.ndarray]:
+        """The step within the trust region, which shrinks while a fresh curvature leads downhill."""
+        while True:
+            along, z = np.minimum(np.maximum(newton, -self.radius), self.radius), self.point.z.copy()
+            z[free] += vectors @ along
+            trial = self.optimiser.at(z)
+            if trial.value > self.point.value - noise or self.stale:
+                return trial, along
+            self.radius = float(np.abs(along).max()) / 4
+            if not self.radius > _LEAST_RADIUS:
+                return trial, along
+
+    def _accept(self, trial: Point, length: float, promised: float, achieved: float, noise: float) -> None:
+        if achieved > _GOOD * promised - noise:
+            self.radius = max(self.radius, 2.5 * length)
+        elif achieved < _POOR * promised:
+            self.radius = length / 2
+        self.renew = (
+            self.optimiser.cheap or achieved < _STALE * promised - noise or self.stale > 4 + len(trial.z)
+        )
+        if not self.renew and self.matrix is not None:
+            self.matrix = _bfgs(self.matrix, trial.z - self.point.z, self.point.gradient - trial.gradient)
+            self.stale += 1
+        self.point = trial
 
 
 def _bfgs(matrix: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:

@@ -35,7 +35,7 @@ class Components(Functions):
         return law, np.where(negative, -law.u, law.u), negative & series.reflects
 
     @quiet
-    def system(self) -> Array:
+    def system(self) -> np.ndarray:
         """ "series" or "parallel"; at theta = 0 a unit has one component, and is called a series."""
         _, _, parallel = self._reading()
         return np.where(parallel, "parallel", "series")[()]
@@ -51,7 +51,7 @@ class Components(Functions):
         return _tails(np.where(parallel, log_f, log_s), np.where(parallel, log_s, log_f))
 
     @quiet
-    def component_pmf(self, n: ArrayLike, time: ArrayLike = 0.0, failed: ArrayLike = False) -> Array:
+    def component_pmf(self, n: ArrayLike, time: ArrayLike = 0.0, failed: ArrayLike = False) -> np.ndarray:
         """P(N = n) for a unit that `failed` at `time`, or else survived to it.
 
         The defaults give the law of N for a new unit. With a cured fraction, it is for the others.
@@ -70,7 +70,7 @@ class Components(Functions):
         return np.where((n >= 1) & (n % 1 == 0), np.exp(new + evidence), 0.0)[()]
 
     @quiet
-    def expected_components(self, time: ArrayLike = 0.0, failed: ArrayLike = False) -> Array:
+    def expected_components(self, time: ArrayLike = 0.0, failed: ArrayLike = False) -> np.ndarray:
         """E[N] for a unit that `failed` at `time`, or else survived to it. See `component_pmf`."""
         (law, u, parallel), t = self._reading(), self._at(time)
         series = law.series

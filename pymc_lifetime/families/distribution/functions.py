@@ -2,40 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Collection, Mapping
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, NumPy
-from ..law import given_survival, log_ratio
-
-if TYPE_CHECKING:
-    from ..family import Family
+from ..arrays import Array, Namespace, NumPy, Seed
+from ..law import Law, given_survival, log_ratio
+from ..parameters import Parameter
 
 quiet = np.errstate(all="ignore")
+
+
+class Family(Protocol):
+    """What a distribution needs of its family."""
+
+    @property
+    def domains(self) -> dict[str, Parameter]: ...
+    def law(self, xp: Namespace, eta: Mapping[str, Array]) -> Law: ...
+    def check_names(self, given: Collection[str]) -> None: ...
 
 
 class Functions:
     """The density, the tails, their inverses and draws."""
 
     @quiet
-    def __init__(self, family: Family, eta: Mapping[str, Array], lam: Array = None) -> None:
+    def __init__(self, family: Family, eta: Mapping[str, Array], lam: np.ndarray | None = None) -> None:
         self.family = family
-        self._eta = {name: np.asarray(eta[name], dtype=float) for name in family.parameters}
+        self._eta = {name: np.asarray(eta[name], dtype=float) for name in family.domains}
         self._lam = lam
         self._law = family.law(NumPy, self._eta)
         self.shape = np.broadcast_shapes(*(value.shape for value in self._eta.values()))
 
     @classmethod
     @quiet
-    def from_parameters(cls, family: Family, parameters: Mapping[str, Any]) -> Self:
+    def from_parameters(cls, family: Family, parameters: Mapping[str, ArrayLike]) -> Self:
         """What calling a family does: check the values, and move them to the link scale."""
         family.check_names(parameters)
         values = {name: np.asarray(value, dtype=float) for name, value in parameters.items()}
         for name, domain in family.domains.items():
-            valid = domain.contains(values[name]) | ((name == "cure") & (values[name] == 0))
+            valid = np.asarray(domain.admits(values[name]))
             if not np.all(valid):
                 raise ValueError(f"{family} needs {domain.condition}; got {values[name][~valid][0]}.")
         eta = {name: domain.link(NumPy, values[name]) for name, domain in family.domains.items()}
@@ -43,27 +50,39 @@ class Functions:
 
     @property
     @quiet
-    def params(self) -> dict[str, Array]:
+    def params(self) -> dict[str, np.ndarray]:
         """The parameter values, by name."""
-        found = {k: p.inverse(NumPy, self._eta[k])[()] for k, p in self.family.domains.items()}
+        found = {k: np.asarray(p.inverse(NumPy, self._eta[k]))[()] for k, p in self.family.domains.items()}
         return found if self._lam is None else {**found, "lam": self._lam[()]}
+
+    def _time_ratio(self, other: Functions) -> np.ndarray:
+        """How many times longer these lifetimes are, at every quantile, than another's of the family."""
+        for name, value in self._eta.items():
+            if name != "lam" and not np.allclose(value, other._eta[name], rtol=1e-12, equal_nan=True):
+                raise ValueError(
+                    f"{name} differs between the conditions, so no single factor relates their "
+                    "lifetimes. Compare quantile() at the fraction that matters."
+                )
+        return np.exp(self._eta["lam"] - other._eta["lam"])
 
     def _z(self, x: ArrayLike) -> Array:
         x = np.maximum(np.asarray(x, dtype=float), 0.0)
         return np.log(x) - self._eta["lam"] if self._lam is None else log_ratio(NumPy, x, self._lam)
 
-    def _x(self, z: Array) -> Array:
+    def _x(self, z: Array) -> np.ndarray:
         lam = np.exp(self._eta["lam"]) if self._lam is None else self._lam
         return np.where(np.abs(z) < 30, lam * np.exp(z), np.exp(self._eta["lam"] + z))[()]
 
-    def _tail(self, formula: Any, x: ArrayLike, at_zero: Array, at_infinity: Array) -> Array:
+    def _tail(
+        self, formula: Callable[[Array], Array], x: ArrayLike, at_zero: Array, at_infinity: Array
+    ) -> np.ndarray:
         z = self._z(x)
         if np.isfinite(z).all():
             return np.asarray(formula(z))[()]
         value = np.where(z == -np.inf, at_zero, np.where(z == np.inf, at_infinity, formula(z)))
         return np.where(np.isnan(z), np.nan, value)[()]
 
-    def _rate(self, formula: Any, x: ArrayLike) -> Array:
+    def _rate(self, formula: Callable[[Array], Array], x: ArrayLike) -> np.ndarray:
         """A log density or log hazard of z, moved to the time scale."""
         x = np.asarray(x, dtype=float)
         value = formula(self._z(x)) - np.log(x)
@@ -72,56 +91,56 @@ class Functions:
         return np.where(x < 0, -np.inf, np.where(np.isnan(x), np.nan, value))[()]
 
     @quiet
-    def logpdf(self, x: ArrayLike) -> Array:
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
         """Log density."""
         value = self._rate(self._law.logpdf, x)
         # Where the cumulative hazard overflows, the density has long been 0.
         return np.where(np.isnan(value) & ~np.isnan(x), -np.inf, value)[()]
 
     @quiet
-    def logsf(self, x: ArrayLike) -> Array:
+    def logsf(self, x: ArrayLike) -> np.ndarray:
         """Log of the probability of surviving beyond `x`."""
         return self._tail(self._law.logsf, x, 0.0, self._law.log_cured)
 
     @quiet
-    def _loose_logsf(self, x: ArrayLike) -> Array:
+    def _loose_logsf(self, x: ArrayLike) -> np.ndarray:
         return np.minimum(self._tail(self._law.loose_logsf, x, 0.0, self._law.log_cured), 0.0)
 
     @quiet
-    def logcdf(self, x: ArrayLike) -> Array:
+    def logcdf(self, x: ArrayLike) -> np.ndarray:
         """Log of the probability of failing by `x`."""
         return self._tail(self._law.logcdf, x, -np.inf, self._law.log_failing)
 
     @quiet
-    def loghazard(self, x: ArrayLike) -> Array:
+    def loghazard(self, x: ArrayLike) -> np.ndarray:
         """Log of the failure rate among survivors."""
         return self._rate(self._law.loghazard, x)
 
     @quiet
-    def pdf(self, x: ArrayLike) -> Array:
+    def pdf(self, x: ArrayLike) -> np.ndarray:
         """Density."""
         return np.exp(self.logpdf(x))
 
     @quiet
-    def sf(self, x: ArrayLike) -> Array:
+    def sf(self, x: ArrayLike) -> np.ndarray:
         """Probability of surviving beyond `x`."""
         return np.exp(self.logsf(x))
 
     @quiet
-    def cdf(self, x: ArrayLike) -> Array:
+    def cdf(self, x: ArrayLike) -> np.ndarray:
         """Probability of failing by `x`."""
         return np.exp(self.logcdf(x))
 
     @quiet
-    def hazard(self, x: ArrayLike) -> Array:
+    def hazard(self, x: ArrayLike) -> np.ndarray:
         """Failure rate among survivors."""
         return np.exp(self.loghazard(x))
 
-    def cumhazard(self, x: ArrayLike) -> Array:
+    def cumhazard(self, x: ArrayLike) -> np.ndarray:
         """Cumulative hazard, -log S."""
         return 0.0 - self.logsf(x)
 
-    def _quantile(self, logsf: Array, logcdf: Array, age: ArrayLike = 0.0) -> Array:
+    def _quantile(self, logsf: Array, logcdf: Array, age: ArrayLike = 0.0) -> np.ndarray:
         if np.ndim(age) == 0 and age == 0:
             x = self._x(self._law.quantile(logsf, logcdf))
         else:
@@ -129,18 +148,18 @@ class Functions:
         return np.where(np.isnan(logsf + logcdf), np.nan, x)[()]
 
     @quiet
-    def ppf(self, p: ArrayLike, age: ArrayLike = 0.0) -> Array:
+    def ppf(self, p: ArrayLike, age: ArrayLike = 0.0) -> np.ndarray:
         """The age by which a fraction `p` fails, of the units that have reached `age`."""
         p = np.asarray(p, dtype=float)
         return self._quantile(np.log1p(-p), np.log(p), age)
 
     @quiet
-    def isf(self, p: ArrayLike, age: ArrayLike = 0.0) -> Array:
+    def isf(self, p: ArrayLike, age: ArrayLike = 0.0) -> np.ndarray:
         """The age that a fraction `p` survives, of the units that have reached `age`."""
         p = np.asarray(p, dtype=float)
         return self._quantile(np.log(p), np.log1p(-p), age)
 
-    def median(self) -> Array:
+    def median(self) -> np.ndarray:
         """The age by which half fail."""
         return self.ppf(0.5)
 
@@ -149,7 +168,12 @@ class Functions:
         return self.ppf(0.0), self.ppf(1.0)
 
     @quiet
-    def rvs(self, size: Any = None, random_state: Any = None, age: ArrayLike = 0.0) -> Array:
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: Seed | np.random.RandomState = None,
+        age: ArrayLike = 0.0,
+    ) -> np.ndarray:
         """Random lifetimes of units that have reached `age`. `random_state` is a seed or generator."""
         shape = np.broadcast_shapes(self.shape, np.shape(age))
         if size is not None:

@@ -22,14 +22,14 @@ class Information(Functions):
         return self._law.logpdf(z) - z
 
     @quiet
-    def entropy(self) -> Array:
+    def entropy(self) -> np.ndarray:
         """Shannon's entropy, in nats."""
         self._require_density("An entropy")
         mean = average(self._law, lambda z, w: self._log_density(z) * np.exp(w), len(self.shape))[1]
         return (self._eta["lam"] - mean)[()]
 
     @quiet
-    def renyi_entropy(self, order: ArrayLike) -> Array:
+    def renyi_entropy(self, order: ArrayLike) -> np.ndarray:
         """log(integral of f^order) / (1 - order). Infinite where that integral diverges."""
         self._require_density("An entropy")
         order = np.asarray(order, dtype=float)
@@ -54,7 +54,7 @@ class Information(Functions):
         return self._eta["lam"] - other._eta["lam"], len(np.broadcast_shapes(self.shape, other.shape))
 
     @quiet
-    def kl_divergence(self, other: Information) -> Array:
+    def kl_divergence(self, other: Information) -> np.ndarray:
         """The Kullback-Leibler divergence E[log(f / g)] under this distribution, g being the other."""
         for one in (self, other):
             one._require_density("A divergence")
@@ -71,7 +71,7 @@ class Information(Functions):
         return np.where(exists, mean, np.inf)[()]
 
     @quiet
-    def probability_below(self, other: Information) -> Array:
+    def probability_below(self, other: Information) -> np.ndarray:
         """P(X < Y) for an independent Y: the reliability under a stress X of a strength Y."""
         # Averaging over the narrower of the two keeps the integrand smooth.
         widths = [np.mean(np.log(d.ppf(0.75) / d.ppf(0.25))) for d in (self, other)]

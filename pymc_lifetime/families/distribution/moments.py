@@ -44,23 +44,23 @@ class Moments(Functions):
         )
 
     @quiet
-    def moment(self, r: ArrayLike) -> Array:
+    def moment(self, r: ArrayLike) -> np.ndarray:
         """E[X^r], for any real order. Infinite where it does not exist."""
         r = np.asarray(r, dtype=float)
         return np.where(r == 0, 1.0, np.exp(self._log_power(r) + r * self._eta["lam"]))[()]
 
     @quiet
-    def incomplete_moment(self, r: ArrayLike, x: ArrayLike) -> Array:
+    def incomplete_moment(self, r: ArrayLike, x: ArrayLike) -> np.ndarray:
         """The part of E[X^r] that comes from lifetimes up to `x`."""
         r = np.asarray(r, dtype=float)
         return np.exp(self._log_power(r, self._z(x)) + r * self._eta["lam"])[()]
 
-    def mean(self) -> Array:
+    def mean(self) -> np.ndarray:
         """The mean life. Infinite where it does not exist."""
         return self.moment(1)
 
     @quiet
-    def central_moment(self, r: int) -> Array:
+    def central_moment(self, r: int) -> np.ndarray:
         """E[(X - mean)^r], for a whole order. Infinite where it does not exist."""
         if np.ndim(r) or r != int(r) or r < 0:
             raise ValueError(f"A central moment needs one whole order, 0 or more; got {r}.")
@@ -72,26 +72,26 @@ class Moments(Functions):
         scaled = average(self._law, term, self._ndim(), exists=exists)[1] * (r != 1)
         return np.where(exists, scaled * np.exp(r * (centre + self._eta["lam"])), np.inf if r else 1.0)[()]
 
-    def var(self) -> Array:
+    def var(self) -> np.ndarray:
         """The variance. Infinite where it does not exist."""
         return self.central_moment(2)
 
-    def std(self) -> Array:
+    def std(self) -> np.ndarray:
         """The standard deviation."""
         return np.sqrt(self.var())
 
     @quiet
-    def skewness(self) -> Array:
+    def skewness(self) -> np.ndarray:
         """The third standardised moment: infinite without a third moment, NaN without a variance."""
         return self.central_moment(3) / self.var() ** 1.5
 
     @quiet
-    def kurtosis(self) -> Array:
+    def kurtosis(self) -> np.ndarray:
         """The fourth standardised moment (3 for a normal), infinite or NaN like `skewness`."""
         return self.central_moment(4) / self.var() ** 2
 
     @quiet
-    def mgf(self, t: ArrayLike) -> Array:
+    def mgf(self, t: ArrayLike) -> np.ndarray:
         """The moment generating function E[exp(t X)]. Infinite where the tail is too heavy."""
         t = np.asarray(t, dtype=float)
         far, farther = (np.log(-self._law.logsf(np.float64(z))) - z for z in (350, 700))
@@ -114,7 +114,7 @@ class Moments(Functions):
         return average(self._law, term, self._ndim(x, low, high), low, high, exists)
 
     @quiet
-    def mean_residual_life(self, age: ArrayLike) -> Array:
+    def mean_residual_life(self, age: ArrayLike) -> np.ndarray:
         """E[X - age | X > age]. NaN where no unit reaches that age."""
         if np.ndim(age) == 0 and age == 0:
             return self.mean()
@@ -123,13 +123,13 @@ class Moments(Functions):
         return np.where(exists, np.where(log_mass > -np.inf, mean, np.nan), np.inf)[()]
 
     @quiet
-    def mean_waiting_time(self, x: ArrayLike) -> Array:
+    def mean_waiting_time(self, x: ArrayLike) -> np.ndarray:
         """E[x - X | X <= x], the mean time since the failure of a unit found failed at `x`."""
         log_mass, mean = self._gap(x, -np.inf, self._z(x))
         return np.where(log_mass > -np.inf, mean, np.nan)[()]
 
     @quiet
-    def rmst(self, horizon: ArrayLike, age: ArrayLike = 0.0) -> Array:
+    def rmst(self, horizon: ArrayLike, age: ArrayLike = 0.0) -> np.ndarray:
         """The restricted mean life E[min(X, horizon) | X > age], as a total age."""
         horizon, age = np.asarray(horizon, dtype=float), np.asarray(age, dtype=float)
         if np.any(np.isinf(horizon)):
@@ -140,7 +140,7 @@ class Moments(Functions):
         return np.where(horizon > age, age + gained, horizon)[()]
 
     @quiet
-    def mean_deviation(self, about: Literal["mean", "median"] = "mean") -> Array:
+    def mean_deviation(self, about: Literal["mean", "median"] = "mean") -> np.ndarray:
         """E|X - c| about the mean or the median."""
         if about not in ("mean", "median"):
             raise ValueError(f'`about` is "mean" or "median", not {about!r}.')
@@ -149,7 +149,7 @@ class Moments(Functions):
         return np.where(np.isinf(mean), np.inf, 2 * below + (mean - centre))[()]
 
     @quiet
-    def lorenz(self, p: ArrayLike) -> Array:
+    def lorenz(self, p: ArrayLike) -> np.ndarray:
         """The share of total life held by the shortest-lived fraction `p`. NaN without a mean."""
         mean = self.mean()
         return np.where(
@@ -157,6 +157,6 @@ class Moments(Functions):
         )[()]
 
     @quiet
-    def bonferroni(self, p: ArrayLike) -> Array:
+    def bonferroni(self, p: ArrayLike) -> np.ndarray:
         """The Lorenz curve divided by `p`."""
         return self.lorenz(p) / np.asarray(p, dtype=float)

@@ -42,9 +42,9 @@ def average(
     early = gone < alive
     outer, inner = np.where(early, gone, alive), np.where(early, failed, left)
     log_mass = np.where(outer > inner, outer + el.log1mexp(NumPy, inner - outer), -np.inf)
-    counts = exists & (log_mass > -np.inf)
+    counts = np.logical_and(exists, log_mass > -np.inf)
 
-    def terms(t: np.ndarray) -> tuple[Array, Array]:
+    def terms(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         t = t.reshape(-1, *[1] * ndim)
         log_u, log_v = (-np.logaddexp(0, side * np.pi * np.sinh(t)) for side in (-1, 1))
         z = law.quantile(np.logaddexp(left, log_mass + log_v), np.logaddexp(failed, log_mass + log_u))

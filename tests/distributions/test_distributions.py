@@ -7,11 +7,11 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from cases import SHAPES, make
 from conftest import reference
 from pymc.distributions.custom import CustomDistRV
 from pymc.logprob.utils import ParameterValueError
 from scipy import stats
-from test_families import SHAPES, make
 
 import pymc_lifetime as lt
 

@@ -6,9 +6,9 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from cases import SHAPES, THETAS
 from conftest import dataset, quietly, reference, simulate
 from scipy import optimize, stats
-from test_families import SHAPES, THETAS
 
 import pymc_lifetime as lt
 
@@ -69,7 +69,7 @@ def test_the_compiled_likelihood_and_its_gradient(baseline, series):
             "w": [1, 2, 3, 1, 1, 2],
         }
     )
-    coordinates, climber = prepare(lt.Model("t ~ 1", rows, family, upper="u", entry="e", weights="w")._spec)
+    coordinates, optimiser = prepare(lt.Model("t ~ 1", rows, family, upper="u", entry="e", weights="w")._spec)
     for z in starts(coordinates)[0] + np.array([[0.0], [0.2]]):
         values = coordinates.spec.report(coordinates.coefficients(z[None])).iloc[0]
         d = family(**values.drop("Intercept"))
@@ -78,10 +78,13 @@ def test_the_compiled_likelihood_and_its_gradient(baseline, series):
             d.pdf(rows.t) * np.where(rows.u > rows.t, rows.u - rows.t, 1),
             d.sf(rows.t) - d.sf(rows.u),
         )
-        point, steps = climber.at(z), 1e-6 * np.eye(len(z))
+        point, steps = optimiser.at(z), 1e-6 * np.eye(len(z))
         assert point.value == pytest.approx(rows.w @ np.log(mass / d.sf(rows.e)), rel=1e-9)
         np.testing.assert_allclose(
-            point.gradient, (climber.f(z + steps)[0] - climber.f(z - steps)[0]) / 2e-6, rtol=1e-6, atol=1e-7
+            point.gradient,
+            (optimiser.f(z + steps)[0] - optimiser.f(z - steps)[0]) / 2e-6,
+            rtol=1e-6,
+            atol=1e-7,
         )
 
 

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from .. import compat
 from ..intervals.question import chunks
-from ..likelihood.specification import Specification
+from .fitted import Fitted
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,13 @@ def spread_of_sum(values: np.ndarray, units: np.ndarray) -> float:
 
 
 @np.errstate(all="ignore")
-def loo(spec: Specification, coefficients: np.ndarray, efficiency: float) -> Loo:
+def loo(fit: Fitted, efficiency: float) -> Loo:
     """A few rows at a time, so that memory does not grow with rows times draws."""
-    count, units = len(spec.observations), spec.weight
+    count, units = len(fit.observations), fit.observations.informative_weight
+    coefficients = np.concatenate(fit.uncertainty.draws())
     elpd, fitted, shape = np.zeros((3, count))
     for part in chunks(count, len(coefficients)):
-        values = np.ascontiguousarray(spec.log_likelihood(coefficients, part.start, part.stop).T)
+        values = np.ascontiguousarray(fit.model.log_likelihood(coefficients, part.start, part.stop).T)
         fitted[part] = elpd[part] = logsumexp(values, axis=1) - np.log(len(coefficients))
         varying = np.flatnonzero(np.ptp(values, axis=1) > 1e-9)  # a constant has no tail to smooth
         if len(varying):

@@ -13,7 +13,7 @@ from conftest import dataset, quietly, reference, sample, simulate
 from scipy import stats
 
 import pymc_lifetime as lt
-from pymc_lifetime.likelihood.columns import Draws
+from pymc_lifetime.families.arrays import Batch
 from pymc_lifetime.priors.from_pymc import read_prior
 
 REAL = {
@@ -109,7 +109,7 @@ PRIORS = [
 @pytest.mark.parametrize("variable", PRIORS, ids=lambda v: v.owner.op.name)
 def test_compiled_priors_are_pymcs(variable):
     prior, x = read_prior("x", variable), np.array([0.3, 0.5, 0.9])
-    assert np.ptp(prior.logp(Draws(x), x) - pm.logp(variable, x).eval(**FAST)) < 1e-6
+    assert np.ptp(prior.logp(Batch(x), x) - pm.logp(variable, x).eval(**FAST)) < 1e-6
     ours = prior.draw(4000, np.random.default_rng(0))
     theirs = pm.draw(variable, 1000, random_seed=0, **FAST)
     assert stats.ks_2samp(ours[(ours > prior.lower) & (ours < prior.upper)], theirs).pvalue > 1e-3

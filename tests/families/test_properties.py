@@ -3,10 +3,10 @@
 import mpmath as mp
 import numpy as np
 import pytest
+from cases import SHAPES, C, make
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
-from test_families import SHAPES, C, make
 
 import pymc_lifetime as lt
 

@@ -10,16 +10,18 @@ import numpy as np
 from ..errors import NoEstimateError
 from ..mle.verdict import NO_START
 from ..priors.terms import Gap
+from ..search.axes import Axis, axes, reach
 from ..search.landscape import Landscape, follow, height
-from ..search.newton import Climber, Objective, Point, broad_curvature
-from ..search.starts import Axis, axes, reach, starts
-from .target import Target, Walls
+from ..search.newton import Objective, Optimiser, Point, broad_curvature
+from ..search.starts import starts
+from .soft_box import SoftBox
+from .target import Target
 
 #: A stretch whose approximate density is below exp(-_NEGLIGIBLE) of the highest is not sampled.
 _NEGLIGIBLE = 13.0
 _VALLEY = 0.3  # the least dip in a log marginal density that divides two stretches
 _DIVISIONS = 3  # a box is cut along at most this many axes in turn
-_GROUPED_GAP = -1.0
+_GROUPED_GAP = -1.0  # the least coordinate of a gap that the search visits, if there are group effects
 _DENSE = 100  # up to this many coordinates, group effects are whitened with the rest
 #: A flat prior leaves the posterior improper if its log density falls by less than _LEVEL on this walk.
 _WALK, _LEVEL = np.array([1.0, 3.0, 6.0, 12.0]), 0.3
@@ -27,7 +29,7 @@ LEAST_CURVATURE = 0.1  # no direction counts as wider than about three units
 
 
 @dataclass(frozen=True)
-class Region:
+class Stratum:
     """A box, its peaks with the highest first, and the spread of each scanned coordinate in it."""
 
     lower: np.ndarray
@@ -36,25 +38,20 @@ class Region:
     spreads: dict[int, float]
 
 
-def climber_for(target: Target, density: Objective, box: tuple[np.ndarray, np.ndarray]) -> Climber:
+def optimiser_for(target: Target, density: Objective, box: tuple[np.ndarray, np.ndarray]) -> Optimiser:
     c, (lower, upper) = target.coordinates, box
-    if c.has_gap and target.structure.effects:
+    if c.gap and target.structure.effects:
         # Each group's lam can fall to its own largest time. That joint peak is a needle without mass.
         lower[0] = max(lower[0], min(_GROUPED_GAP, upper[0] - 1))
-    return Climber(density, lower, upper, dense=c.size if c.size <= _DENSE else len(c.free))
-
-
-def has_corners(target: Target) -> bool:
-    """Which row bounds lam changes with the slopes, and leaves corners in the density."""
-    return target.coordinates.has_gap and not target.structure.has_one_scale
+    return Optimiser(density, lower, upper, dense=c.size if c.size <= _DENSE else len(c.free))
 
 
 def explore(target: Target, more_starts: Sequence[np.ndarray] = ()) -> Landscape:
     c = target.coordinates
-    climber = climber_for(target, target.compile(Walls()), reach(c))
+    optimiser = optimiser_for(target, target.compile(SoftBox()), reach(c))
     scanned = [_where_the_prior_is(target, axis) for axis in axes(c)]
     landscape = Landscape(
-        climber, scanned, [*(target.prior.moved_inside(z) for z in starts(c)), *more_starts], limits=False
+        optimiser, scanned, [*(target.prior.moved_inside(z) for z in starts(c)), *more_starts], limits=False
     )
     if not landscape.peaks:
         raise NoEstimateError(NO_START)
@@ -65,12 +62,12 @@ def _where_the_prior_is(target: Target, axis: Axis) -> Axis:
     """The part of a grid that is worth a visit. A climb from its end still goes beyond."""
     c = target.coordinates
     term = target.prior.terms[c.free[axis.slot]]
-    if term.prior.arguments is None or term.prior.is_flat or (term.given and axis.parameter == "lam"):
+    if term.prior.arguments is None or term.prior.is_flat or (term.given and term.position == 0):
         near = axis.grid[np.abs(axis.grid) < _WALK[-1]]
         return replace(axis, grid=near) if len(near) > 1 else axis
     low, middle, high = np.quantile(term.prior.draw(400, np.random.default_rng(0)), [0.02, 0.5, 0.98])
     ends = [term.domain.linked(middle + 3 * (end - middle)) for end in (low, high)]
-    ends = ends if isinstance(term.subject, Gap) else [c.to_own(term.position, end) for end in ends]
+    ends = ends if isinstance(term.subject, Gap) else [c.coordinate_of(term.position, end) for end in ends]
     return _between(axis, *np.clip(ends, axis.grid[0], axis.grid[-1]))
 
 
@@ -83,11 +80,11 @@ def _between(axis: Axis, first: float, last: float) -> Axis:
 def require_proper(target: Target, landscape: Landscape) -> None:
     """Refuse a flat prior on a coefficient that the data leave free to run off."""
     c, top = target.coordinates, landscape.peaks[0]
-    climber = climber_for(target, landscape.climber.f, (c.lower.copy(), c.upper.copy()))
+    optimiser = optimiser_for(target, landscape.optimiser.f, (c.lower.copy(), c.upper.copy()))
     for term in (term for term in target.prior.terms.values() if term.prior.is_flat):
         slot = c.slot[term.position]
         for side, bound in ((-1, c.lower[slot]), (1, c.upper[slot])):
-            walked = [] if np.isfinite(bound) else [*follow(climber, slot, top, top.z[slot] + side * _WALK)]
+            walked = [] if np.isfinite(bound) else [*follow(optimiser, slot, top, top.z[slot] + side * _WALK)]
             if len(walked) == len(_WALK) and walked[-1].value > top.value - _LEVEL:
                 raise NoEstimateError(
                     f"The posterior is improper: {term.name} has a flat prior, and the data do not keep it "
@@ -95,17 +92,17 @@ def require_proper(target: Target, landscape: Landscape) -> None:
                 )
 
 
-def divide(target: Target, landscape: Landscape) -> list[Region]:
-    """The regions that may hold mass, in the order of the scanned coordinates."""
+def stratify(target: Target, landscape: Landscape) -> list[Stratum]:
+    """The strata that may hold mass, in the order of the scanned coordinates."""
     c = target.coordinates
-    return _divide(target, landscape, Region(c.lower, c.upper, landscape.peaks, {}), [])
+    return _stratify(target, landscape, Stratum(c.lower, c.upper, landscape.peaks, {}), [])
 
 
-def _divide(target: Target, landscape: Landscape, whole: Region, cut: list[int]) -> list[Region]:
+def _stratify(target: Target, landscape: Landscape, whole: Stratum, cut: list[int]) -> list[Stratum]:
     """Cut along the first axis that has a valley, and then each part along the others."""
-    if has_corners(target):
+    if target.coordinates.has_corners:
         for point in (*landscape.peaks, *(p for slot in landscape.traces for p in landscape.profile(slot))):
-            point.curvature = broad_curvature(landscape.climber.f, point.z, landscape.climber.dense)
+            point.curvature = broad_curvature(landscape.optimiser.f, point.z, landscape.optimiser.dense)
     margins = {axis.slot: _Margin(landscape, axis.slot) for axis in landscape.axes}
     whole = replace(
         whole, peaks=landscape.peaks, spreads={k: m.spread(-np.inf, np.inf) for k, m in margins.items()}
@@ -113,23 +110,25 @@ def _divide(target: Target, landscape: Landscape, whole: Region, cut: list[int])
     slot = next((k for k, margin in margins.items() if margin.cuts and k not in cut[-1:]), None)
     if slot is None or len(cut) == _DIVISIONS:
         return [whole]
-    regions = []
+    strata = []
     for first, last in margins[slot].stretches():
         lower, upper = whole.lower.copy(), whole.upper.copy()
         lower[slot], upper[slot] = max(lower[slot], first), min(upper[slot], last)
         spreads = {**whole.spreads, slot: margins[slot].spread(first, last)}
-        part = Region(lower, upper, margins[slot].peaks(first, last), spreads)
-        regions += (
-            [part] if len(margins) == 1 else _divide(target, _within(landscape, part), part, [*cut, slot])
+        part = Stratum(lower, upper, margins[slot].peaks(first, last), spreads)
+        strata += (
+            [part] if len(margins) == 1 else _stratify(target, _within(landscape, part), part, [*cut, slot])
         )
-    return regions
+    return strata
 
 
-def _within(landscape: Landscape, region: Region) -> Landscape:
-    outer = landscape.climber
-    lower, upper = np.maximum(outer.lower, region.lower), np.minimum(outer.upper, region.upper)
+def _within(landscape: Landscape, stratum: Stratum) -> Landscape:
+    outer = landscape.optimiser
+    lower, upper = np.maximum(outer.lower, stratum.lower), np.minimum(outer.upper, stratum.upper)
     scanned = [_between(axis, lower[axis.slot], upper[axis.slot]) for axis in landscape.axes]
-    return Landscape(Climber(outer.f, lower, upper, outer.dense), scanned, [p.z for p in region.peaks], False)
+    return Landscape(
+        Optimiser(outer.f, lower, upper, outer.dense), scanned, [p.z for p in stratum.peaks], False
+    )
 
 
 class _Margin:
