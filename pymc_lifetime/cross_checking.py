@@ -16,7 +16,8 @@ from .fits.posterior import Posterior
 from .fits.regression import RegressionRows
 from .intervals.credible import quantiles
 from .intervals.question import check_level
-from .likelihood.specification import read_fixed
+from .likelihood.specification import Specification, read_fixed
+from .likelihood.structure import Rows
 from .mle import estimate
 
 Reference: TypeAlias = MLE | Mapping[str, float] | pd.Series | str | papers.Row
@@ -55,50 +56,40 @@ def cross_check(
     rows = spec.mean_row if newdata is None else spec.structure.encode(as_table(newdata, "newdata"))
     if rows.count != 1:
         raise ValueError("`newdata` must have one row.")
-
-    def table(coefficients: np.ndarray) -> pd.DataFrame:
-        ages = (
-            RegressionRows(spec.structure, rows)
-            .lives(coefficients)
-            .ppf(np.array([*_LIVES.values()])[:, None])[0]
-        )
-        return pd.concat([spec.report(coefficients), pd.DataFrame(ages.T, columns=list(_LIVES))], axis=1)
-
     if reference is None:
         reference = MLE(posterior.model, estimate(spec))
         if reference.message:
             warn(reference.message)
     linked, loose, note = _read_reference(posterior, reference)
-    draws = table(posterior._flat)
-    values = table(np.nan_to_num(linked)[None]).iloc[0].to_numpy().copy()
-    columns = np.array([*range(len(loose)), *[0] * spec.structure.has_one_scale])
-    missing = np.append(np.isnan(linked)[columns], [np.isnan(linked).any()] * len(_LIVES))
-    values[missing] = np.nan
-    lower, median, upper = quantiles(draws.to_numpy().T, [0.5 - level / 2, 0.5, 0.5 + level / 2])
-    verdict = np.where((lower <= values) & (values <= upper), "agrees", "differs").astype(object)
-    verdict[missing | np.append(loose[columns], [False] * len(_LIVES))] = "not determined"
-    verdict[
-        np.flatnonzero(
-            np.isin(columns, list(spec.fixed)) & np.isclose(values, median, rtol=1e-9)[: len(columns)]
-        )
-    ] = "fixed"
-    below = np.where(missing, np.nan, (draws.to_numpy() < values).mean(axis=0))
-    found = pd.DataFrame(
-        {
-            "posterior": median,
-            "lower": lower,
-            "upper": upper,
-            "reference": values,
-            "below": below,
-            "verdict": verdict,
-        },
-        draws.columns,
-    )
+    draws = _with_lives(spec, rows, posterior._flat)
+    values = _with_lives(spec, rows, np.nan_to_num(linked)[None]).iloc[0]
+    # Each line's coefficient; lam is the first again. A life needs them all.
+    positions = [*range(len(loose)), *[0] * spec.structure.has_one_scale]
+    missing = np.append(np.isnan(linked)[positions], [np.isnan(linked).any()] * len(_LIVES))
+    found = _side_by_side(draws, values.mask(missing), level)
+    named = found.index[: len(positions)]
+    found.loc[named[loose[positions]], "verdict"] = "not determined"
+    same = np.isclose(found["reference"], found["posterior"], rtol=1e-9)[: len(positions)]
+    found.loc[named[np.isin(positions, list(spec.fixed)) & same], "verdict"] = "fixed"
     found = found if loose.any() else found[~missing]
     if isinstance(reference, MLE):
         found = _with_empty_modes(found, draws, reference)
     found.attrs["reference"] = note
     return found
+
+
+def _with_lives(spec: Specification, row: Rows, coefficients: np.ndarray) -> pd.DataFrame:
+    life = RegressionRows(spec.structure, row).lives(coefficients)
+    return spec.report(coefficients).assign(**{name: life.ppf(p)[0, 0] for name, p in _LIVES.items()})
+
+
+def _side_by_side(draws: pd.DataFrame, values: pd.Series, level: float) -> pd.DataFrame:
+    limits = quantiles(draws.to_numpy().T, [0.5, 0.5 - level / 2, 0.5 + level / 2])
+    table = pd.DataFrame(limits.T, draws.columns, ["posterior", "lower", "upper"])
+    verdict = np.where(values.between(table["lower"], table["upper"]), "agrees", "differs")
+    table = table.assign(reference=values, below=draws.lt(values).mean().mask(values.isna()), verdict=verdict)
+    table.loc[values.isna(), "verdict"] = "not determined"
+    return table
 
 
 def _with_empty_modes(table: pd.DataFrame, draws: pd.DataFrame, mle: MLE) -> pd.DataFrame:

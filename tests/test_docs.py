@@ -10,6 +10,8 @@ from conftest import ROOT, SHARED
 
 import pymc_lifetime as lt
 
+pytestmark = pytest.mark.slow
+
 SNIPPET = re.compile(r"```python\n(.*?)```", re.S)
 PAGES = [
     page

@@ -39,6 +39,7 @@ def saved(tmp_path):
     return tmp_path / "fit.nc"
 
 
+@pytest.mark.slow
 def test_a_new_process_predicts_identically(tmp_path):
     fits = {"mle": rich_model().mle(), "posterior": sample(rich_model())}
     for name, fit in fits.items():

@@ -26,7 +26,7 @@ class Baseline:
     parameters: tuple[Parameter, ...] = ()
     #: The parameter that multiplies z (1) or divides it (-1), if there is one.
     power: tuple[str, int] | None = None
-    #: The parameters that multiply the cumulative hazard, and its logarithm, if there are any.
+    #: For a `HazardBaseline`, the parameters that multiply the cumulative hazard and its logarithm.
     multiplier: str | None = None
     exponent: str | None = None
     #: Whether `quantile` is in closed form.
@@ -52,6 +52,10 @@ class Baseline:
     def start_beyond_the_data(self, shapes: Mapping[str, float]) -> float | None:
         """log(lam / largest time) for one of `starts`; None to match the data's centre instead."""
         return None
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls) and cls.logpdf is Baseline.logpdf and cls.loghazard is Baseline.loghazard:
+            raise TypeError(f"The baseline {cls.name} must give `logpdf` or `loghazard`.")
 
     def logsf(self, xp: Namespace, z: Array, p: Values) -> Array:
         raise NotImplementedError

@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ..likelihood.specification import Specification
 from .question import Question, Range, Summary
@@ -36,6 +35,8 @@ class Weibayes:
 
     def least_intercept(self, tail: float) -> float:
         """Minus infinity if survival is likelier than `tail` whatever lam is, as under a cured fraction."""
+        from scipy import optimize  # slow to import, and seldom needed
+
         spec, rows = self.spec, len(self.spec.observations)
 
         def excess(intercept: float) -> float:

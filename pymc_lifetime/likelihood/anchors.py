@@ -92,7 +92,7 @@ class Anchors:
         """log H of the baseline: as the anchored levels need it, and as it is at two typical times."""
         high = min(self.middle + self.spread / 2, (self.middle + self.last) / 2) - self.last
         values = Values(xp, self.baseline.parameters, eta)
-        assert isinstance(self.baseline, HazardBaseline)
+        assert isinstance(self.baseline, HazardBaseline), "only a HazardBaseline can declare a multiplier"
         found = [
             self.baseline.log_cumhazard(xp, z_last + xp.data(z), values) for z in (high - self.spread, high)
         ]

@@ -78,6 +78,6 @@ def spike_remedies(spec: Specification) -> str:
     baseline, remedies = spec.family.baseline, []
     if baseline.bounded and spec.structure.has_one_scale:
         remedies.append('fix lam above the largest time with fixed={"lam": ...}')
-    elif all(name in spec.structure.names for name in baseline.spike_free):
+    if all(name in spec.structure.names for name in baseline.spike_free):
         remedies.append(f"keep the density finite with bounds={dict(baseline.spike_free)}".replace("'", '"'))
     return ", or ".join([*remedies, "pass resolution= to read the times as rounded"])

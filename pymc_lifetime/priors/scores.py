@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_interp_spline
 from scipy.special import ndtr
 
 from .defaults import slope_margins
@@ -50,4 +49,6 @@ def _scores(prior: JointPrior, term: Term, values: np.ndarray) -> np.ndarray:
         return np.full(len(values), np.nan)
     if len(draws := draws[(draws > lower) & (draws < upper)]) < 100:
         return np.full(len(values), np.nan)
-    return make_interp_spline(np.quantile(draws, ndtr(_KNOTS)), _KNOTS, k=1)(values)
+    places = np.quantile(draws, ndtr(_KNOTS))
+    piece = np.searchsorted(places[1:-1], values)
+    return _KNOTS[piece] + (values - places[piece]) * (np.diff(_KNOTS) / np.diff(places))[piece]

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import optimize
 
 FLATTEST = 0.02  # a direction with less curvature than this counts as flat
 _FIRST_RADIUS, _LEAST_RADIUS = 2.0, 1e-11  # of the trust region, along each principal axis
@@ -156,6 +155,8 @@ class Optimiser:
         return climb.result(False)
 
     def _maximise_many(self, start: Point, hold: tuple[int, ...]) -> Point:
+        from scipy import optimize  # slow to import, and seldom needed
+
         scale = np.ones(self.f.size)
         scale[: self.dense] = np.abs(curvature(self.f, start.z, count=self.dense).diagonal()) + 1
         scale **= 0.5

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import linprog
 
 from ..families.arrays import Array, Batch, NumPy
 from ..likelihood.coordinates import Coordinates
@@ -45,7 +44,7 @@ class _Start:
                 name,
                 domain.start(seen.failures, seen.counts["right"]) if given is None else domain.linked(given),
             )
-        if baseline.power:
+        if baseline.power and (baseline.invertible or baseline.anchors_scale):
             name, sign = baseline.power
             self._set(
                 name,
@@ -109,6 +108,8 @@ class _Start:
         )
         if np.all(terms @ self.linked[scale.span] / unit > needed):
             return
+        from scipy.optimize import linprog  # slow to import, and seldom needed
+
         positions = range(scale.span.start, scale.span.stop)
         ranges = [[self._allowed(k, end) / unit for end in (-math.inf, math.inf)] for k in positions]
         # The last unknown is the margin: first as wide as it may be, and then lam as low as it can be.

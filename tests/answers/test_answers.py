@@ -113,6 +113,7 @@ def test_a_mean_that_does_not_exist_is_said_not_to():
     )
 
 
+@pytest.mark.slow
 def test_memory_follows_the_output():
     fit = sample(lt.Model("time ~ temp", dataset("motors"), "weibull", "event"))
     tracemalloc.start()
@@ -211,6 +212,7 @@ def test_turnbull():
     assert gains.max() == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_check_keeps_its_level_on_overlapping_windows():
     fits = [lt.Model("time ~ 1", overlapping_windows(k), "weibull", upper="upper").mle() for k in range(8)]
     rejected = sum(not fit.predictive_check(replicates=60, random_seed=0).passed for fit in fits)
@@ -299,6 +301,7 @@ def test_a_family_that_fails_stays_in_the_table():
 
 
 @pytest.mark.parametrize("where", ["processes", "dask"])
+@pytest.mark.slow
 def test_families_on_other_processes(where):
     def run(executor):
         return lt.fit_families(
@@ -327,6 +330,7 @@ def test_families_on_other_processes(where):
     )
 
 
+@pytest.mark.slow
 def test_plots_take_and_return_axes_and_keep_names_as_text(lots):
     fit, _ = lots
     before = dict(plt.rcParams)

@@ -16,6 +16,8 @@ import pymc_lifetime as lt
 from pymc_lifetime.families.arrays import Batch
 from pymc_lifetime.priors.from_pymc import read_prior
 
+pytestmark = pytest.mark.slow
+
 REAL = {
     **dict.fromkeys(
         ["aarset", "air_conditioning", "budget_fuel", "carbon_fibres", "components"], ("time ~ 1", {})
@@ -154,7 +156,8 @@ def test_a_prior_is_the_prior_of_its_parameter(family, link):
     ],
 )
 def test_the_default_prior_that_is_drawn_is_the_one_that_is_sampled(formula, family, options):
-    model = lt.Model(formula, NOTHING, family, "event", weights="n", **options)
+    # Far out in so wide a prior, rows of a greater weight would say something.
+    model = lt.Model(formula, NOTHING | {"n": 1e-100}, family, "event", weights="n", **options)
     with quietly():
         posterior, prior = (sample(model, draws=2500).idata.posterior, model.sample_prior(10_000, 1).prior)
     for name in prior.data_vars:

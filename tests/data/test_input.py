@@ -166,6 +166,7 @@ def test_windows_that_cannot_be():
     "formula",
     ["time ~ serial", "time ~ C(number)", "time ~ C(number + 1)", "time ~ a:b", "time ~ C(a) * C(b)"],
 )
+@pytest.mark.slow
 def test_too_many_terms_are_refused_before_they_are_built(formula):
     number = np.arange(200_000)
     data = {"time": number + 1, "event": 1, "number": number, "serial": "SN" + pd.Series(number).astype(str)}

@@ -15,6 +15,8 @@ from scipy import stats
 
 import pymc_lifetime as lt
 
+pytestmark = pytest.mark.slow
+
 PYTHON = pytensor.compile.Mode(linker="py", optimizer=None)
 FAST = {"mode": "FAST_COMPILE"}
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Numba will use object")

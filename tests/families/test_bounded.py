@@ -14,6 +14,7 @@ class PowerFunction(Baseline):
     """F = r^shape."""
 
     name, parameters, bounded = "power_function", (Parameter("shape"),), True
+    power = ("shape", 1)
 
     def logcdf(self, xp, z, p):
         return p.shape * z
@@ -30,8 +31,12 @@ def test_a_bounded_baseline_from_its_declaration_alone():
     assert family(lam=10, shape=2).cdf([5, 20]).tolist() == pytest.approx([0.25, 1])
     model = lt.Model("time ~ 1", {"time": times}, family)
     with quietly():
-        mle = model.mle()
+        mle, lam = model.mle(), sample(model).summary().loc["lam"]
     assert (mle.status, "the largest time" in mle.message) == ("boundary", True)
     assert mle.params["shape"] == pytest.approx(-1 / np.log(times / times.max()).mean(), rel=1e-5)
-    lam = sample(model).summary().loc["lam"]
     assert times.max() < lam["lower"] < lam["upper"] < 1.05 * times.max()
+
+
+def test_a_baseline_without_a_density_is_refused():
+    with pytest.raises(TypeError, match="must give `logpdf` or `loghazard`"):
+        type("Bare", (Baseline,), {"name": "bare"})

@@ -24,6 +24,7 @@ weibull, burr, wpf = map(lt.family, ("weibull", "burr", "wpf"))
     ],
 )
 @pytest.mark.parametrize("baseline", ["weibull", "burr"])
+@pytest.mark.slow
 def test_moments_and_entropies_against_high_precision(baseline, series, theta):
     d = make(baseline, series, theta=theta)
     with mp.workdps(25):

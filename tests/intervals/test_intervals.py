@@ -94,6 +94,7 @@ def test_the_corrected_interval_is_students_for_a_lognormal_sample():
     )
 
 
+@pytest.mark.slow
 def test_ten_units_stopped_at_the_fifth_failure():
     rng, covered = np.random.default_rng(0), []
     for _ in range(200):
@@ -103,6 +104,7 @@ def test_ten_units_stopped_at_the_fifth_failure():
     assert np.mean(covered) >= 0.9
 
 
+@pytest.mark.slow
 def test_a_lower_bound_keeps_its_level_with_five_failures():
     rng, covered = np.random.default_rng(1), []
     for _ in range(200):
@@ -112,6 +114,7 @@ def test_a_lower_bound_keeps_its_level_with_five_failures():
     assert np.sum(covered) >= stats.binom(200, 0.95).ppf(0.01)
 
 
+@pytest.mark.slow
 def test_an_extrapolation_in_theta_covers():
     rng, truth, covered = np.random.default_rng(0), lt.family("ewg")(lam=1, alpha=2, theta=0.8), []
     for _ in range(60):
@@ -152,6 +155,7 @@ def test_a_very_large_question_is_solved_in_part(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["wald", "likelihood", "corrected", "credible"])
+@pytest.mark.slow
 def test_one_sided_bounds(kind):
     model = lt.Model("time ~ temp", dataset("motors"), "weibull", "event")
     fitted, row = sample(model) if kind == "credible" else model.mle(), {"temp": 170}
@@ -236,6 +240,7 @@ def test_a_forecast_spans_a_ridge_in_a_scanned_parameter():
     assert burr.lower < weibull.lower < weibull.mean < burr.upper
 
 
+@pytest.mark.slow
 def test_cross_check_reports_a_mode_without_draws():
     roles = {"upper": "upper", "weights": "count"}
     free = lt.Model("time ~ 1", dataset("cracks"), "ewp", **roles)

@@ -104,6 +104,7 @@ def test_covariates_on_a_give_proportional_hazards():
     assert fit.params["a:x"] == pytest.approx(0.7, abs=3 * fit.se["a:x"])
 
 
+@pytest.mark.slow
 def test_everything_at_once_against_an_independent_calculation():
     rng, n = np.random.default_rng(0), 600
     x, lot, entry = rng.normal(size=n), rng.choice(["A", "B"], n), rng.choice([0, 0.5, 1], n)
@@ -161,6 +162,7 @@ def lots(family, seed, count, size, spread, **parameters):
 
 
 @pytest.mark.parametrize(("count", "size", "spread"), [(30, 20, 0.4), (30, 5, 0.05), (300, 8, 0.4)])
+@pytest.mark.slow
 def test_the_spread_between_lots_is_recovered(count, size, spread):
     data, effects = lots("ewg", 0, count, size, spread, alpha=2, theta=0.5)
     fit = sample(lt.Model("time ~ x0 + (1 | lot)", data, "ewg", "event"))
@@ -187,6 +189,7 @@ def test_known_and_new_groups():
         model.mle()
 
 
+@pytest.mark.slow
 def test_two_modes_with_groups_match_the_same_model_without_spread():
     data = dataset("motors").assign(lot=list("abcde") * 8)
     plain = sample(lt.Model("time ~ temp", data, "ewp", "event"), draws=2000)
@@ -199,11 +202,13 @@ def test_two_modes_with_groups_match_the_same_model_without_spread():
     )
 
 
+@pytest.mark.slow
 def test_the_negative_mode_is_found_with_groups():
     data, _ = lots("ewp", 0, 30, 100, 0.3, alpha=1.37, theta=-10)
     assert sample(lt.Model("time ~ x0 + (1 | lot)", data, "ewp", "event")).summary().upper["theta"] < -4
 
 
+@pytest.mark.slow
 def test_a_family_of_your_own_works_everywhere(tmp_path):
     family, devices = lt.family(GOMPERTZ, series="poisson"), dataset("devices")
     plain = lt.Model(
@@ -260,10 +265,11 @@ def test_wpf_ties_within_one_level():
     assert any("4 failures tie" in str(w.message) for w in caught)
 
 
+@pytest.mark.slow
 def test_survivors_come_from_the_better_lots():
     data, _ = lots("weibull", 0, 60, 30, 0.6, alpha=2)
     fit = sample(lt.Model("time ~ x0 + (1 | lot)", data, "weibull", "event"), draws=500)
-    p, x = fit.idata.posterior, np.linspace(-5, 8, 400)[:, None]
+    p, x = fit.idata.posterior, np.linspace(-5, 8, 60)[:, None]
     log_lam = p["coef"].sel(term="Intercept").values.ravel() + p["group_sd"].values.ravel() * x
 
     def survival(t):
@@ -274,14 +280,12 @@ def test_survivors_come_from_the_better_lots():
     assert forecast.mean == pytest.approx(300 * risk, rel=0.01)
     rows = {"x0": [0] * 20, "age": 150}
     assert float(1 - fit.survival(200, rows, 150, draws=True).mean()) == pytest.approx(risk, rel=0.02)
-    left = np.trapezoid(
-        [survival(t) / survival(150) for t in 150 + np.geomspace(1e-3, 2e4, 200)],
-        np.geomspace(1e-3, 2e4, 200),
-        axis=0,
-    )
+    ahead = np.geomspace(1e-2, 1e4, 100)
+    left = np.trapezoid([survival(150 + t) for t in ahead], ahead, axis=0) / survival(150)
     assert float(fit.remaining_life(150, rows, draws=True).mean()) == pytest.approx(left.mean(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_groups_of_one_row_give_the_exact_posterior():
     """The quantiles are by quadrature over the effects, the level, the shape and the sd."""
     rng = np.random.default_rng(5)

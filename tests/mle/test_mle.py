@@ -55,6 +55,7 @@ def test_heavy_censoring_and_windows():
     ("baseline", "series"),
     [*((b, None) for b in SHAPES), *(("weibull", s) for s in THETAS), ("wpf", "poisson")],
 )
+@pytest.mark.slow
 def test_the_compiled_likelihood_and_its_gradient(baseline, series):
     """Every kind of row, against the plain distribution and against differences."""
     from pymc_lifetime.mle.estimate import prepare
@@ -113,6 +114,7 @@ def test_no_finite_maximum():
     ],
     ids=["last", "tied", "overlapping", "all left"],
 )
+@pytest.mark.slow
 def test_degenerate_data_never_converge(family, data):
     with pytest.warns(lt.LifetimeWarning):
         assert fit(data, family, upper="upper").status != "converged"
@@ -133,6 +135,7 @@ def test_a_level_without_failures_is_named_and_the_others_still_predict():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_larger_families_are_no_worse_than_the_weibull(seed):
     data = {"time": 50 * np.random.default_rng(seed).weibull(1.5, 100)}
     weibull = fit(data)
@@ -146,7 +149,9 @@ def test_larger_families_are_no_worse_than_the_weibull(seed):
             mle = fit(data, family)
         assert mle.loglik > weibull.loglik - 1e-7, family
         assert mle.status == ("boundary" if mle.se.isna().any() else "converged"), family
-        assert mle.quantile(0.5).estimate[0] == pytest.approx(np.median(data["time"]), rel=0.2)
+        assert mle.quantile(0.5, interval="wald").estimate[0] == pytest.approx(
+            np.median(data["time"]), rel=0.2
+        )
 
 
 def test_burr_runs_to_the_weibull_and_predicts_like_it():
@@ -173,6 +178,7 @@ def test_a_maximum_on_a_bound():
 
 
 @pytest.mark.parametrize("family", ["weibull", "ewp", "wpf"])
+@pytest.mark.slow
 def test_units_of_time_and_covariates_do_not_matter(family):
     data = dataset("motors").assign(x=lambda d: 20_000 + (d.temp - 180) / 2.5)
     plain = fit(data, family, "time ~ temp", event="event")
@@ -211,6 +217,7 @@ def test_profile_against_a_direct_search():
     )
 
 
+@pytest.mark.slow
 def test_a_profile_interval_spans_both_modes():
     model = {"family": "ewp", **ROLES["cracks"]}
     mle = fit(dataset("cracks"), **model)
@@ -265,12 +272,14 @@ def test_the_three_tests_agree_in_a_large_sample():
     ("name", "theta", "loglik"),
     [("carbon_fibres", 0.3073898, -141.4830115), ("air_conditioning", 0.7785436, -1174.160963)],
 )
+@pytest.mark.slow
 def test_em_reaches_the_maximum(name, theta, loglik):
     mle = lt.Model("time ~ 1", dataset(name), "wg").mle(method="em")
     assert (mle.status, mle.iterations > 3) == ("converged", True)
     assert (mle.params["theta"], mle.loglik) == pytest.approx((theta, loglik), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_em_with_censoring_and_where_it_cannot_go():
     model = lt.Model(
         "time ~ 1",
@@ -287,6 +296,7 @@ def test_em_with_censoring_and_where_it_cannot_go():
         lt.Model("time ~ 1", dataset("devices"), "ewp").mle(method="em")
 
 
+@pytest.mark.slow
 def test_an_mle_script_imports_no_pymc_and_prints_nothing():
     script = (
         "import sys, pymc_lifetime as lt;"
@@ -301,6 +311,7 @@ def test_an_mle_script_imports_no_pymc_and_prints_nothing():
 
 @pytest.mark.parametrize("family", ["ewl", "bxiip", "loglogistic-poisson"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_profile_ends_hold_against_full_refits(family, seed):
     data = simulate("lognormal", np.random.default_rng(seed), 30, [0.3], censored=0.2, lam=5, sigma=0.8)
     with quietly():

@@ -51,6 +51,7 @@ def tables(draw):
 @pytest.mark.parametrize("family", CONTAINS, ids=str)
 @settings(max_examples=6)
 @given(tables())
+@pytest.mark.slow
 def test_no_family_ends_below_one_that_it_contains(family, data):
     larger = fit(data, family)
     assert larger.status in ("converged", "boundary")
@@ -60,6 +61,7 @@ def test_no_family_ends_below_one_that_it_contains(family, data):
 
 @settings(max_examples=25)
 @given(tables(), st.sampled_from(list(CONTAINS)), st.sampled_from([30, 10**4, 10**6]))
+@pytest.mark.slow
 def test_multiplying_the_counts_multiplies_the_likelihood(data, family, factor):
     many = fit(data.assign(n=data.n * factor), family)
     assert many.status in ("converged", "boundary")
@@ -68,6 +70,7 @@ def test_multiplying_the_counts_multiplies_the_likelihood(data, family, factor):
 
 @settings(max_examples=25)
 @given(tables(), st.sampled_from(list(CONTAINS)), st.integers(1, 9))
+@pytest.mark.slow
 def test_a_verdict_does_not_hang_on_the_last_bits(data, family, steps):
     plain, nudged = fit(data, family), fit(data.assign(time=data.time * (1 + steps * 2.0**-52)), family)
     assert (nudged.status, nudged.loglik) == (plain.status, pytest.approx(plain.loglik, abs=1e-4))
@@ -86,6 +89,7 @@ def test_a_slow_approach_to_a_sharp_limit_is_a_boundary(family, failures, runnin
     assert (mle.status, mle.loglik / factor) == ("boundary", pytest.approx(supremum, abs=1e-3))
 
 
+@pytest.mark.slow
 def test_a_compound_finds_its_baselines_limit():
     formula = "time ~ C(gtype) * C(dtype) + score + wtime"
     assert fit(dataset("hodgkin"), "burr-geometric", formula, "delta").loglik >= -158.492
@@ -110,6 +114,7 @@ def test_a_plateau_is_a_boundary_whatever_the_last_bits(steps):
         ("sarhan_zaindin", "time ~ x", {"formulas": {"alpha": "~ x"}}),
     ],
 )
+@pytest.mark.slow
 def test_each_remedy_for_a_spike_works(family, formula, options):
     rng = np.random.default_rng(0)
     data = {"time": 10 * rng.weibull(1.5, 60), "event": 1, "x": np.arange(60) % 2}
@@ -127,6 +132,7 @@ def test_each_remedy_for_a_collapse_works():
     assert fit(data, "weibull", fixed={"alpha": 2}).params["Intercept"] == pytest.approx(np.log(55) / 2)
 
 
+@pytest.mark.slow
 def test_the_score_test_keeps_its_level_with_five_failures():
     rng, rejected = np.random.default_rng(0), []
     for _ in range(150):

@@ -11,6 +11,8 @@ from scipy import stats
 
 import pymc_lifetime as lt
 
+pytestmark = pytest.mark.slow
+
 FIELD = reference("field")
 TRIPLE = ["lower", "median", "upper"]
 NOTHING = {"time": [1.0, 1.2, 1.4], "event": [1, 1, 1], "x": [2.0, 3, 5], "n": [1e-12] * 3}
