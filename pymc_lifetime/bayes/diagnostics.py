@@ -7,7 +7,6 @@ import pandas as pd
 
 from .. import compat
 from ..data.table import listing
-from ..likelihood.spikes import spike_remedies
 from ..mle.verdict import FEW, levels_without_failures
 from .prior_check import CONFLICT, DECIDES
 from .result import Sample
@@ -44,8 +43,8 @@ def mixing(target: Target, pooled: np.ndarray, apart: np.ndarray, mass: np.ndarr
 
 def review(target: Target, sample: Sample, checked: pd.DataFrame) -> list[str]:
     """`checked` is the table of `check_priors`."""
-    found = [check(target, sample) for check in (_divergences, _poor_mixing, _uncertain_mass, _spike)]
-    found += [_conflict(checked), _prior_decides(target, checked)]
+    found = [check(target, sample) for check in (_divergences, _poor_mixing, _uncertain_mass)]
+    found += [target.prior.warning_of_ties(), _conflict(checked), _prior_decides(target, checked)]
     return [message for message in found if message]
 
 
@@ -93,30 +92,6 @@ def _uncertain_mass(target: Target, sample: Sample) -> str | None:
     return (
         f"The posterior has {len(sample.mass)} modes, and their masses cannot be weighed reliably: the "
         f"standard error is {error:.2f}. Raise `draws`, or fit each side with `bounds=`."
-    )
-
-
-def _spike(target: Target, sample: Sample) -> str | None:
-    if target.prior.ties < 2:
-        return None
-    cause = (
-        f"{target.prior.ties:g} failures tie at a largest time, which makes the likelihood unbounded as "
-        "lam nears it"
-    )
-    remedy = f"If these units were still running, mark them as censored; else {spike_remedies(target.spec)}."
-    if not target.coordinates.gap:
-        return (
-            f"{cause}. Without a free, unbounded Intercept no prior keeps lam away, and the posterior is "
-            f"improper. {remedy}"
-        )
-    if not target.prior.kept_from_spike:
-        return (
-            f"{cause}. With your prior on lam the posterior is improper, unless that prior vanishes "
-            f"there. {remedy}"
-        )
-    return (
-        f"{cause}. The default prior keeps lam half a recording step away, and the result depends on "
-        f"that. {remedy}"
     )
 
 

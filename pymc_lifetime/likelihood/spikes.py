@@ -81,3 +81,12 @@ def spike_remedies(spec: Specification) -> str:
     if all(name in spec.structure.names for name in baseline.spike_free):
         remedies.append(f"keep the density finite with bounds={dict(baseline.spike_free)}".replace("'", '"'))
     return ", or ".join([*remedies, "pass resolution= to read the times as rounded"])
+
+
+def spike_message(spec: Specification, local: bool) -> str:
+    cause = "lam falls to" if spec.family.baseline.bounded else "one component collapses on"
+    return (
+        f"The likelihood is unbounded, so no finite maximum exists: it grows without end as {cause} the "
+        f"largest time, which is an exact failure. To mend that, {spike_remedies(spec)}. "
+        + ("The values given are the best local maximum." if local else "There is no estimate.")
+    )

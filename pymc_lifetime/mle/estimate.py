@@ -127,7 +127,7 @@ def conclude(coordinates: Coordinates, peaks: list[Optimum], limits: list[Optimu
     modes = _without_mirror_images([s for s in peaks if s.strict])
     spec, best = coordinates.spec, max([*peaks, *limits], key=_standing)
     if _has_a_spike(coordinates, peaks, best):
-        message = verdict.spike_message(spec, bool(modes))
+        message = spikes.spike_message(spec, bool(modes))
         return (
             _at(coordinates, modes[0], modes, [], "unbounded", message)
             if modes
@@ -149,11 +149,13 @@ def conclude(coordinates: Coordinates, peaks: list[Optimum], limits: list[Optimu
 
 
 def _has_a_spike(coordinates: Coordinates, peaks: list[Optimum], best: Optimum) -> bool:
-    """Whether the search ran into one, or would at the slopes of the best maximum that is no spike."""
+    """Whether the search ran into one, or would at the slopes of the best maximum that is no spike.
+
+    A maximum at which lam has run down to the end of its reach is one.
+    """
     if not spikes.can_spike(coordinates):
         return False
-    closing = [s for s in peaks if coordinates.gap and s.running.get(coordinates.gap.position) == -1]
-    proper = [s for s in peaks if s.point.converged and not s.collapses and s not in closing]
+    proper = [s for s in peaks if s.point.converged and not s.collapses and s.running.get(0) != -1]
     local = max(proper, key=lambda s: s.point.value, default=best)
     return best.collapses or spikes.ends_in_a_failure(
         coordinates.spec, coordinates.coefficients(local.point.z[None])[0]

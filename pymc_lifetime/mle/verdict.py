@@ -7,7 +7,6 @@ import numpy as np
 from ..data.table import listing
 from ..likelihood.coordinates import Coordinates
 from ..likelihood.specification import Specification
-from ..likelihood.spikes import spike_remedies
 from .optimum import Optimum
 
 FEW = 5  # failures in all, and for each parameter, below which a fit warns
@@ -49,15 +48,6 @@ def link_message(spec: Specification) -> str:
         "lam for some row, so there is no proper maximum. Use the log link."
     )
     return " ".join([cause, *levels_without_failures(spec)])
-
-
-def spike_message(spec: Specification, local: bool) -> str:
-    cause = "lam falls to" if spec.family.baseline.bounded else "one component collapses on"
-    return (
-        f"The likelihood is unbounded, so no finite maximum exists: it grows without end as {cause} the "
-        f"largest time, which is an exact failure. To mend that, {spike_remedies(spec)}. "
-        + ("The values given are the best local maximum." if local else "There is no estimate.")
-    )
 
 
 def boundary_message(coordinates: Coordinates, optimum: Optimum, undetermined: list[str]) -> str:

@@ -11,7 +11,7 @@ from ..likelihood.centring import State
 from ..likelihood.columns import padded
 from ..likelihood.coordinates import Coordinates
 from ..likelihood.specification import Specification
-from ..likelihood.spikes import ties_at_the_end
+from ..likelihood.spikes import spike_remedies, ties_at_the_end
 from .defaults import default_terms
 from .densities import normal
 from .given import Priors
@@ -55,6 +55,23 @@ class JointPrior:
             terms = normal(xp, u, 0.0, c.centring.shrinkage(xp, state, index, xp.column(known, axis)))
             total = total + xp.sum(xp.column(weight, axis) * terms)
         return total
+
+    def warning_of_ties(self) -> str | None:
+        if self.ties < 2:
+            return None
+        if self.kept_from_spike:
+            result = "The default prior keeps lam half a recording step away, and the result depends on that."
+        elif self.coordinates.gap:
+            result = "With your prior on lam the posterior is improper, unless that prior vanishes there."
+        else:
+            result = (
+                "Without a free, unbounded Intercept nothing keeps lam away: the posterior is improper."
+            )
+        return (
+            f"{self.ties:g} failures tie at a largest time, which makes the likelihood unbounded as lam nears "
+            f"it. {result} If these units were still running, mark them as censored; else "
+            f"{spike_remedies(self.spec)}."
+        )
 
     def describe(self) -> dict[str, str]:
         """The prior or the fixed value of each coefficient."""
