@@ -64,12 +64,10 @@ class JointPrior:
         elif self.coordinates.gap:
             result = "With your prior on lam the posterior is improper, unless that prior vanishes there."
         else:
-            result = (
-                "Without a free, unbounded Intercept nothing keeps lam away: the posterior is improper."
-            )
+            result = "Without a free, unbounded Intercept nothing keeps lam away: the posterior is improper."
         return (
-            f"{self.ties:g} failures tie at a largest time, which makes the likelihood unbounded as lam nears "
-            f"it. {result} If these units were still running, mark them as censored; else "
+            f"{self.ties:g} failures tie at a largest time, which makes the likelihood unbounded as lam "
+            f"nears it. {result} If these units were still running, mark them as censored; else "
             f"{spike_remedies(self.spec)}."
         )
 
