@@ -98,9 +98,14 @@ def attributes():
 def test_names_and_signatures():
     now = signatures()
     for name, released in reference("released")["signatures"].items():
-        added = [p for p in now[name] or () if p not in (released or ())]
-        assert [p for p in now[name] or () if p not in added] == (released or []), name
-        assert all(p.startswith("*, ") and "=" in p for p in added), name
+        found, released = now[name] or [], released or []
+        if "*args" in released and "*args" not in found:  # the constructors name what they pass to `dist`
+            assert found[: len(now[f"{name}.dist"])] == ["name", *now[f"{name}.dist"][:-1]], name
+            assert {"*, observed=None", "**kwargs"} < set(found), name
+            continue
+        found = [p.removesuffix("=None") if p.removesuffix("=None") in released else p for p in found]
+        assert [p for p in found if p in released] == released, name
+        assert all(p.startswith("*, ") and "=" in p for p in found if p not in released), name
 
 
 def test_the_columns_of_tables():

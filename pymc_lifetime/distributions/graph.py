@@ -9,8 +9,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
-from pytensor.graph.basic import Constant, Variable
-from pytensor.tensor.elemwise import DimShuffle
+from pytensor.graph.basic import Variable
 
 from ..families.arrays import Array
 from ..families.elementary import branch
@@ -23,13 +22,6 @@ def double(x: object) -> Variable:
     if isinstance(x, list | tuple) and any(isinstance(item, Variable) for item in x):
         return double(pt.as_tensor_variable(x))
     return pt.constant(np.asarray(x, dtype="float64"))
-
-
-def known(x: Variable) -> np.ndarray | None:
-    """The values in a tensor that is a constant, whatever its shape."""
-    while x.owner is not None and isinstance(x.owner.op, DimShuffle):
-        x = x.owner.inputs[0]
-    return np.asarray(x.data) if isinstance(x, Constant) else None
 
 
 def _on_doubles(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -65,7 +57,10 @@ class Graphs:
             outputs_info=[state],
             return_updates=False,
         )
-        return disconnected_grad(states[-1])
+        return self.hold(states[-1])
+
+    def hold(self, x: Array) -> Variable:
+        return disconnected_grad(double(x))
 
 
 Graph = Graphs()

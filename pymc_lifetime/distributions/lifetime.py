@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+import inspect
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,11 @@ from ..errors import DataError
 from ..families import Family
 from ..families import family as find_family
 from .graph import double
-from .variable import RECORDS, LifetimeRV
+from .variable import EXTRAS, RECORDS, LifetimeRV
 
-_EXTRAS = ("entry", *RECORDS)
 _PYMC_KEYWORDS = ("shape", "size", "rng", "dims", "initval", "return_next_rng")
+_UNIT_SCALE = 1.0  # the papers' BXIIPS has no scale
+_Class = TypeVar("_Class", bound=type)
 
 
 def as_column(values: Any, name: str) -> pd.Series:
@@ -64,6 +66,23 @@ def check_rows(observed: Any, extras: dict[str, Any]) -> None:
     read_observations(columns.pop("observed"), **columns)
 
 
+def _with_signature(cls: _Class) -> _Class:
+    """Make `help` and editors show the arguments of `dist`, where PyMC's constructor has `*args`."""
+    signature, keyword = inspect.signature(cls.dist), inspect.Parameter.KEYWORD_ONLY  # type: ignore[attr-defined]
+    *own, others = (p.replace(annotation=p.empty) for p in signature.parameters.values())
+    first = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in ("cls", "name")]
+    data = [inspect.Parameter(name, keyword, default=None) for name in ("observed", *EXTRAS)]
+    inherited = cls.__new__
+
+    def new(*args: Any, **kwargs: Any) -> Variable:
+        return inherited(*args, **kwargs)
+
+    vars(new)["__signature__"] = inspect.Signature([*first, *own, *data, others])
+    new.__name__, cls.__new__ = "__new__", staticmethod(new)  # type: ignore[assignment]
+    return cls
+
+
+@_with_signature
 class Lifetime(Distribution):
     """Any family as a PyMC distribution: `Lifetime("t", "weibull-poisson", lam=, alpha=, theta=)`.
 
@@ -73,6 +92,9 @@ class Lifetime(Distribution):
     Keyword Args:
         family: A name, or the result of `lt.family`. Its parameters follow as keywords; `cure=` adds
             a fraction that never fails.
+        median: In place of `lam`. It samples far better, since the data pin it down.
+        spread: log(upper quartile / lower quartile), in place of the shape that is a power of time
+            (`alpha`, `c` or `sigma`). With `cure`, both are those of the units that can fail.
         m: The known integer of the binomial and negative binomial series.
         event: True or 1 for a failure, false or 0 for a unit still running.
         upper: The end of the window whose start is `observed`. Equal ends are exact, a blank or
@@ -84,7 +106,7 @@ class Lifetime(Distribution):
     rv_type = LifetimeRV
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Variable:
-        extras = {key: kwargs.get(key) for key in _EXTRAS}
+        extras = {key: kwargs.get(key) for key in EXTRAS}
         if observed is None and any(extras[key] is not None for key in RECORDS):
             raise TypeError("`event`, `upper` and `weights` describe observations, so they need `observed`.")
         if observed is not None:
@@ -94,19 +116,22 @@ class Lifetime(Distribution):
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
-    def dist(cls, family: str | Family, *, m: int | None = None, **kwargs: Any) -> Variable:
+    def dist(
+        cls, family: str | Family, *, m: int | None = None, median: Any = None, spread: Any = None,
+        **kwargs: Any,
+    ) -> Variable:  # fmt: skip
         """The same variable outside a model, as for `pm.Censored` or `pm.logp`."""
         found = find_family(family, m, cure=kwargs.get("cure") is not None)
         options = {key: kwargs.pop(key) for key in _PYMC_KEYWORDS if key in kwargs}
         extras = {
-            key: as_tensor(value, key) for key in _EXTRAS if (value := kwargs.pop(key, None)) is not None
+            key: as_tensor(value, key) for key in EXTRAS if (value := kwargs.pop(key, None)) is not None
         }
-        parameters = {key: value for key, value in kwargs.items() if value is not None}
-        found.check_names(parameters)
-        inputs = [*(double(parameters[key]) for key in found.parameters), *extras.values()]
+        parameters = {k: v for k, v in dict(kwargs, median=median, spread=spread).items() if v is not None}
+        stated = found.stated(parameters)
+        inputs = [*(double(parameters[key]) for key in stated), *extras.values()]
         cores = [[f"{key}{k}" for k in range(x.ndim * (key in RECORDS))] for key, x in extras.items()]
         signature = ",".join(["()"] * len(parameters) + [f"({','.join(core)})" for core in cores])
-        op = LifetimeRV(found, tuple(extras), signature=f"{signature}->()")
+        op = LifetimeRV(found, (*stated, *extras), signature=f"{signature}->()")
         return super().dist(inputs, op=op, **options)
 
     @classmethod
@@ -114,6 +139,7 @@ class Lifetime(Distribution):
         return compat.call_random_variable(op, *inputs, **options)
 
 
+@_with_signature
 class EWPS(Lifetime):
     """The extended Weibull power series distribution of Morais and Ferrari (2014).
 
@@ -124,13 +150,14 @@ class EWPS(Lifetime):
 
     @classmethod
     def dist(  # type: ignore[override]
-        cls, lam: Any, alpha: Any, theta: Any, series: Any = "poisson", m: int | None = None, **kwargs: Any
-    ) -> Variable:
-        return super().dist(
-            find_family("weibull", m, series=series), lam=lam, alpha=alpha, theta=theta, **kwargs
-        )
+        cls, lam: Any = None, alpha: Any = None, theta: Any = None, series: Any = "poisson",
+        m: int | None = None, *, median: Any = None, spread: Any = None, **kwargs: Any,
+    ) -> Variable:  # fmt: skip
+        family = find_family("weibull", m, series=series)
+        return super().dist(family, lam=lam, alpha=alpha, theta=theta, median=median, spread=spread, **kwargs)
 
 
+@_with_signature
 class BXIIPS(Lifetime):
     """The Burr XII power series distribution of Silva and Cordeiro (2015), with a scale.
 
@@ -141,18 +168,16 @@ class BXIIPS(Lifetime):
 
     @classmethod
     def dist(  # type: ignore[override]
-        cls,
-        c: Any,
-        k: Any,
-        theta: Any,
-        lam: Any = 1.0,
-        series: Any = "geometric",
-        m: int | None = None,
+        cls, c: Any = None, k: Any = None, theta: Any = None, lam: Any = _UNIT_SCALE,
+        series: Any = "geometric", m: int | None = None, *, median: Any = None, spread: Any = None,
         **kwargs: Any,
-    ) -> Variable:
-        return super().dist(find_family("burr", m, series=series), lam=lam, c=c, k=k, theta=theta, **kwargs)
+    ) -> Variable:  # fmt: skip
+        family = find_family("burr", m, series=series)
+        lam = None if median is not None and lam is _UNIT_SCALE else lam
+        return super().dist(family, lam=lam, c=c, k=k, theta=theta, median=median, spread=spread, **kwargs)
 
 
+@_with_signature
 class WPF(Lifetime):
     """The Weibull-power function distribution of Tahir et al. (2016), on 0 < x < lam.
 
@@ -162,5 +187,7 @@ class WPF(Lifetime):
     rv_op = Lifetime.rv_op
 
     @classmethod
-    def dist(cls, a: Any, b: Any, beta: Any, lam: Any, **kwargs: Any) -> Variable:  # type: ignore[override]
-        return super().dist("wpf", lam=lam, a=a, b=b, beta=beta, **kwargs)
+    def dist(  # type: ignore[override]
+        cls, a: Any, b: Any, beta: Any, lam: Any = None, *, median: Any = None, **kwargs: Any
+    ) -> Variable:
+        return super().dist("wpf", lam=lam, a=a, b=b, beta=beta, median=median, **kwargs)

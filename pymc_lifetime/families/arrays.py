@@ -62,6 +62,9 @@ class Namespace(Protocol):
     def iterate(self, step: Callable[[Array, Array], Array], state: Array, inputs: np.ndarray, /) -> Array:
         """Fold `step(state, input)` over the inputs. No gradient passes through the result."""
 
+    def hold(self, x: Array, /) -> Array:
+        """The same value, with no gradient through it."""
+
 
 class Inputs(Namespace, Protocol):
     """A namespace that also holds a vector of inputs, and reads data. Rows of one `axis` go together."""
@@ -100,6 +103,9 @@ class Numbers:
         for value in inputs:
             state = step(state, value)
         return state
+
+    def hold(self, x: Array) -> Array:
+        return x
 
 
 NumPy = Numbers()

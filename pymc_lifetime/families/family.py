@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 import numbers
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
@@ -21,7 +22,7 @@ from .law import Compound, Cured, Ended, Law
 from .parameters import CuredFraction, Parameter
 
 _CORNER = 3.0  # how sharply `log_share_of_susceptible` levels off; sharper would bend the coordinates
-LAM = Parameter("lam")
+LAM, MEDIAN, SPREAD = map(Parameter, ("lam", "median", "spread"))
 #: The grid runs from no cure, as far as any count of units can tell, to one failure in a trillion.
 _CURES = (-40, -20, -12, -8, -6, *np.arange(-4.5, 15.1, 0.75), 17, 20, 28)
 CURE = CuredFraction("cure", 0.0, 1.0, grid=_CURES, reduces_at=(-np.inf,))
@@ -129,12 +130,48 @@ class Family:
         # The named limits take a free power of time, and a cdf that starts as a power of time.
         return named if isinstance(self.baseline, b.Weibull | b.Burr) or "-of-m-" in named else None
 
-    def check_names(self, given: Collection[str]) -> None:
-        """Refuse anything but exactly this family's parameters."""
-        problems = [f"{name} is missing" for name in self.parameters if name not in given]
-        problems += [f"{name} is not one of them" for name in given if name not in self.domains]
+    @property
+    def stand_ins(self) -> dict[str, Parameter]:
+        """What may be stated in place of a parameter, by that parameter's name."""
+        found = {LAM.name: MEDIAN} | ({self.baseline.power[0]: SPREAD} if self.baseline.power else {})
+        return {name: other for name, other in found.items() if other.name not in self.domains}
+
+    def stated(self, given: Collection[str]) -> dict[str, Parameter]:
+        """`domains`, with the stand-ins that are among these names. Refuses anything but one full set."""
+        found, problems = dict[str, Parameter](), []
+        for name, domain in self.domains.items():
+            other = self.stand_ins.get(name, domain)
+            choices = {d.name: d for d in (domain, other) if d.name in given}
+            if len(choices) != 1:
+                problems.append(f"give {name} or {other.name}, not both" if choices else f"{name} is missing")
+            found |= choices
+        problems += [f"{name} is not one of them" for name in given if name not in found]
         if problems:
-            raise TypeError(f"{self} takes {', '.join(self.parameters)}; {', '.join(problems)}.")
+            others = " and ".join(f"{p.name} for {name}" for name, p in self.stand_ins.items())
+            raise TypeError(f"{self} takes {', '.join(self.parameters)}, or {others}; {', '.join(problems)}.")
+        return found
+
+    def check_names(self, given: Collection[str]) -> None:
+        """Refuse anything but one full set of parameters."""
+        self.stated(given)
+
+    def links(self, xp: Namespace, stated: Mapping[str, Array]) -> dict[str, Array]:
+        """Each parameter's link, from values of the parameters or of their stand-ins.
+
+        The median, and the spread log(upper quartile / lower quartile), are those of the units that can fail.
+        """
+        eta = {name: domain.link(xp, stated[name]) for name, domain in self.domains.items() if name in stated}
+        if self.baseline.power and self.baseline.power[0] not in eta:
+            name, sign = self.baseline.power
+            low, high = (self._standard_quantile(xp, {**eta, name: 0.0}, p) for p in (0.25, 0.75))
+            eta[name] = sign * (xp.log(high - low) - xp.log(stated[SPREAD.name]))
+        if LAM.name not in eta:
+            eta[LAM.name] = xp.log(stated[MEDIAN.name]) - self._standard_quantile(xp, eta, 0.5)
+        return eta
+
+    def _standard_quantile(self, xp: Namespace, eta: Mapping[str, Array], p: float) -> Array:
+        tails = np.float64(math.log1p(-p)), np.float64(math.log(p))
+        return self.susceptible.law(xp, eta).inner_quantile(*tails)
 
     def __call__(self, **parameters: ArrayLike) -> Distribution:
         return Distribution.from_parameters(self, parameters)

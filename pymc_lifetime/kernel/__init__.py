@@ -5,6 +5,7 @@ without importing PyMC. It knows nothing of lifetimes.
 """
 
 from .function import Function
+from .rowwise import RowFunction
 from .tape import LANES, Tape
 
-__all__ = ["LANES", "Function", "Tape"]
+__all__ = ["LANES", "Function", "RowFunction", "Tape"]

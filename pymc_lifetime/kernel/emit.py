@@ -15,9 +15,10 @@ from .tape import LANES, REDUCTIONS, Node
 _FLAGS = ("lt", "le", "eq", "and", "or")
 
 
-def source(output: Node, slopes: dict[int, Node], scatters: list[Node]) -> str:
+def source(output: Node, slopes: dict[int, Node], writes: list[Node]) -> str:
+    """`writes` are the scatters into the gradient and the stores into columns."""
     writer = _Writer()
-    needed = _ancestors([output, *slopes.values(), *scatters])
+    needed = _ancestors([output, *slopes.values(), *writes])
     head = writer.scalar
     size = head.put(f"mul i64 {writer.element(writer.pointer(1), 0, 'i64')}, 8")
     head.lines.append(f"call void @llvm.memset.p0.i64(ptr %gradient, i8 0, i64 {size}, i1 false)")
@@ -91,15 +92,20 @@ class _Writer:
             case "data":
                 return self.element(self.pointer(0), node.detail)
             case "column" | "positions":
-                kind, array = ("double" if node.op == "column" else "i64", self.pointer(2 + node.detail))
-                slot = block.put(f"getelementptr {kind}, ptr {array}, i64 %{block.prefix}row")
-                return block.put(f"load {block.type(kind)}, ptr {slot}, align 8")
+                kind = "double" if node.op == "column" else "i64"
+                return block.put(f"load {block.type(kind)}, ptr {self._cell(node, block, kind)}, align 8")
+            case "hold":
+                return values[node.args[0].index]
             case "gather":
                 slots = self._slots("%z", node.args, block, values)
                 return block.pack([block.put(f"load double, ptr {slot}") for slot in slots])
             case "add":
                 return self._add(node.args[0], node.args[1], block, values)
         return block.apply(node.op, *(values[a.index] for a in node.args))
+
+    def _cell(self, column: Node, block: Block, kind: str = "double") -> str:
+        array = self.pointer(2 + column.detail)
+        return block.put(f"getelementptr {kind}, ptr {array}, i64 %{block.prefix}row")
 
     def _add(self, a: Node, b: Node | str, block: Block, values: dict[int, Operand]) -> str:
         """a + b, fused with a product that is computed in the same block."""
@@ -136,8 +142,8 @@ class _Writer:
         totals = {}
         for node in reductions:
             term, running = node.args[0], f"%{name}.total{node.index}"
-            if node.op == "scatter":
-                self._scatter(node, body, values)
+            if node.op in ("scatter", "store"):
+                (self._scatter if node.op == "scatter" else self._store)(node, body, values)
                 continue
             if node.op == "sum":
                 totals[node] = self._add(term, running, body, values)
@@ -163,6 +169,10 @@ class _Writer:
                 a, b = parts.pop(0), parts.pop(0)
                 parts.append(head.apply("add", a, b) if node.op == "sum" else _larger(head, a, b))
             self.values[node.index] = parts[0]
+
+    def _store(self, node: Node, body: Block, values: dict[int, Operand]) -> None:
+        value, slot = body.literal(values[node.args[0].index]), self._cell(node.args[1], body)
+        body.lines.append(f"store {body.real} {value}, ptr {slot}, align 8")
 
     def _scatter(self, node: Node, body: Block, values: dict[int, Operand]) -> None:
         amounts = body.literal(values[node.args[0].index])

@@ -22,7 +22,7 @@ _kernels: OrderedDict[tuple, llvm.ExecutionEngine] = OrderedDict()
 _lock = threading.Lock()
 
 
-def _compile(text: str) -> llvm.ExecutionEngine:
+def compile_source(text: str) -> llvm.ExecutionEngine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     try:
@@ -39,7 +39,7 @@ def _compile(text: str) -> llvm.ExecutionEngine:
 
 @cache
 def _drivers() -> tuple[llvm.ExecutionEngine, Callable[..., None]]:
-    engine = _compile(resources.files(__package__).joinpath("drivers.ll").read_text())
+    engine = compile_source(resources.files(__package__).joinpath("drivers.ll").read_text())
     pointer, count = ctypes.c_void_p, ctypes.c_int64
     kind = ctypes.CFUNCTYPE(None, pointer, pointer, count, count, pointer, pointer, pointer)
     return engine, kind(engine.get_function_address("batch"))
@@ -58,7 +58,7 @@ class Function:
         key = (output.index, *tape.nodes)
         with _lock:
             if key not in _kernels:
-                _kernels[key] = _compile(source(output, *differentiate(tape, output)))
+                _kernels[key] = compile_source(source(output, *differentiate(tape, output)))
                 if len(_kernels) > _KEPT:
                     _kernels.popitem(last=False)
             _kernels.move_to_end(key)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections import defaultdict
 
 import numpy as np
@@ -37,6 +38,34 @@ def differentiate(xp: Tape, output: Node) -> tuple[dict[int, Node], list[Node]]:
                     part = _pull(xp, node, position, g)
                     owed[arg.index][axis] = owed[arg.index].get(axis, 0.0) + part
     return slopes, scatters
+
+
+def differentiate_rows(xp: Tape, output: Node) -> dict[Node, Array]:
+    """Each row's own slopes of `output`, in the inputs and in the columns that are active.
+
+    The slopes of what does not vary by row are taken once, outside the loop.
+    """
+    owed: dict[Node, Array] = {output: 1.0}
+    slopes: dict[Node, Array] = {}
+    for node in reversed(list(xp.nodes.values())):
+        if (g := owed.get(node)) is None or not node.active:
+            continue
+        if node.axis is None:
+            for position, slope in differentiate(xp, node)[0].items():
+                source = xp.input(position)
+                slopes[source] = slopes.get(source, 0.0) + g * _finite(xp, slope)
+        elif node.op == "column":
+            slopes[node] = g
+        else:
+            for position, arg in enumerate(node.args):
+                if arg.active:
+                    owed[arg] = owed.get(arg, 0.0) + _pull(xp, node, position, g)
+    return slopes
+
+
+def _finite(xp: Tape, slope: Array) -> Array:
+    """The largest number for one that has overflowed, so that a row which owes it nothing stays out."""
+    return xp.where((slope > -np.inf) & (slope < np.inf), slope, sys.float_info.max)
 
 
 def _pull(xp: Tape, y: Node, position: int, g: Array) -> Array:

@@ -13,7 +13,7 @@ from ..families.arrays import Array, NumPy
 #: Rows per machine vector. Columns are padded to a multiple of it, with rows of weight 0.
 LANES = 8
 
-REDUCTIONS = ("sum", "max", "scatter")
+REDUCTIONS = ("sum", "max", "scatter", "store")
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -49,7 +49,7 @@ class Node:
         self.index = len(tape.nodes)
         self.stage: int = max([a.stage for a in args], default=0) + (op in REDUCTIONS)
         self.active: bool = op in ("input", "gather") or (
-            op not in ("lt", "le", "eq") and any(a.active for a in args)
+            op not in ("lt", "le", "eq", "hold") and any(a.active for a in args)
         )
 
     __add__, __radd__ = _method("add"), _method("add", True)
@@ -135,6 +135,9 @@ class Tape:
         return self.apply("where", condition, yes, no)
 
     iterate = NumPy.iterate  # unrolled
+
+    def hold(self, x: Array) -> Array:
+        return self.apply("hold", x) if isinstance(x, Node) else x
 
     def input(self, position: int) -> Node:
         """An element of the vector that the gradient is taken in."""

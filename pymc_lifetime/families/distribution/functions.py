@@ -21,7 +21,8 @@ class Family(Protocol):
     @property
     def domains(self) -> dict[str, Parameter]: ...
     def law(self, xp: Namespace, eta: Mapping[str, Array]) -> Law: ...
-    def check_names(self, given: Collection[str]) -> None: ...
+    def stated(self, given: Collection[str]) -> dict[str, Parameter]: ...
+    def links(self, xp: Namespace, stated: Mapping[str, Array]) -> dict[str, Array]: ...
 
 
 class Functions:
@@ -39,14 +40,12 @@ class Functions:
     @quiet
     def from_parameters(cls, family: Family, parameters: Mapping[str, ArrayLike]) -> Self:
         """What calling a family does: check the values, and move them to the link scale."""
-        family.check_names(parameters)
         values = {name: np.asarray(value, dtype=float) for name, value in parameters.items()}
-        for name, domain in family.domains.items():
+        for name, domain in family.stated(parameters).items():
             valid = np.asarray(domain.admits(values[name]))
             if not np.all(valid):
                 raise ValueError(f"{family} needs {domain.condition}; got {values[name][~valid][0]}.")
-        eta = {name: domain.link(NumPy, values[name]) for name, domain in family.domains.items()}
-        return cls(family, eta, values["lam"])
+        return cls(family, family.links(NumPy, values), values.get("lam"))
 
     @property
     @quiet
