@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test quick lint docs figures packaging calibrate study reproduce bench
+.PHONY: demo test quick long lint docs figures packaging calibrate study reproduce bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -25,7 +25,10 @@ test: $(VENV)/.extra-test
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
 
 quick: $(VENV)/.extra-test
-	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m "not slow"
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m "not slow and not long"
+
+long: $(VENV)/.extra-test
+	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m long
 
 lint: $(VENV)/.extra-dev
 	$(BIN)/ruff check .

@@ -50,7 +50,7 @@ def cross_check(
         holds no draws gets a further line, with the verdict "no draws", and a warning.
     """
     if not isinstance(posterior, Posterior):
-        raise TypeError("cross_check takes the result of Model.sample() first.")
+        raise TypeError("cross_check takes the result of Model.sample() first; only a Model has an MLE.")
     check_level(level)
     spec = posterior._spec
     rows = spec.mean_row if newdata is None else spec.structure.encode(as_table(newdata, "newdata"))

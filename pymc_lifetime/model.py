@@ -5,31 +5,30 @@ from __future__ import annotations
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from . import compat
 from .bayes import sample
-from .bayes.basins import find_basins
+from .bayes.basins import find_basins, rough_masses
+from .bayes.layout import response_name
 from .bayes.settings import read_settings
 from .bayes.target import Target
 from .data.design import Source
 from .data.table import Table, Times, as_table
-from .errors import warn
 from .families import Family
 from .families import family as find_family
 from .families.arrays import Seed
 from .fits.display import Displayed, Page, census, headline
-from .fits.fit import Fit
+from .fits.fit import announced
 from .fits.maximum import MLE
 from .fits.posterior import Posterior
+from .fits.regression import Regression
 from .likelihood.specification import Options, Specification
 from .mle import estimate
 from .priors.given import Priors
-
-_F = TypeVar("_F", bound=Fit)
 
 
 def caller_scope() -> Mapping[str, object]:
@@ -124,10 +123,10 @@ class Model(Displayed):
         if method == "em":
             from .mle.em import estimate_by_em
 
-            return _announced(MLE(self, estimate_by_em(self._spec)))
+            return announced(MLE(self, estimate_by_em(self._spec)))
         if method != "newton":
             raise ValueError(f'`method` is "newton" or "em", not {method!r}.')
-        return _announced(MLE(self, estimate(self._spec)))
+        return announced(MLE(self, estimate(self._spec)))
 
     def sample(
         self,
@@ -162,7 +161,7 @@ class Model(Displayed):
         fit = Posterior(self, sample.sample(self._target(), settings, random_seed))
         if settings.log_likelihood:
             fit.log_likelihood()
-        return _announced(fit)
+        return announced(fit)
 
     def sample_prior(self, draws: int = 500, random_seed: Seed = None) -> Any:
         """An ArviZ object with `prior` draws, and uncensored lifetimes in `prior_predictive`.
@@ -173,7 +172,8 @@ class Model(Displayed):
 
         rng, target = np.random.default_rng(random_seed), self._target()
         coefficients = target.coordinates.coefficients(target.prior.draw(draws, rng))[None]
-        units = arviz_data.Units(self._spec, coefficients, int(rng.integers(2**62)))
+        spec, seed = self._spec, int(rng.integers(2**62))
+        units = arviz_data.Units(Regression(spec), spec.observations, response_name(spec), coefficients, seed)
         groups = {"prior": arviz_data.parameters(self._spec, coefficients)}
         if units.are_few:
             groups |= {"prior_predictive": units.group(units.lifetimes), **units.data()}
@@ -183,20 +183,19 @@ class Model(Displayed):
     def starting_values(self) -> pd.DataFrame:
         """The modes of the posterior that `sample` would start from, with a rough `mass` for each.
 
-        More than one row means that plain NUTS, as in your own PyMC model, will miss some.
+        More than one row means that plain NUTS, as in `pm.sample`, will miss some.
         """
         target = self._target()
         basins = find_basins(target, sample.search(target))
-        linked = np.array([sample.coefficients(target, basin, basin.centre) for basin in basins])
-        mass = np.exp([basin.rough_mass - sample.largest(basins).rough_mass for basin in basins])
-        table = self._spec.report(linked).assign(mass=mass / mass.sum())
+        linked = np.array([basin.coefficients(target, basin.centre) for basin in basins])
+        table = self._spec.report(linked).assign(mass=rough_masses(basins))
         return table.sort_values("mass", ascending=False, ignore_index=True)
 
     def to_pymc(self) -> Any:
         """An ordinary `pm.Model`, started at the largest mode.
 
         Its one free variable, `anchored`, carries the priors; `coef` and the parameters are
-        deterministics. `pm.sample` on it does not cross between modes, as `sample` does.
+        deterministics. `pm.sample` on it does not cross between modes, as `lt.sample` does.
         """
         from .bayes.pymc_model import build
 
@@ -220,9 +219,3 @@ class Model(Displayed):
             [*census(self._spec), "Priors:"],
             pd.DataFrame({"prior": self.priors}),
         )
-
-
-def _announced(fit: _F) -> _F:
-    for message in fit.warnings:
-        warn(message)
-    return fit

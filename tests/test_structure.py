@@ -8,7 +8,8 @@ from conftest import ROOT
 
 LAYERS = (
     "_version errors compat progress datasets families kernel data likelihood distributions search mle "
-    "intervals priors bayes answers saving fits model loading papers cross_checking screening"
+    "intervals priors bayes handwritten answers saving fits model pymc_models loading "
+    "papers cross_checking screening"
 )
 PACKAGE = ROOT / "pymc_lifetime"
 
@@ -43,7 +44,10 @@ def test_no_import_runs_in_a_circle():
 
 
 def test_answers_know_no_model_and_no_way_to_fit():
-    hidden = {LAYERS.split().index(name) for name in ("likelihood", "search", "mle", "priors", "bayes")}
+    hidden = {
+        LAYERS.split().index(name)
+        for name in ("likelihood", "search", "mle", "priors", "bayes", "handwritten")
+    }
     answers = [path for path in IMPORTS if path.parent.name == "answers"]
     assert [(path, other) for path in answers for other in IMPORTS[path] if layer(other) in hidden] == []
 

@@ -10,26 +10,27 @@ from ..data.table import listing
 from ..mle.verdict import FEW, levels_without_failures
 from .prior_check import CONFLICT, DECIDES
 from .result import Sample
+from .space import Named
 from .target import Target
 
 R_HAT, ESS_PER_CHAIN, DIVERGENT_SHARE = 1.01, 100, 0.001
 UNWEIGHED = (
     "The mass of a mode could not be estimated from its draws, so the modes are mixed by a rough guess. "
-    "Fit each with `bounds=`, or use tighter priors."
+    "Keep to one at a time, by bounds or by a prior, or use tighter priors."
 )
 _MASS_ERROR = 0.03
 
 
 @np.errstate(all="ignore")
-def mixing(target: Target, pooled: np.ndarray, apart: np.ndarray, mass: np.ndarray) -> np.ndarray:
+def mixing(space: Named, pooled: np.ndarray, apart: np.ndarray, mass: np.ndarray) -> np.ndarray:
     """R-hat and bulk ESS of each named coefficient, at their worst.
 
     Jumps between basins would hide slow mixing inside one, so each basin's own run is judged too.
     Its ESS bounds that of the whole, in which the run is used in proportion to its mass.
     """
-    az, found = compat.arviz(), np.full((len(target.structure.names), 2), np.nan)
+    az, found = compat.arviz(), np.full((len(space.names), 2), np.nan)
     chains, draws = pooled.shape[:2]
-    for k in target.coordinates.free if draws >= 4 else ():
+    for k in space.watched if draws >= 4 else ():
         runs = [pooled[..., k], *(apart[mass > 0.01, ..., k] if len(apart) > 1 else ())]
         sizes = [float(az.ess(run)) for run in runs]
         found[k, 1] = sizes[0]
@@ -43,19 +44,23 @@ def mixing(target: Target, pooled: np.ndarray, apart: np.ndarray, mass: np.ndarr
 
 def review(target: Target, sample: Sample, checked: pd.DataFrame) -> list[str]:
     """`checked` is the table of `check_priors`."""
-    found = [check(target, sample) for check in (_divergences, _poor_mixing, _uncertain_mass)]
-    found += [target.prior.warning_of_ties(), _conflict(checked), _prior_decides(target, checked)]
+    found = [target.prior.warning_of_ties(), _conflict(checked), _prior_decides(target, checked)]
+    return review_draws(target, sample, target.structure.link) + [message for message in found if message]
+
+
+def review_draws(space: Named, sample: Sample, link: str = "log") -> list[str]:
+    found = _divergences(sample, link), _poor_mixing(space, sample), _uncertain_mass(sample)
     return [message for message in found if message]
 
 
-def _divergences(target: Target, sample: Sample) -> str | None:
+def _divergences(sample: Sample, link: str) -> str | None:
     diverging = sample.statistics.get("diverging", np.zeros(1))
     if diverging.mean() < DIVERGENT_SHARE:
         return None
-    if target.structure.power and diverging.mean() > 0.02:
+    if link != "log" and diverging.mean() > 0.02:
         return (
             f"{diverging.sum():,} of {diverging.size:,} draws are divergences, most likely where the "
-            f"{target.structure.link} link ceases to give a positive lam. Use the log link."
+            f"{link} link ceases to give a positive lam. Use the log link."
         )
     return (
         f"{diverging.sum():,} of {diverging.size:,} draws are divergences, so part of the posterior may "
@@ -64,18 +69,18 @@ def _divergences(target: Target, sample: Sample) -> str | None:
     )
 
 
-def mixes_poorly(target: Target, sample: Sample) -> np.ndarray:
+def mixes_poorly(space: Named, sample: Sample) -> np.ndarray:
     """For each free coefficient, whether its R-hat or its ESS falls short."""
-    r_hat, ess = sample.mixing[target.coordinates.free].T
+    r_hat, ess = sample.mixing[space.watched].T
     return ~((r_hat <= R_HAT) & (ess >= ESS_PER_CHAIN * len(sample.coefficients)))
 
 
-def _poor_mixing(target: Target, sample: Sample) -> str | None:
-    free, chains = target.coordinates.free, len(sample.coefficients)
-    (r_hat, ess), poor = sample.mixing[free].T, mixes_poorly(target, sample)
+def _poor_mixing(space: Named, sample: Sample) -> str | None:
+    free, chains = space.watched, len(sample.coefficients)
+    (r_hat, ess), poor = sample.mixing[free].T, mixes_poorly(space, sample)
     if not poor.any():
         return None
-    names = [target.structure.names[k] for k in np.array(free)[poor]]
+    names = [space.names[k] for k in np.array(free)[poor]]
     return (
         f"The chains mix poorly for {listing(names)}: R-hat is up to {r_hat.max():.3f} (at most "
         f"{R_HAT} is wanted) and bulk ESS down to {ess.min():.0f} (at least {ESS_PER_CHAIN * chains}). "
@@ -84,14 +89,14 @@ def _poor_mixing(target: Target, sample: Sample) -> str | None:
     )
 
 
-def _uncertain_mass(target: Target, sample: Sample) -> str | None:
+def _uncertain_mass(sample: Sample) -> str | None:
     chains = sample.mass.shape[1]
     error = sample.mass.std(axis=1, ddof=1).max() / np.sqrt(chains) if chains > 1 else 0.0
     if len(sample.mass) == 1 or error < _MASS_ERROR:
         return None
     return (
         f"The posterior has {len(sample.mass)} modes, and their masses cannot be weighed reliably: the "
-        f"standard error is {error:.2f}. Raise `draws`, or fit each side with `bounds=`."
+        f"standard error is {error:.2f}. Raise `draws`, or keep to one at a time, by bounds or by a prior."
     )
 
 

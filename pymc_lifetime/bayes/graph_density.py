@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..distributions.graph import GraphInputs  # isort: split
+from ..distributions.inputs import GraphInputs  # isort: split
 
 import pymc as pm
 import pytensor

@@ -9,19 +9,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..families.arrays import Array, Namespace
+from ..families.parameters import Parameter
 from ..likelihood.specification import Specification
+from ..likelihood.structure import REAL, SPREAD
 
 ROW = "row"
 COORDINATES = "anchored"
+GROUP_SD = "group_sd"
 
 
 @dataclass(frozen=True)
 class Variable:
+    """Its `values` are those of the coefficients at `place`, taken off their link scale by `domain`."""
+
     name: str
-    values: Array
+    place: int | slice
+    domain: Parameter
     dimension: str | None = None
     labels: tuple[str, ...] = ()
     fixed: bool = False
+
+    def values(self, xp: Namespace, coefficients: np.ndarray) -> Array:
+        """From coefficients along the last axis."""
+        return self.domain.inverse(xp, coefficients[..., self.place])
 
 
 def _safe(name: str) -> str:
@@ -30,31 +40,28 @@ def _safe(name: str) -> str:
 
 
 def response_name(spec: Specification) -> str:
-    taken = {*spec.family.parameters, ROW, COORDINATES, "coef", "term", "chain", "draw", "group_sd"}
+    taken = {*spec.family.parameters, ROW, COORDINATES, "coef", "term", "chain", "draw", GROUP_SD}
     name = _safe(spec.response)
     return f"{name}_observed" if name in taken else name
 
 
-def variables(xp: Namespace, spec: Specification, coefficients: np.ndarray) -> Iterator[Variable]:
-    """The reported variables, from coefficients along the last axis."""
+def variables(spec: Specification) -> Iterator[Variable]:
+    """The reported variables."""
     structure = spec.structure
     for name, predictor in structure.predictors.items():
         span = predictor.span
         fixed = all(k in spec.fixed for k in range(span.start, span.stop))
         if name == "lam" or predictor.design:
             suffix = "" if name == "lam" else f"_{name}"
-            yield Variable(
-                f"coef{suffix}", coefficients[..., span], f"term{suffix}", tuple(predictor.terms), fixed
-            )
+            yield Variable(f"coef{suffix}", span, REAL, f"term{suffix}", tuple(predictor.terms), fixed)
         if structure.has_one_scale if name == "lam" else not predictor.design:
-            yield Variable(
-                name, spec.family.domains[name].inverse(xp, coefficients[..., span.start]), fixed=fixed
-            )
+            yield Variable(name, span.start, spec.family.domains[name], fixed=fixed)
     if effects := structure.effects:
-        sds = xp.exp(coefficients[..., effects[0].sd : effects[-1].sd + 1])
-        fixed = all(effect.sd in spec.fixed for effect in effects)
-        yield Variable("group_sd", sds, "group_term", tuple(effect.name for effect in effects), fixed)
+        place, labels = slice(effects[0].sd, effects[-1].sd + 1), tuple(effect.name for effect in effects)
+        yield Variable(
+            GROUP_SD, place, SPREAD, "group_term", labels, all(e.sd in spec.fixed for e in effects)
+        )
     for effect in effects:
         term, group = effect.name.rsplit("|", 1)[0], _safe(effect.grouping.name)
         name = f"effect_{group}" if term == "1" else f"effect_{group}_{_safe(term)}"
-        yield Variable(name, coefficients[..., effect.span], f"level_{group}", tuple(effect.grouping.levels))
+        yield Variable(name, effect.span, REAL, f"level_{group}", tuple(effect.grouping.levels))

@@ -6,26 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import compat
-from ..kernel import Function
+from ..compat import nutpie
+from ..kernel import Native
 from ..kernel.function import driver_address
 from .basins import Basin
 from .layout import COORDINATES
+from .pymc_sampler import STATISTICS, sample_in_pymc, statistics_of
 from .settings import Settings
-from .target import Target
 
-#: nutpie's name for a sampler statistic -> the one that PyMC and ArviZ use.
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "energy_error": "energy_error",
-    "logp": "lp",
-    "step_size": "step_size",
-    "n_steps": "n_steps",
-    "depth": "tree_depth",
-    "maxdepth_reached": "reached_max_treedepth",
-    "mean_tree_accept": "acceptance_rate",
-}
 _STARTS_PER_CHAIN = 4  # chains pick theirs at random, and should seldom pick the same
 
 
@@ -69,16 +57,18 @@ def initial_points(basin: Basin, count: int, rng: np.random.Generator) -> np.nda
 
 
 def run_compiled(basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
-    assert isinstance(basin.density, Function)
+    assert isinstance(basin.density, Native)
     count, size = len(basin.factor), basin.density.size
     data, keep = basin.density.whitening(basin.centre[:count], basin.factor)
     starts = initial_points(basin, _STARTS_PER_CHAIN * settings.chains, rng)
-    model = compat.nutpie_model(driver_address("whitened"), driver_address("keep"), data, keep, starts)
     # The coordinates are whitened already, so a short warm-up is enough.
     tune = max(settings.tune, 1) if settings.tune is not None else 300 if size <= 20 else 600
     options = {"draws": settings.draws, "tune": tune, "chains": settings.chains, "cores": settings.cores}
-    draws, statistics = compat.nutpie_sample(
-        model,
+    if settings.max_treedepth is not None:
+        options["maxdepth"] = settings.max_treedepth
+    draws, statistics = nutpie.sample(
+        nutpie.Compiled(driver_address("whitened"), driver_address("keep"), data, keep),
+        starts,
         seed=int(rng.integers(2**62)),
         target_accept=settings.target_accept,
         progress_bar=bool(settings.progressbar),
@@ -87,35 +77,17 @@ def run_compiled(basin: Basin, settings: Settings, rng: np.random.Generator) -> 
     white = np.array([np.asarray(t.column(0).flatten()).reshape(-1, size)[tune:] for t in draws])
     found = {
         name: np.array([t.column(own).to_numpy(zero_copy_only=False)[tune:] for t in statistics])
-        for own, name in _STATISTICS.items()
+        for own, name in STATISTICS.items()
     }
     return Run(basin.unwhiten(white), found)
 
 
-def run_in_pymc(target: Target, basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
-    import pymc as pm
-
-    from .pymc_model import build
-
-    options: dict[str, object] = {
-        "compute_convergence_checks": False,
-        "progressbar": settings.progressbar,
-        "quiet": not settings.progressbar,
-    }
-    if "step" not in settings.extra and "target_accept" not in settings.extra.get("nuts", {}):
-        options["target_accept"] = settings.target_accept
-    if settings.tune is not None:
-        options["tune"] = settings.tune
-    result = pm.sample(
-        settings.draws,
-        chains=settings.chains,
-        cores=settings.cores,
-        random_seed=int(rng.integers(2**30)),
-        model=build(target, basin, reported=False),
-        **options | settings.extra,
+def run_in_pymc(model: object, basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
+    """`model` has the basin's whitened coordinates as its free variable."""
+    result = sample_in_pymc(model, settings, rng)
+    w, statistics = (
+        basin.unwhiten(np.asarray(result.posterior[COORDINATES], dtype=float)),
+        statistics_of(result),
     )
-    w = basin.unwhiten(np.asarray(result.posterior[COORDINATES], dtype=float))
-    statistics = {str(k): np.asarray(v) for k, v in result.sample_stats.data_vars.items() if v.ndim == 2}
-    statistics = {k: v for k, v in statistics.items() if v.dtype != object}
     statistics["lp"] = basin.density(w.reshape(-1, w.shape[-1]))[0].reshape(w.shape[:2])
     return Run(w, statistics)

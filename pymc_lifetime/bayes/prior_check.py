@@ -13,7 +13,7 @@ from ..likelihood.objective import compile_likelihood
 from ..priors.scores import normal_scores
 from ..search.axes import reach
 from ..search.newton import Optimiser
-from .strata import explore
+from .exploring import explore
 from .target import Target
 
 CONFLICT, DECIDES, NEITHER = "conflict", "prior decides", "neither"

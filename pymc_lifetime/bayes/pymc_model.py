@@ -13,12 +13,20 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 
-from ..distributions.graph import Graph, GraphInputs, double
+from ..distributions.graph import Graph, double
+from ..distributions.inputs import GraphInputs
+from ..likelihood.structure import Structure
 from ..search.newton import Objective
 from . import layout
 from .basins import Basin
 from .layout import COORDINATES, ROW
 from .target import Target
+
+
+def unwhitened(basin: Basin, white: Variable) -> GraphInputs:
+    count = len(basin.factor)
+    head = basin.centre[:count] + (basin.factor * white[:count]).sum(axis=1)
+    return GraphInputs(head if count == len(basin.centre) else pt.concatenate([head, white[count:]]))
 
 
 class _Coordinates:
@@ -31,13 +39,8 @@ class _Coordinates:
         )  # machine code cannot be pickled
         self.box, self.centre, self.factor = basin.box, basin.centre, basin.factor
 
-    def vector(self, white: Variable) -> GraphInputs:
-        count = len(self.factor)
-        head = self.centre[:count] + (self.factor * white[:count]).sum(axis=1)
-        return GraphInputs(head if count == len(self.centre) else pt.concatenate([head, white[count:]]))
-
     def logp(self, white: Variable, *_: Any) -> Variable:
-        return self.target.expand(self.vector(white), self.box)[1]
+        return self.target.expand(unwhitened(self.basin, white), self.box)[1]
 
     def random(self, *_: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
         shape = () if size is None else tuple(size)
@@ -64,15 +67,36 @@ def add_parameters(target: Target, basin: Basin, reported: bool = True) -> dict[
         signature="(n)->(n)",
         dtype="float64",
     )
-    xp = free.vector(white)
+    xp = unwhitened(basin, white)
     coefficients: Variable = c.centring.assemble(xp, target.expand(xp, basin.box)[0])
-    for variable in layout.variables(Graph, spec, coefficients) if reported else ():
-        if variable.dimension and variable.dimension not in model.coords:
-            model.add_coord(variable.dimension, variable.labels)
-        if not variable.fixed:
-            pm.Deterministic(variable.name, variable.values, dims=variable.dimension)
+    for variable in layout.variables(spec) if reported else ():
+        dimension = variable.dimension and _dimension(model, variable.dimension, variable.labels)
+        if not variable.fixed:  # it takes its coefficients' place, so that `pm.do` on it has effect
+            values = pm.Deterministic(variable.name, variable.values(Graph, coefficients), dims=dimension)
+            coefficients = _with_reported(spec.structure, coefficients, variable, values)
     eta = spec.structure.eta(Graph, coefficients, spec.structure.rows)
     return {name: domain.inverse(Graph, eta[name]) for name, domain in spec.family.domains.items()}
+
+
+def _dimension(model: pm.Model, name: str, labels: tuple[str, ...]) -> str:
+    """Nested models share their coordinates, so one whose labels differ gets its own."""
+    if name in model.coords and tuple(model.coords[name] or ()) != labels:
+        name = f"{model.prefix}::{name}"
+    if name not in model.coords:
+        model.add_coord(name, labels)
+    return name
+
+
+def _with_reported(
+    structure: Structure, coefficients: Variable, variable: layout.Variable, values: Variable
+) -> Variable:
+    linked: Variable = variable.domain.link(Graph, values)
+    found = pt.set_subtensor(coefficients[variable.place], linked)
+    if variable.name == layout.GROUP_SD:  # the effects keep their standard scores
+        for k, effect in enumerate(structure.effects):
+            scaled = coefficients[effect.span] * pt.exp(linked[k] - coefficients[effect.sd])
+            found = pt.set_subtensor(found[effect.span], scaled)
+    return found
 
 
 def build(target: Target, basin: Basin, reported: bool = True) -> pm.Model:

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from .. import compat
-from ..families.arrays import Batch, Seed
+from ..families.arrays import Seed
+from ..kernel import Native
 from ..search.landscape import Landscape
 from . import diagnostics, evidence
 from .basins import Basin, find_basins
+from .exploring import explore, require_proper
 from .nuts import Run, run_compiled, run_in_pymc
 from .prior_check import check_priors
 from .result import Sample
 from .settings import Settings
-from .strata import explore, require_proper
+from .space import Space
 from .target import Target
 
 #: After divergences a basin is sampled again with these target acceptance rates, in turn.
 _CAUTION = (0.9, 0.97, 0.995)
 #: Chains that mix poorly run once more, _THIN times as long, unless they were asked to be short.
 _THIN, _SHORT = 4, 500
+#: Makes a PyMC model of a basin's whitened coordinates, for the samplers of `pm.sample`.
+InPyMC = Callable[[Basin], object]
 
 
 @np.errstate(all="ignore")
@@ -40,47 +45,57 @@ def largest(basins: list[Basin]) -> Basin:
     return max(basins, key=lambda basin: basin.rough_mass)
 
 
-def coefficients(target: Target, basin: Basin, w: np.ndarray) -> np.ndarray:
-    flat = w.reshape(-1, w.shape[-1])
-    with np.errstate(all="ignore"):
-        z = np.array(basin.box.fold(Batch(flat.T), list(flat.T))[0]).T
-    return target.coordinates.coefficients(z).reshape(*w.shape[:-1], -1)
+def generator(seed: Seed | np.random.RandomState) -> np.random.Generator:
+    return np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
 
 
 @np.errstate(all="ignore")
 def sample(target: Target, settings: Settings, seed: Seed | np.random.RandomState) -> Sample:
-    rng = np.random.default_rng(seed.randint(2**31) if isinstance(seed, np.random.RandomState) else seed)
+    def in_pymc(basin: Basin) -> object:
+        from .pymc_model import build
+
+        return build(target, basin, reported=False)
+
     compat.import_samplers()
     landscape = search(target)
     require_proper(target, landscape)
-    basins = find_basins(target, landscape)
-    runs = [_run(target, basin, settings, rng) for basin in basins]
-    found = _join(target, basins, runs, rng)
-    lengthen = settings.adapt and settings.draws >= _SHORT and not any(run.is_slow for run in runs)
-    if lengthen and not settings.extra and diagnostics.mixes_poorly(target, found).any():
-        longer = replace(settings, draws=_THIN * settings.draws)
-        runs = [_run(target, basin, longer, rng).thinned(_THIN) for basin in basins]
-        found = _join(target, basins, runs, rng)
+    found = sample_basins(target, find_basins(target, landscape), in_pymc, settings, generator(seed))
     checked = check_priors(target, np.concatenate(found.coefficients), landscape.peaks[0].z)
     found.warnings = diagnostics.review(target, found, checked) + found.warnings
     return found
 
 
-def _run(target: Target, basin: Basin, settings: Settings, rng: np.random.Generator) -> Run:
+@np.errstate(all="ignore")
+def sample_basins(
+    space: Space, basins: list[Basin], in_pymc: InPyMC, settings: Settings, rng: np.random.Generator
+) -> Sample:
+    """NUTS in each basin, and chains that visit them by their mass."""
+    runs = [_run(basin, in_pymc, settings, rng) for basin in basins]
+    found = _join(space, basins, runs, rng)
+    lengthen = settings.adapt and settings.draws >= _SHORT and not any(run.is_slow for run in runs)
+    if lengthen and not settings.extra and diagnostics.mixes_poorly(space, found).any():
+        longer = replace(settings, draws=_THIN * settings.draws)
+        found = _join(
+            space, basins, [_run(basin, in_pymc, longer, rng).thinned(_THIN) for basin in basins], rng
+        )
+    return found
+
+
+def _run(basin: Basin, in_pymc: InPyMC, settings: Settings, rng: np.random.Generator) -> Run:
     for accept in (settings.target_accept, *(_CAUTION if settings.adapt else ())):
         cautious = replace(settings, target_accept=accept)
-        if target.prior.compiles and not settings.extra:
+        if isinstance(basin.density, Native) and not settings.extra:
             run = run_compiled(basin, cautious, rng)
         else:
-            run = run_in_pymc(target, basin, cautious, rng)
+            run = run_in_pymc(in_pymc(basin), basin, cautious, rng)
         if not run.divergences or run.is_slow:
             break
     return run
 
 
-def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.Generator) -> Sample:
+def _join(space: Space, basins: list[Basin], runs: list[Run], rng: np.random.Generator) -> Sample:
     chains, draws = runs[0].w.shape[:2]
-    apart = np.array([coefficients(target, b, run.w) for b, run in zip(basins, runs, strict=True)])
+    apart = np.array([b.coefficients(space, run.w) for b, run in zip(basins, runs, strict=True)])
     log_mass = np.zeros((1, chains))
     if len(basins) > 1:
         pairs = zip(basins, runs, strict=True)
@@ -92,7 +107,7 @@ def _join(target: Target, basins: list[Basin], runs: list[Run], rng: np.random.G
     statistics = {name: np.array([r.statistics[name] for r in runs])[chosen] for name in runs[0].statistics}
     visited = [k for k in range(len(basins)) if (mode == k).any()]
     statistics["mode"] = np.searchsorted(visited, mode)
-    mixing = diagnostics.mixing(target, apart[chosen], apart[visited], mass[visited].mean(axis=1))
+    mixing = diagnostics.mixing(space, apart[chosen], apart[visited], mass[visited].mean(axis=1))
     return Sample(
         apart[chosen], statistics, mass[visited], mixing, [diagnostics.UNWEIGHED] * (not weighed.all())
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import inspect
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 #: Keywords of `pm.sample` that would change what it returns, or that name its variables.
@@ -28,6 +28,11 @@ class Settings:
     log_likelihood: bool
     #: Keywords for `pm.sample`. If there are any, PyMC does the sampling.
     extra: dict[str, Any]
+    max_treedepth: int | None = None
+
+    @property
+    def extra_sets_acceptance(self) -> bool:
+        return any("target_accept" in (self.extra.get(key) or {}) for key in ("nuts", "nuts_sampler_kwargs"))
 
 
 def read_settings(
@@ -39,8 +44,13 @@ def read_settings(
     progressbar: bool | str = False,
     **extra: Any,
 ) -> Settings:
-    counts = [("draws", draws, 4), ("chains", chains, 1)]
-    counts += [(k, v, least) for k, v, least in (("tune", tune, 0), ("cores", cores, 1)) if v is not None]
+    depth = extra.pop("max_treedepth", None)
+    optional = ("tune", tune, 0), ("cores", cores, 1), ("max_treedepth", depth, 1)
+    counts = [
+        ("draws", draws, 4),
+        ("chains", chains, 1),
+        *(count for count in optional if count[1] is not None),
+    ]
     for name, value, least in counts:
         if not isinstance(value, numbers.Integral) or value < least:
             raise ValueError(f"`{name}` must be a whole number, at least {least}; got {value!r}.")
@@ -55,10 +65,22 @@ def read_settings(
         extra = {}
     if extra:
         _check_keywords(extra)
+    if {"early_max_treedepth", "step_scale"} & set(extra):  # only PyMC's own NUTS has them
+        extra.setdefault("nuts_sampler", "pymc")
     adapt = target_accept is None and "nuts" not in extra
-    return Settings(
-        int(draws), int(chains), tune, cores, target_accept or 0.8, adapt, progressbar, pointwise, extra
+    found = Settings(
+        int(draws),
+        int(chains),
+        tune,
+        cores,
+        target_accept or 0.8,
+        adapt,
+        progressbar,
+        pointwise,
+        extra,
+        depth,
     )
+    return replace(found, adapt=False) if found.extra_sets_acceptance else found
 
 
 def _check_keywords(extra: dict[str, Any]) -> None:
@@ -69,7 +91,7 @@ def _check_keywords(extra: dict[str, Any]) -> None:
         if name in _NOT_PASSED:
             raise TypeError(
                 f"sample() finds its own starts and returns every parameter, so it takes no `{name}`. "
-                "For full control, call pm.sample on to_pymc()."
+                "For full control, call pm.sample on the PyMC model, which a Model gives by to_pymc()."
             )
         if name not in known:
             close = difflib.get_close_matches(name, known, n=1)

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..families import elementary as el
-from ..families.arrays import Array, Inputs, NumPy
+from ..families.arrays import Array, Batch, Inputs, NumPy
+from .ridge import Ridge
 
 _FAR = 1e30  # stands for an open end of a box
 
@@ -21,6 +22,8 @@ class SoftBox:
     lower: tuple[float, ...] = ()
     upper: tuple[float, ...] = ()
     softness: tuple[float, ...] = ()
+    #: They bend the coordinates that are not boxed in.
+    ridges: tuple[Ridge, ...] = ()
 
     def _each(self) -> Iterator[tuple[int, float, float, float]]:
         lower, upper = np.clip([self.lower, self.upper], -_FAR, _FAR)
@@ -36,7 +39,14 @@ class SoftBox:
             down = el.softplus(xp, (w[slot] - upper) / softness)
             z[slot] = w[slot] + softness * (up - down)
             log_jacobian = log_jacobian + xp.log(-xp.expm1((lower - upper) / softness)) - up - down
+        for ridge in self.ridges:
+            z = ridge.bend(xp, z)
         return z, log_jacobian
+
+    def holds(self, z: np.ndarray) -> np.ndarray:
+        """Whether each row lies inside."""
+        own = z[:, list(self.slots)]
+        return np.all((own >= self.lower) & (own < self.upper), axis=1)
 
     def moved_inside(self, z: np.ndarray) -> np.ndarray:
         """A point, moved inside by as much as `unfold` needs."""
@@ -49,6 +59,8 @@ class SoftBox:
     def unfold(self, z: np.ndarray) -> np.ndarray:
         """The inverse of `fold`, along the last axis."""
         w = z.copy()
+        for ridge in self.ridges:
+            w = np.array(ridge.bend(Batch(w.T), list(w.T), -1.0)).T
         for slot, lower, upper, softness in self._each():
             below, above = (lower - z[..., slot]) / softness, (z[..., slot] - upper) / softness
             w[..., slot] += softness * (el.log1mexp(NumPy, below) - el.log1mexp(NumPy, above))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import importlib
 import math
 import re
 import warnings
@@ -41,6 +42,16 @@ def _counted_factor(values: Any, *args: Any, **options: Any) -> Any:
     if (count := pd.Series(values).nunique()) > MAX_TERMS:
         raise _too_many(f"The factor {getattr(values, 'name', '')!r}", count)
     return TRANSFORMS["C"](values, *args, **options)
+
+
+class _Import:
+    """Stands for a module, which cannot be pickled or copied, and comes back as that module."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __reduce__(self) -> tuple[Callable[[str], ModuleType], tuple[str]]:
+        return importlib.import_module, (self.name,)
 
 
 class Design:
@@ -91,6 +102,12 @@ class Design:
             raise _too_many(f"The formula {text!r}", len(self.terms))
         if self.unknown:
             self._check_row_by_row()
+
+    def __getstate__(self) -> dict[str, Any]:
+        context = {
+            k: _Import(v.__name__) if isinstance(v, ModuleType) else v for k, v in self._context.items()
+        }
+        return {**vars(self), "_context": context}
 
     @property
     def levels(self) -> dict[str, list]:

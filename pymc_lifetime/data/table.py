@@ -42,6 +42,7 @@ def as_table(data: Any, what: str = "data") -> pd.DataFrame:
     if isinstance(data, Mapping):
         # Positions pair the columns up, not the labels of any Series among them.
         data = {k: v.array if isinstance(v, pd.Series) else v for k, v in data.items()}
+        data = dict(column for item in data.items() for column in _split(*item))
         lengths = {name: len(values) for name, values in data.items() if np.ndim(values)}
         if len(set(lengths.values())) > 1:
             raise DataError(f"The columns of {what} differ in length: {lengths}.")
@@ -58,6 +59,18 @@ def as_table(data: Any, what: str = "data") -> pd.DataFrame:
     if len(data) == 0:
         raise DataError(f"{what} has no rows.")
     return data
+
+
+def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """The columns that an array becomes, if each of its rows has this shape."""
+    return [f"{name}[{', '.join(map(str, at))}]" if at else name for at in np.ndindex(shape)]
+
+
+def _split(name: str, values: Any) -> Iterable[tuple[str, Any]]:
+    if np.ndim(values) < 2:
+        return [(name, values)]
+    array = np.asarray(values)
+    return zip(element_names(name, array.shape[1:]), array.reshape(len(array), -1).T, strict=True)
 
 
 def get_column(table: pd.DataFrame, name: object, role: str) -> pd.Series:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pytensor
@@ -24,16 +24,16 @@ def double(x: object) -> Variable:
     return pt.constant(np.asarray(x, dtype="float64"))
 
 
-def _on_doubles(function: Callable[..., Array]) -> Callable[..., Array]:
+def on_doubles(function: Callable[..., Array]) -> Callable[..., Array]:
     return lambda _, *args: function(*map(double, args))
 
 
 class Graphs:
     """PyTensor's back end; see `families.arrays`."""
 
-    exp, expm1, log, log1p, sqrt = map(_on_doubles, (pt.exp, pt.expm1, pt.log, pt.log1p, pt.sqrt))
+    exp, expm1, log, log1p, sqrt = map(on_doubles, (pt.exp, pt.expm1, pt.log, pt.log1p, pt.sqrt))
     gammaln, gammainc, gammaincc, betainc = map(
-        _on_doubles, (pt.gammaln, pt.gammainc, pt.gammaincc, pt.betainc)
+        on_doubles, (pt.gammaln, pt.gammainc, pt.gammaincc, pt.betainc)
     )
 
     def where(self, condition: Array, yes: Array, no: Array) -> Variable:
@@ -64,25 +64,3 @@ class Graphs:
 
 
 Graph = Graphs()
-
-
-class GraphInputs(Graphs):
-    """PyTensor's back end with inputs, the vector `z`."""
-
-    def __init__(self, z: Variable) -> None:
-        self.z = z
-
-    def input(self, position: int) -> Variable:
-        return self.z[position]
-
-    def gather(self, positions: np.ndarray, axis: object, offset: int) -> Variable:
-        return self.z[offset + positions]
-
-    def column(self, values: np.ndarray, axis: object) -> Variable:
-        return double(values)
-
-    def stack(self, values: Sequence[Array]) -> Variable:
-        return pt.stack([double(value) for value in values])
-
-    data, sum, max = map(_on_doubles, (double, pt.sum, pt.max))
-    concatenate = staticmethod(pt.concatenate)

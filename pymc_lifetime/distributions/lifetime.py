@@ -131,7 +131,7 @@ class Lifetime(Distribution):
         inputs = [*(double(parameters[key]) for key in stated), *extras.values()]
         cores = [[f"{key}{k}" for k in range(x.ndim * (key in RECORDS))] for key, x in extras.items()]
         signature = ",".join(["()"] * len(parameters) + [f"({','.join(core)})" for core in cores])
-        op = LifetimeRV(found, (*stated, *extras), signature=f"{signature}->()")
+        op = LifetimeRV(found, tuple(extras), stated=tuple(stated), signature=f"{signature}->()")
         return super().dist(inputs, op=op, **options)
 
     @classmethod

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -30,23 +31,25 @@ EXTRAS = ("entry", *RECORDS)
 
 
 class LifetimeRV(CustomDistRV):
-    """Its inputs are named by `input_names`: the parameters or their stand-ins, then any of `EXTRAS`.
+    """Its inputs are the `stated` parameters or stand-ins, and then the `extras`, which are among `EXTRAS`.
 
     The class is fixed and the family is a property. A class made for each call, as `pm.CustomDist`
     does it, has no log-survival and loses its density when it is unpickled in another process.
     """
 
-    __props__ = (*CustomDistRV.__props__, "family", "input_names")
+    __props__ = (*CustomDistRV.__props__, "family", "extras", "stated")
 
-    def __init__(self, family: Family, input_names: tuple[str, ...], **properties: Any) -> None:
-        self.family, self.input_names = family, input_names
+    def __init__(
+        self, family: Family, extras: tuple[str, ...], *, stated: tuple[str, ...] = (), **properties: Any
+    ) -> None:
+        self.family, self.extras, self.stated = family, extras, stated or family.parameters
         label = family.name.replace("_", " ")
         self._print_name = (label, f"\\operatorname{{{label}}}")
         super().__init__(**{"name": "lifetime", "dtype": "float64", **properties})
 
     @property
-    def stated(self) -> tuple[str, ...]:
-        return self.input_names[: len(self.family.parameters)]
+    def input_names(self) -> tuple[str, ...]:
+        return (*self.stated, *self.extras)
 
     def given(self, inputs: Sequence[Variable]) -> dict[str, Variable]:
         """The inputs of a node by name, the records in the shape that they were given in."""
@@ -64,7 +67,7 @@ class LifetimeRV(CustomDistRV):
 
 
 @dataclass(frozen=True)
-class _Formula:
+class Formula:
     """A method of `Terms`, as a function of the value and the named inputs."""
 
     family: Family
@@ -89,7 +92,7 @@ def _logged(op: LifetimeRV) -> tuple[str, ...]:
 def _term(op: LifetimeRV, method: str, value: Variable, inputs: tuple) -> Variable:
     given = {k: v for k, v in op.given(inputs).items() if method == "logp" or k not in RECORDS}
     given |= {name: pt.log(given[name]) for name in _logged(op)}
-    formula = _Formula(op.family, method, tuple(given), _logged(op))
+    formula = Formula(op.family, method, tuple(given), _logged(op))
     return _checked(op, compiled(formula, double(value), *given.values()), inputs)
 
 
@@ -106,7 +109,8 @@ def _checked(op: LifetimeRV, value: Variable, inputs: tuple) -> Variable:
         conditions["event is 0 or 1"] = pt.eq(event, 0) | pt.eq(event, 1)
     if not rv_size_is_none(size := inputs[1]):
         value = value + pt.zeros(size)
-    return check_parameters(value, *conditions.values(), msg=", ".join(conditions))
+    holds = reduce(pt.and_, map(pt.all, conditions.values()))  # as one, they compile faster
+    return check_parameters(value, holds, msg=", ".join(conditions))
 
 
 @_logprob.register(LifetimeRV)

@@ -76,6 +76,9 @@ class Inputs(Namespace, Protocol):
     def sum(self, rows: Array, /) -> Array: ...
     def max(self, rows: Array, /) -> Array: ...
 
+    def apart(self, formula: Callable[..., Array], /, *inputs: Array) -> Array:
+        """`formula(xp, *inputs)`, which may be compiled on its own. It must be hashable, and picklable."""
+
 
 class VectorInputs(Inputs, Protocol):
     """One that can also build vectors, as the tape cannot."""
@@ -134,6 +137,9 @@ class Batch(Numbers):
 
     def max(self, rows: Array) -> np.ndarray:
         return np.max(rows, axis=0)
+
+    def apart(self, formula: Callable[..., Array], *inputs: Array) -> Array:
+        return formula(self, *inputs)
 
     def stack(self, values: Sequence[Array]) -> np.ndarray:
         return np.array([np.broadcast_to(value, self.z.shape[1:]) for value in values])

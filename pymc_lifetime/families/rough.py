@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +19,20 @@ class _Rough(Law):
         return self.baseline.rough_quantile(self.xp, logsf, logcdf, self._values)
 
 
-def rough_law(xp: Namespace, baseline: Baseline, series: Series | None, eta: Mapping[str, Array]) -> Law:
+@dataclass(frozen=True)
+class RoughQuantile:
+    """z as a formula of the log of a probability, and of the links that `names` lists."""
+
+    baseline: Baseline
+    series: Series | None
+    names: tuple[str, ...]
+
+    def __call__(self, xp: Namespace, log_p: Array, *links: Array) -> Array:
+        law = _rough_law(xp, self.baseline, self.series, dict(zip(self.names, links, strict=True)))
+        return law.inner_quantile(xp.log1p(-xp.exp(log_p)), log_p)
+
+
+def _rough_law(xp: Namespace, baseline: Baseline, series: Series | None, eta: Mapping[str, Array]) -> Law:
     """A law for `inner_quantile` alone. A series without an inverse gives way to a geometric one like it."""
     law = _Rough(xp, baseline, eta)
     if series is None or series.invertible:

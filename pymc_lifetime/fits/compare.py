@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..answers.loo import spread_of_sum
 from ..errors import warn
+from .draws import Sampled
 from .fit import Fit
 from .maximum import MLE
-from .posterior import Posterior
 
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 
@@ -28,25 +28,25 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str | None = Non
         `difference_se` its standard error. An MLE without a maximum gets no rank.
     """
     if not isinstance(fits, Mapping):
-        named = {str(fit._spec.family): fit for fit in fits}
+        named = {fit._fitted.model.name: fit for fit in fits}
         if len(named) < len(fits):
             raise ValueError("Two fits share a family. Name them, in a dict.")
         fits = named
     table = ranking(fits, criterion)
     for name, fit in fits.items():
-        if isinstance(fit, Posterior) and fit._loo.unreliable:
+        if isinstance(fit, Sampled) and fit._loo.unreliable:
             warn(f"For {name!r}: {fit._loo.warning}")
     return table
 
 
 def ranking(fits: Mapping[str, Fit], criterion: str | None) -> pd.DataFrame:
-    kinds = {type(fit) for fit in fits.values()}
-    if kinds not in ({MLE}, {Posterior}):
+    kinds = {Sampled if isinstance(fit, Sampled) else type(fit) for fit in fits.values()}
+    if kinds not in ({MLE}, {Sampled}):
         raise TypeError(
             "compare needs posteriors alone or MLEs alone, and at least one: LOO and AIC are not "
             "on one scale."
         )
-    (first, seen), *others = ((name, fit._spec.observations) for name, fit in fits.items())
+    (first, seen), *others = ((name, fit._fitted.observations) for name, fit in fits.items())
     for name, other in others:
         if not seen.same_units(other):
             raise ValueError(
@@ -70,7 +70,7 @@ def _by_criterion(fits: Mapping[str, MLE], criterion: str) -> pd.DataFrame:
     return table.assign(weight=support / support.sum())
 
 
-def _by_loo(fits: Mapping[str, Posterior]) -> pd.DataFrame:
+def _by_loo(fits: Mapping[str, Sampled]) -> pd.DataFrame:
     best = max(fits.values(), key=lambda fit: fit._loo.elpd)
     rows = [
         {
@@ -86,11 +86,11 @@ def _by_loo(fits: Mapping[str, Posterior]) -> pd.DataFrame:
     return pd.DataFrame(rows, list(fits))
 
 
-def _paired_error(first: Posterior, second: Posterior) -> float:
+def _paired_error(first: Sampled, second: Sampled) -> float:
     """Pairs the units by position; NaN if the two tables hold them in another order or grouping."""
-    a, b = first._spec.observations, second._spec.observations
+    a, b = first._fitted.observations, second._fitted.observations
     if not all(np.array_equal(getattr(a, k), getattr(b, k)) for k in ("lower", "upper", "entry", "weight")):
         return np.nan
     return spread_of_sum(
-        (first._loo.pointwise.elpd - second._loo.pointwise.elpd).to_numpy(), first._spec.weight
+        (first._loo.pointwise.elpd - second._loo.pointwise.elpd).to_numpy(), a.informative_weight
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ..data.observations import Observations
 from ..likelihood.specification import Specification
 
 _KINDS = {
@@ -68,9 +69,8 @@ def headline(spec: Specification) -> str:
     return f"{spec.family}{link}: {spec.options.formula}{others}"
 
 
-def census(spec: Specification) -> list[str]:
-    """The counts of failures and censored units, and how the times were read."""
-    seen = spec.observations
+def count_units(seen: Observations) -> list[str]:
+    """The counts of failures and censored units, and the unit of time."""
     parts = [
         f"{seen.counts[kind]:,.10g} {name}"
         for kind, name in _KINDS.items()
@@ -82,6 +82,12 @@ def census(spec: Specification) -> list[str]:
     lines = [f"{seen.units:,.10g} units{rows}: {', '.join(parts)}"]
     if seen.unit:
         lines.append(f"Times are in {seen.unit}.")
+    return lines
+
+
+def census(spec: Specification) -> list[str]:
+    """`count_units`, and how the table was read."""
+    lines = count_units(spec.observations)
     if spec.unused_status:
         lines.append(
             f"Every row counts as a failure. To use the column {spec.unused_status[0]!r}, name it "

@@ -14,6 +14,7 @@ from ..answers import checks, plots, predictions
 from ..answers.fitted import Fitted, Uncertainty
 from ..answers.forecast import forecast
 from ..bayes.result import Sample
+from ..errors import warn
 from ..likelihood.specification import Specification
 from ..mle import Estimate
 from ..priors.given import Priors
@@ -31,7 +32,9 @@ class Described(Protocol):
     _priors: Priors
 
 
-M = TypeVar("M", bound=Described)
+M = TypeVar("M")
+D = TypeVar("D", bound=Described)
+F = TypeVar("F", bound="Fit")
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -51,7 +54,7 @@ def answer(function: Callable[Concatenate[Fitted, P], R]) -> Callable[Concatenat
 
 
 class Fit(Displayed, Generic[M]):
-    """A fitted `Model`, by either method.
+    """A fitted model: an `MLE`, a `Posterior`, or what `lt.sample` returns.
 
     Predictions are tables with a line for each row of `newdata` and each point asked for. `row` is
     the position in `newdata`. Without `newdata` the rows are the fitted ones, or a single row if
@@ -73,11 +76,11 @@ class Fit(Displayed, Generic[M]):
     _uncertainty: Uncertainty
 
     def __init__(self, model: M, warnings: list[str]) -> None:
-        self.model, self._spec, self.warnings = model, model._spec, warnings
+        self.model, self.warnings = model, warnings
 
     @functools.cached_property
     def _fitted(self) -> Fitted:
-        return fitted(self._spec, self._uncertainty)
+        raise NotImplementedError
 
     survival = answer(predictions.survival)
     cumhazard = answer(predictions.cumhazard)
@@ -112,6 +115,22 @@ class Fit(Displayed, Generic[M]):
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data to one netCDF file, which `lt.load` reads."""
+        raise NotImplementedError
+
+
+class OfModel(Fit[D]):
+    """A fit of a `Model`, which is data alone and so can be stored."""
+
+    @property
+    def _spec(self) -> Specification:
+        return self.model._spec
+
+    @functools.cached_property
+    def _fitted(self) -> Fitted:
+        return fitted(self._spec, self._uncertainty)
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the fit and its data to one netCDF file, which `lt.load` reads."""
         from .. import saving  # it loads xarray, which takes longer than most fits
 
         saving.write(path, saving.Contents(self._spec, self.model._priors, *self._to_store()))
@@ -119,3 +138,9 @@ class Fit(Displayed, Generic[M]):
     def _to_store(self) -> tuple[Estimate | Sample, dict[str, xr.Dataset]]:
         """The result of the fit, and the ArviZ groups that cannot be made again from it."""
         raise NotImplementedError
+
+
+def announced(fit: F) -> F:
+    for message in fit.warnings:
+        warn(message)
+    return fit

@@ -23,7 +23,7 @@ from ..mle.hypotheses import HypothesisTest
 from ..mle.profile import Profile
 from ..mle.verdict import too_few_failures
 from .display import Page, census, headline
-from .fit import Fit, M
+from .fit import D, OfModel
 from .uncertainty import OfEstimate
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _PROFILED = 30  # `summary` leaves profile intervals out of larger models, unless asked
 
 
-class MLE(Fit[M]):
+class MLE(OfModel[D]):
     """What `Model.mle()` returns.
 
     Attributes:
@@ -44,7 +44,7 @@ class MLE(Fit[M]):
         iterations: The number of EM steps, if that method was used.
     """
 
-    def __init__(self, model: M, estimate: Estimate) -> None:
+    def __init__(self, model: D, estimate: Estimate) -> None:
         few = too_few_failures(model._spec) if estimate.exists and estimate.status != "failed" else ""
         self._uncertainty: OfEstimate = OfEstimate(model._spec, estimate)
         super().__init__(model, [message for message in (estimate.message, few) if message])

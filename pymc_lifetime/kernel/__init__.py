@@ -4,8 +4,8 @@ This is what makes fits fast without PyTensor's seconds of compilation, and lets
 without importing PyMC. It knows nothing of lifetimes.
 """
 
-from .function import Function
+from .function import Function, Native
 from .rowwise import RowFunction
 from .tape import LANES, Tape
 
-__all__ = ["LANES", "Function", "RowFunction", "Tape"]
+__all__ = ["LANES", "Function", "Native", "RowFunction", "Tape"]

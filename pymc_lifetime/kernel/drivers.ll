@@ -95,6 +95,39 @@ done:
   ret i64 %status
 }
 
+; kernel, its environment, pairing, its environment, size, count
+%Change = type {ptr, ptr, ptr, ptr, i64, i64}
+
+; A kernel after a change of its leading `count` coordinates, itself a kernel.
+; pairing(w, g) is the log Jacobian plus g . z(w). Its slope in g is z, and that in w is the chain rule.
+define double @changed(ptr %w, ptr %gradient, ptr %data) {
+  %fields = load %Change, ptr %data
+  %kernel = extractvalue %Change %fields, 0
+  %environment = extractvalue %Change %fields, 1
+  %pairing = extractvalue %Change %fields, 2
+  %numbers = extractvalue %Change %fields, 3
+  %size = extractvalue %Change %fields, 4
+  %count = extractvalue %Change %fields, 5
+  %all = mul i64 %size, 8
+  %head = mul i64 %count, 8
+  %in = call ptr @calloc(i64 %size, i64 40)
+  %g = getelementptr double, ptr %in, i64 %count
+  %out = getelementptr double, ptr %g, i64 %count
+  %mapped = getelementptr double, ptr %out, i64 %count
+  %z = getelementptr double, ptr %mapped, i64 %count
+  call void @llvm.memcpy.p0.p0.i64(ptr %in, ptr %w, i64 %head, i1 false)
+  %jacobian = call double %pairing(ptr %in, ptr %out, ptr %numbers)
+  call void @llvm.memcpy.p0.p0.i64(ptr %z, ptr %w, i64 %all, i1 false)
+  call void @llvm.memcpy.p0.p0.i64(ptr %z, ptr %mapped, i64 %head, i1 false)
+  %inner = call double %kernel(ptr %z, ptr %gradient, ptr %environment)
+  call void @llvm.memcpy.p0.p0.i64(ptr %g, ptr %gradient, i64 %head, i1 false)
+  call double %pairing(ptr %in, ptr %out, ptr %numbers)
+  call void @llvm.memcpy.p0.p0.i64(ptr %gradient, ptr %out, i64 %head, i1 false)
+  call void @free(ptr %in)
+  %value = fadd double %inner, %jacobian
+  ret double %value
+}
+
 ; What nutpie stores of a draw: the draw itself.
 define i32 @keep(i64 %size, i64 %kept, ptr %w, ptr %out, ptr %data) {
   %bytes = mul i64 %size, 8
@@ -104,4 +137,5 @@ define i32 @keep(i64 %size, i64 %kept, ptr %w, ptr %out, ptr %data) {
 
 declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
 declare ptr @malloc(i64)
+declare ptr @calloc(i64, i64)
 declare void @free(ptr)

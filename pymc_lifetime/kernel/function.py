@@ -50,26 +50,16 @@ def driver_address(name: str) -> int:
     return int(_drivers()[0].get_function_address(name))
 
 
-class Function:
-    """A scalar function of `size` numbers, with its gradient. Safe to call from several threads."""
+class Native:
+    """A scalar function of `size` numbers with its gradient, in machine code. Threads may share it.
 
-    def __init__(self, tape: Tape, output: Array, size: int) -> None:
-        assert isinstance(output, Node)
-        key = (output.index, *tape.nodes)
-        with _lock:
-            if key not in _kernels:
-                _kernels[key] = compile_source(source(output, *differentiate(tape, output)))
-                if len(_kernels) > _KEPT:
-                    _kernels.popitem(last=False)
-            _kernels.move_to_end(key)
-            self._engine, self._batch = _kernels[key], _drivers()[1]
-        self.size = size
-        #: About how many rows one call walks.
-        self.cost = sum(tape.lengths)
-        sizes = np.array([size, *tape.lengths], dtype=np.int64)
-        self._arrays = [np.array(tape.scalars), sizes, *tape.columns]
-        self._table = _addresses(self._arrays)
-        self._call = self._engine.get_function_address("kernel"), self._table.ctypes.data
+    `address` is that of `double function(double *z, double *gradient, void *environment)`.
+    """
+
+    def __init__(self, address: int, environment: np.ndarray, size: int, cost: int, alive: object) -> None:
+        """`cost` is about how many rows one call walks, and `alive` whatever the code points to."""
+        self.size, self.cost, self._alive, self._batch = size, cost, (environment, alive), _drivers()[1]
+        self._call = address, environment.ctypes.data
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Values and gradients at each row of `points`."""
@@ -87,6 +77,34 @@ class Function:
         arrays = [np.array(a, dtype=float, order="C") for a in (centre, factor, 0 * centre, factor.T)]
         fields = np.array([*self._call, len(centre), *_addresses(arrays)], dtype=np.uintp)
         return fields, (self, arrays)
+
+    def after(self, count: int, change: Callable[[Tape, list[Array]], tuple[list[Array], Array]]) -> Native:
+        """This density in other coordinates. `change` maps the leading `count`, with its log Jacobian."""
+        xp = Tape()
+        z, log_jacobian = change(xp, [xp.input(k) for k in range(count)])
+        pairing = Function(
+            xp, log_jacobian + sum(xp.input(count + k) * z[k] for k in range(count)), 2 * count
+        )
+        fields = np.array([*self._call, *pairing._call, self.size, count], dtype=np.uintp)
+        return Native(driver_address("changed"), fields, self.size, self.cost, (self, pairing))
+
+
+class Function(Native):
+    """What a tape has recorded."""
+
+    def __init__(self, tape: Tape, output: Array, size: int) -> None:
+        assert isinstance(output, Node)
+        key = (output.index, *tape.nodes)
+        with _lock:
+            if key not in _kernels:
+                _kernels[key] = compile_source(source(output, *differentiate(tape, output)))
+                if len(_kernels) > _KEPT:
+                    _kernels.popitem(last=False)
+            _kernels.move_to_end(key)
+            engine = _kernels[key]
+            arrays = [np.array(tape.scalars), np.array([size, *tape.lengths], dtype=np.int64), *tape.columns]
+            address, cost = engine.get_function_address("kernel"), sum(tape.lengths)
+            super().__init__(address, _addresses(arrays), size, cost, (engine, arrays))
 
 
 def _addresses(arrays: list[np.ndarray]) -> np.ndarray:

@@ -172,6 +172,9 @@ class Tape:
     def max(self, rows: Array) -> Node:
         return self._reduce("max", rows)
 
+    def apart(self, formula: Callable[..., Array], *inputs: Array) -> Array:
+        return formula(self, *inputs)
+
     def _reduce(self, op: str, rows: Array) -> Node:
         assert isinstance(rows, Node)
         return self.record(op, (rows,), detail=rows.axis)

@@ -16,8 +16,9 @@ import numpy as np
 from ..families.arrays import Array, Inputs
 from ..families.baselines import Baseline, Exponential, HazardBaseline
 from ..families.parameters import Values
-from ..families.rough import rough_law
-from .specification import Block, Specification
+from ..families.rough import RoughQuantile
+from .blocks import Block
+from .specification import Specification
 
 _QUARTILES_APART = 1.35  # standard deviations, in a normal distribution
 
@@ -65,8 +66,8 @@ class Anchors:
 
     def _quantiles(self, xp: Inputs, baseline: Baseline, eta: Mapping[str, Array]) -> list[Array]:
         """z at the two levels."""
-        law = rough_law(xp, baseline, self.family.series, eta)
-        return [law.inner_quantile(xp.log1p(-xp.exp(level)), level) for level in self.log_levels(xp, eta)]
+        quantile = RoughQuantile(baseline, self.family.series, tuple(eta))
+        return [xp.apart(quantile, level, *eta.values()) for level in self.log_levels(xp, eta)]
 
     def _standard(self, xp: Inputs, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
         """The anchored quantiles of z when the power is 1, and the factor that the power adds."""

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..kernel import LANES
-from .specification import Block, Specification
+from .blocks import Block
+from .specification import Specification
 
 
 def padded(values: np.ndarray, filler: float | None = None) -> np.ndarray:

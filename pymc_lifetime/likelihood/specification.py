@@ -21,7 +21,7 @@ from ..families import Family
 from ..families.arrays import NumPy
 from ..families.parameters import Parameter
 from .basis import Moments
-from .rows import NARROW, contribution, window_width
+from .blocks import Block, add_pointwise, blocks_of
 from .structure import Rows, Structure
 
 _In = TypeVar("_In")
@@ -43,17 +43,6 @@ class Options:
     formulas: Mapping[str, str] = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Block:
-    """Rows of one kind: their positions in the table, log time, window width and weight."""
-
-    kind: str
-    rows: np.ndarray
-    log_time: np.ndarray
-    width: np.ndarray | None
-    weight: np.ndarray
 
 
 class Specification:
@@ -184,52 +173,32 @@ class Specification:
         """Whether a baseline that ends at lam needs lam above the times of this block."""
         return block.kind != "left" and not (block.kind == "right" and self.family.may_never_fail)
 
-    def unpooled_blocks(self) -> list[Block]:
-        """The informative rows by kind; entry times come last, as survivors of negative weight."""
-        seen = self.observations
-        blocks = []
-        for kind, rows in seen.kinds.items():
-            log_time = np.log((seen.upper if kind == "left" else seen.lower)[rows])
-            if kind != "interval":
-                blocks.append(Block(kind, rows, log_time, None, seen.weight[rows]))
-                continue
-            width = np.asarray(window_width(NumPy, seen.lower[rows], seen.upper[rows]))
-            for name, k in (("interval", width >= NARROW), ("narrow", width < NARROW)):
-                blocks.append(Block(name, rows[k], log_time[k], width[k], seen.weight[rows[k]]))
-        late = np.flatnonzero((seen.entry > 0) & seen.informative)
-        blocks.append(Block("right", late, np.log(seen.entry[late]), None, -seen.weight[late]))
-        return [block for block in blocks if len(block.rows)]
-
     @cached_property
     def blocks(self) -> list[Block]:
-        """`unpooled_blocks`, with identical rows counted once."""
+        """The informative rows by kind, with identical rows counted once."""
         encoded = self.structure.rows
         covariates = [column for matrix in encoded.matrices.values() for column in matrix]
         covariates += list(encoded.codes.values())
         blocks = []
-        for b in self.unpooled_blocks():
+        for b in blocks_of(self.observations):
             own = [b.log_time] + ([] if b.width is None else [b.width])
             keep, weight = pool(b.weight, own, covariates, b.rows)
             width = None if b.width is None else b.width[keep]
             blocks.append(Block(b.kind, b.rows[keep], b.log_time[keep], width, weight))
         return blocks
 
-    @np.errstate(all="ignore")
     def log_likelihood(self, coefficients: np.ndarray, start: int, stop: int) -> np.ndarray:
         """The log-likelihood of one unit of each of the rows from `start` to `stop`, by draw."""
+
+        def links(rows: np.ndarray) -> dict[str, np.ndarray]:
+            return self.structure.eta(NumPy, coefficients, self.structure.rows[rows])
+
         total = np.zeros((len(coefficients), stop - start))
-        for b in self._sorted_blocks:
-            part = slice(*np.searchsorted(b.rows, [start, stop]))
-            eta = self.structure.eta(NumPy, coefficients, self.structure.rows[b.rows[part]])
-            law, log_time = self.family.law(NumPy, eta), b.log_time[part]
-            width = None if b.width is None else b.width[part]
-            value = contribution(NumPy, law, b.kind, log_time - eta["lam"], log_time, width)
-            total[:, b.rows[part] - start] += np.sign(b.weight[part]) * value
-        return total
+        return add_pointwise(total, start, self.family, self._unpooled_blocks, links)
 
     @cached_property
-    def _sorted_blocks(self) -> list[Block]:
-        return self.unpooled_blocks()
+    def _unpooled_blocks(self) -> list[Block]:
+        return blocks_of(self.observations)
 
 
 def read_fixed(name: str, value: float, domain: Parameter) -> float:

@@ -49,6 +49,11 @@ class Compress(Transform):
     def inverse_alone(self, value: float) -> float:
         return math.asinh(value / _STRETCH)
 
+    @classmethod
+    def log_slope(cls, links: np.ndarray) -> np.ndarray:
+        """That of `forward`, where it gives these links."""
+        return np.log(np.hypot(_STRETCH, links))
+
 
 @dataclass(frozen=True, eq=False)
 class Centre(Transform):

@@ -11,6 +11,7 @@ import pymc as pm
 import pytensor
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp
+from pymc.logprob.transforms import CircularTransform
 from pymc.pytensorf import constant_fold
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Variable
@@ -106,6 +107,8 @@ def _support(variable: Variable) -> tuple[float, float]:
     transform = _default_transform(variable.owner.op, variable)
     if transform is None:
         return -math.inf, math.inf
+    if isinstance(transform, CircularTransform):
+        return -math.pi, math.pi
     far = [
         transform.backward(pytensor.tensor.constant(end, dtype="float64"), *variable.owner.inputs)
         for end in (-1e300, 1e300)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +23,8 @@ class Axis:
     reduces_at: tuple[float, ...] = ()
     #: A compressed axis is too long and too level for a free climb, so a search begins along it.
     compressed: bool = False
+    #: For places on the axis, what is added to a log density before valleys are looked for in it.
+    tilt: Callable[[np.ndarray], np.ndarray] = np.zeros_like
 
     @property
     def core(self) -> tuple[float, float]:
@@ -30,6 +33,12 @@ class Axis:
 
     def nearest(self, value: float) -> float:
         return float(self.grid[np.argmin(np.abs(self.grid - np.clip(value, *self.grid[[0, -1]])))])
+
+    def between(self, first: float, last: float) -> Axis:
+        """The part between two places, with points added if it would have too few."""
+        first, last = np.clip([first, last], self.grid[0], self.grid[-1])
+        inside = self.grid[(self.grid >= first) & (self.grid <= last)]
+        return replace(self, grid=inside if len(inside) > 4 else np.unique(np.linspace(first, last, 7)))
 
 
 def axes(coordinates: Coordinates) -> list[Axis]:

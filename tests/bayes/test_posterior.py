@@ -170,6 +170,7 @@ def test_the_default_prior_that_is_drawn_is_the_one_that_is_sampled(formula, fam
         ), name
 
 
+@pytest.mark.long
 def test_a_prior_that_only_pymc_knows():
     fans = dataset("fans")
     prior = pm.Truncated.dist(pm.Laplace.dist(9, 0.5), lower=9.5)
@@ -238,7 +239,7 @@ def test_a_second_sample_on_new_data_compiles_nothing(monkeypatch):
         return lt.Model("time ~ x0", data, "ewp", "event", priors={"theta": pm.Normal.dist(0, 7 + seed)})
 
     sample(fresh(0, 225))
-    monkeypatch.setattr(function, "_compile", lambda text: pytest.fail("compiled again"))
+    monkeypatch.setattr(function, "compile_source", lambda text: pytest.fail("compiled again"))
     assert sample(fresh(1, 3000)).params["theta"] < 0
 
 
@@ -334,6 +335,7 @@ def test_other_keywords_go_to_pymc():
     assert (np.abs(theirs.params - ours.params) < 0.15 * ours.summary().sd[:2]).all()
 
 
+@pytest.mark.long
 def test_numpyro():
     pytest.importorskip("numpyro", reason="the jax extra is not installed")
     model = real("motors", "ewg")

@@ -62,7 +62,7 @@ def test_reference_values_and_gradients(rows):
     check_reference_rows(rows, PYTHON)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_reference_values_survive_the_default_compiler():
     check_reference_rows([row for row in reference("values") if row["family"] == "weibull-geometric"], None)
 
@@ -210,7 +210,7 @@ def test_truncated_and_mixture():
     assert pm.logp(mixture, 0.8).eval(**FAST) == pytest.approx(expected)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_hand_written_model_samples_in_spawned_processes():
     fans = lt.datasets.load("fans")
     with pm.Model():
@@ -267,7 +267,7 @@ def test_bivariate_outcomes_under_censoring_sum_to_one():
     assert total == pytest.approx(1, abs=1e-6)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_nuts_recovers_a_censored_bivariate_wpf():
     pairs = pm.draw(lt.BivariateWPF.dist(**BIVARIATE, shape=(400, 2)), random_seed=2, **FAST)
     with pm.Model():

@@ -69,7 +69,7 @@ def test_baselines_against_scipy(name, oracle):
 
 @pytest.mark.parametrize("alpha", [0.05, 2.3, 400.0])
 @pytest.mark.parametrize("x", [1e-200, 1e-30, 1.0, 90.0, 250.0, 950.0, 1e5])
-@pytest.mark.slow
+@pytest.mark.long
 def test_gamma_tails_beyond_underflow(alpha, x):
     d = lt.family("gamma")(lam=1, alpha=alpha)
     with mp.workdps(600):

@@ -64,5 +64,5 @@ def test_new_data_needs_no_new_code():
         return Function(xp, xp.sum(column * xp.input(0)) * xp.data(scale), 1)
 
     first, second = build(LANES, 2.0), build(2 * LANES, 3.0)
-    assert first._engine is second._engine
+    assert first._call[0] == second._call[0]  # the address of the code
     assert second(np.ones((1, 1)))[0] == 3 * sum(range(2 * LANES))

@@ -135,7 +135,7 @@ def test_a_level_without_failures_is_named_and_the_others_still_predict():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow
+@pytest.mark.long
 def test_larger_families_are_no_worse_than_the_weibull(seed):
     data = {"time": 50 * np.random.default_rng(seed).weibull(1.5, 100)}
     weibull = fit(data)
@@ -311,7 +311,7 @@ def test_an_mle_script_imports_no_pymc_and_prints_nothing():
 
 @pytest.mark.parametrize("family", ["ewl", "bxiip", "loglogistic-poisson"])
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.slow
+@pytest.mark.long
 def test_profile_ends_hold_against_full_refits(family, seed):
     data = simulate("lognormal", np.random.default_rng(seed), 30, [0.3], censored=0.2, lam=5, sigma=0.8)
     with quietly():

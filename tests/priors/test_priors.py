@@ -106,6 +106,7 @@ def test_modes_in_burrs_k_get_their_mass():
     )
 
 
+@pytest.mark.long
 def test_theta_and_cure_are_divided_together():
     """Without failures late in life, theta's two sides and cure's two regions are nearly independent."""
     priors = {"B0.1": (0.01, 100), "cure": pm.Beta.dist(3, 3)}
@@ -161,6 +162,7 @@ def test_a_prior_on_a_life():
         ("wpf", {"fixed": {"x": 0}}),
     ],
 )
+@pytest.mark.long
 def test_without_data_a_life_has_its_prior_in_every_family(family, options):
     model = lt.Model(
         "time ~ x",

@@ -1,11 +1,10 @@
-"""Everything that differs between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1.
+"""Everything that differs between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1, and nutpie's insides.
 
 Imports are local, so that a maximum-likelihood script loads none of these packages.
 """
 
 from __future__ import annotations
 
-import dataclasses
 import importlib
 import inspect
 import sys
@@ -13,7 +12,6 @@ import threading
 import warnings
 from collections.abc import Mapping
 from functools import cache
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -49,7 +47,11 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     """xarray datasets as the type that `pm.sample` returns."""
     import xarray as xr
 
-    return xr.DataTree.from_dict(dict(groups)) if _uses_trees() else arviz().InferenceData(**groups)
+    if _uses_trees():
+        return xr.DataTree.from_dict(dict(groups))
+    from .arviz_0 import Yielding
+
+    return Yielding(**groups)
 
 
 def groups_of(idata: Any) -> dict[str, Any]:
@@ -86,39 +88,16 @@ def call_random_variable(op: Any, *parameters: Any, **options: Any) -> Any:
     return op(*parameters, return_next_rng=True, **options)[1]
 
 
-def nutpie_model(density: int, keep: int, data: np.ndarray, alive: Any, starts: np.ndarray) -> Any:
-    """A nutpie model around two C functions. nutpie's public route would call back into Python.
+def limit_tree_depth(keywords: dict[str, Any], depth: int) -> None:
+    """Write NUTS's greatest depth into keywords for `pm.sample`, where their sampler will look for it."""
+    import pymc as pm
 
-    Each chain takes a row of `starts` by its seed. That look-up is all that may happen on nutpie's
-    threads: their stacks are small, and a call to a threaded BLAS overflows them.
-    """
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    size, rows = starts.shape[1], [row.copy() for row in starts]
-    fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
-    fields.update(
-        compiled_logp_func=SimpleNamespace(address=density, alive=alive),
-        compiled_expand_func=SimpleNamespace(address=keep),
-        initial_point_func=lambda seed: rows[seed % len(rows)],
-        user_data=data,
-        n_expanded=size,
-        shape_info=(["w"], [slice(0, size)], [(size,)]),
-        _n_dim=size,
-        _shapes={"w": (size,)},
-    )
-    return CompiledPyMCModel(**fields)
-
-
-def nutpie_sample(model: Any, **options: Any) -> tuple[list, list]:
-    """Arrow tables of the draws and of the statistics, one per chain, warm-up included."""
-    import nutpie
-    import pyarrow
-
-    # nutpie's blocking call answers Ctrl-C with half a trace; this one passes the interrupt on.
-    sampler = nutpie.sample(model, blocking=False, return_raw_trace=True, **options)
-    try:
-        draws, statistics = sampler.wait().get_arrow_trace()
-    except BaseException:
-        sampler.cancel()
-        raise
-    return [pyarrow.record_batch(t) for t in draws], [pyarrow.record_batch(t) for t in statistics]
+    sampler = keywords.get("nuts_sampler") or "pymc"
+    name = {"pymc": "max_treedepth", "nutpie": "maxdepth", "numpyro": "max_tree_depth"}
+    option = {name.get(sampler, "max_num_doublings"): depth}
+    if pm.__version__.startswith("5.") and sampler != "pymc":
+        options = keywords.setdefault("nuts_sampler_kwargs", {})
+        options |= option if sampler == "nutpie" else {"nuts_kwargs": options.get("nuts_kwargs", {}) | option}
+    else:
+        older = "nuts_sampler_kwargs" in keywords and not pm.__version__.startswith("5.")
+        keywords.setdefault("nuts_sampler_kwargs" if older else "nuts", {}).update(option)
