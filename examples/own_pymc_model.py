@@ -1,6 +1,5 @@
 """BXIIPS and WPF in a hand-written PyMC model, for two unrelated data sets."""
 
-import arviz as az
 import pymc as pm
 
 import pymc_lifetime as lt
@@ -17,6 +16,7 @@ with pm.Model():
     a, b, beta = (pm.LogNormal(name, 0, 0.7) for name in ("a", "b", "beta"))
     lt.WPF("devices", a=a, b=b, beta=beta, lam=end, observed=devices.time, event=devices.event)
 
-    idata = pm.sample(nuts_sampler="nutpie", chains=4, target_accept=0.95, random_seed=1)
+    fit = lt.sample(var_name="devices", random_seed=1)
 
-print(az.summary(idata, var_names=["c", "k", "scale", "theta", "end", "a", "b", "beta"]))
+print(fit)
+print("B10 life of the devices", fit.quantile(0.1), sep="\n")

@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from .fits.fit import Fit
     from .fits.maximum import MLE
     from .fits.posterior import Posterior
+    from .fits.pymc_posterior import PyMCPosterior
     from .loading import load
     from .model import Model
+    from .pymc_models import from_pymc, sample
     from .screening import fit_families
 
 #: These load on first use, so that a script pays only for what it needs: PyMC alone takes seconds.
@@ -30,7 +32,9 @@ _MODULES = {
     "Fit": "fits.fit",
     "MLE": "fits.maximum",
     "Posterior": "fits.posterior",
+    "PyMCPosterior": "fits.pymc_posterior",
     "Model": "model",
+    **dict.fromkeys(("sample", "from_pymc"), "pymc_models"),
     "load": "loading",
     "fit_families": "screening",
 }
@@ -38,8 +42,8 @@ _MODULES = {
 __all__ = [
     "BXIIPS", "EWPS", "MLE", "WPF", "BivariateWPF", "CustomBaseline", "CustomSeries", "DataError",
     "Distribution", "Family", "FileFormatError", "Fit", "Lifetime", "LifetimeWarning", "Model",
-    "NoEstimateError", "Posterior", "__version__", "compare", "cross_check", "datasets", "family",
-    "fit_families", "load", "mle", "papers",
+    "NoEstimateError", "Posterior", "PyMCPosterior", "__version__", "compare", "cross_check", "datasets",
+    "family", "fit_families", "from_pymc", "load", "mle", "papers", "sample",
 ]  # fmt: skip
 
 

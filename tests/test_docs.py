@@ -57,11 +57,20 @@ def test_examples(name, plot, monkeypatch, tmp_path):
 
 
 def test_the_hand_written_model(monkeypatch):
-    posterior = run_example("own_pymc_model", monkeypatch)["idata"].posterior
+    posterior = run_example("own_pymc_model", monkeypatch)["fit"].idata.posterior
     assert posterior["end"].min() > 300
     assert float(posterior["c"].median()) > 2
 
 
+def test_the_stress_with_an_error(monkeypatch, tmp_path):
+    fit = run_example("stress_with_error", monkeypatch)["fit"]
+    exact, scattered = (fit.quantile(0.1, {name: 130}).iloc[0] for name in ("actual", "setting"))
+    assert exact.lower < 22_800 < exact.upper  # the Weibull MLE without the error
+    assert scattered.upper - scattered.lower > exact.upper - exact.lower
+    assert (tmp_path / "output" / "stress_with_error.png").exists()
+
+
+@pytest.mark.long
 def test_the_papers_page_holds_the_verdicts_of_the_script(monkeypatch, capsys):
     run_example("reproduce_papers", monkeypatch, "--quick", *([SHARED] if SHARED.exists() else []))
     verdicts = dict(
