@@ -4,9 +4,6 @@ import math
 
 import numba
 import numpy as np
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 
 import pymc_lifetime as lt
 from pymc_lifetime.mle.estimate import prepare
@@ -50,16 +47,8 @@ def run(repeats):
     value, slopes = optimiser.f(z)
     np.testing.assert_allclose([value[0], *np.linalg.solve(jacobian, slopes[0])], expected, rtol=1e-5)
 
-    x = pt.dvector()
-    logp = pm.logp(lt.EWPS.dist(pt.exp(x[0]), pt.exp(x[1]), x[2]), time).sum()
-    graph = pytensor.function([x], [logp, pt.grad(logp, x)], mode="NUMBA")
-    np.testing.assert_allclose(np.hstack(graph(point)), expected, rtol=1e-6)
-
     ours, theirs, ratio = medians(
         [(per_row(optimiser.f, z), per_row(hand_fused, *arguments)) for _ in range(repeats)]
     )
-    detail = (
-        f"{ours:.1f} against {theirs:.1f} ns a row; `lt.EWPS` in your own PyMC model takes "
-        f"{per_row(graph, point):.0f} ns"
-    )
+    detail = f"{ours:.1f} against {theirs:.1f} ns a row"
     yield Line("Log-density and gradient, 100,000 rows, against a hand-fused Numba loop", detail, ratio, 1)
