@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from .bayes.layout import response_name
 from .bayes.settings import read_settings
 from .bayes.target import Target
 from .data.design import Source
+from .data.doubts import announce
 from .data.table import Table, Times, as_table
 from .families import Family
 from .families import family as find_family
@@ -60,6 +61,7 @@ class Model(Displayed):
         cure: Add a fraction `cure` of units that never fails.
         m: The known integer of the binomial and negative binomial series.
         prior_at: The covariates at which a prior on a life applies. By default, their means.
+        as_is: Columns that are meant as they stand, so that none gets a warning of a likely mistake.
     """
 
     def __init__(
@@ -81,12 +83,14 @@ class Model(Displayed):
         cure: bool = False,
         m: int | None = None,
         prior_at: Table | None = None,
+        as_is: str | Collection[str] = (),
     ) -> None:
         found = find_family(family, m, cure=cure if "cure" not in (formulas or {}) else True)
         constraints = (dict(formulas or {}), dict(fixed or {}), dict(bounds or {}))
         options = Options(formula, found, event, upper, entry, weights, resolution, link, *constraints)
         self._spec = Specification(options, Source(as_table(data), caller_scope()))
         self._priors = Priors.read(priors, prior_at).checked(self._spec)
+        announce(self._spec.doubts(), as_is)
 
     @classmethod
     def _of(cls, spec: Specification, priors: Priors) -> Self:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from dataclasses import replace
@@ -15,6 +16,7 @@ import pandas as pd
 from .bayes.sample import sample
 from .bayes.settings import Settings, read_settings
 from .data.design import Source
+from .data.doubts import announce
 from .data.table import Table, as_table
 from .families import Family, family
 from .families.family import BASELINES
@@ -59,7 +61,7 @@ def fit_families(
         families: Names, or results of `lt.family`.
         method: "mle" or "sample".
         criterion: As for `compare`.
-        executor: Executor | None `concurrent.futures` executor, or a Dask client. By default, this process.
+        executor: A `concurrent.futures` executor, or a Dask client. By default, this process.
         progressbar: Whether to show progress.
         **options: Arguments of `Model`, and with "sample" those of `Model.sample`. A prior, bound,
             fixed value or formula for a parameter applies to the families that have it.
@@ -109,8 +111,10 @@ def _describe(
     m, cure = arguments.pop("m", None), family("weibull", cure=arguments.pop("cure", False)).cure
     named = {key: dict(arguments.pop(key, None) or {}) for key in _BY_NAME}
     priors = Priors.read(arguments.pop("priors", None), arguments.pop("prior_at", None))
+    as_is = arguments.pop("as_is", ())
     common = Options(formula, Family(BASELINES["exponential"]), **arguments)
-    seen = Specification(common, source).observations
+    simplest = Specification(common, source)
+    seen, doubts = simplest.observations, simplest.doubts()
     chosen = _look_up(families, m, cure or "cure" in named["formulas"])
     every = {name for found in chosen.values() if isinstance(found, Family) for name in found.parameters}
 
@@ -130,7 +134,10 @@ def _describe(
         except ValueError as error:
             return _reason(error)
 
-    return {name: model(found) if isinstance(found, Family) else found for name, found in chosen.items()}
+    models = {name: model(found) if isinstance(found, Family) else found for name, found in chosen.items()}
+    described = [each._spec.doubts() for each in models.values() if isinstance(each, Model)]
+    announce(dict(ChainMap(*described)) if described else doubts, as_is)
+    return dict(models)
 
 
 def _look_up(families: Iterable[str | Family], m: int | None, cure: bool) -> dict[str, Family | str]:

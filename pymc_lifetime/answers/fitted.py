@@ -6,13 +6,14 @@ Coefficients are opaque to the answers: `Uncertainty` hands them out, and `Rows.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
 
 from ..data.observations import Observations
+from ..data.roles import ColumnNames
 from ..families import Distribution
 from ..intervals.question import Rule
 
@@ -74,21 +75,13 @@ class Uncertainty(Protocol):
 
 
 @dataclass(frozen=True)
-class ColumnNames:
-    """What the user's table called the parts of an observation."""
-
-    time: str
-    event: str | None = None
-    upper: str | None = None
-    weights: str | None = None
-
-
-@dataclass(frozen=True)
 class Fitted:
     model: Lifetimes
     observations: Observations
     names: ColumnNames
     uncertainty: Uncertainty
+    #: The fitted table, if it is at hand.
+    table: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def time_label(self) -> str:

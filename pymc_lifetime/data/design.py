@@ -19,12 +19,11 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.transforms import TRANSFORMS
 
 from ..errors import DataError
+from . import doubts
 from .covariates import match_levels, read_covariate, read_levels, read_like
-from .formula import LIFE_STRESS, exp10, parse, usage
+from .formula import EQUIVALENTS, LIFE_STRESS, MAX_TERMS, arrhenius, exp10, parse, quote_dotted, usage
 from .table import get_column, listing, refuse
 
-#: The most columns that one formula may have.
-MAX_TERMS = 250
 INTERCEPT = "Intercept"
 #: A label for one group that was not in the data.
 NEW_GROUP = "(a new group)"
@@ -69,7 +68,7 @@ class Design:
         exp10: Callable[[pd.Series], np.ndarray],
     ) -> None:
         self.text = text
-        formula = parse(text)
+        formula = parse(quote_dotted(text, table.columns))
         used = usage([f for term in formula for f in term.factors], table.columns)
         #: What keeps the formula from being stored.
         self.unknown = list(dict.fromkeys(used.unknown))
@@ -85,7 +84,10 @@ class Design:
                 constant = isinstance(value, ModuleType | int | float | str | list | tuple | dict)
                 if not (constant or callable(value)):
                     if f"{name}(" in text:
-                        raise DataError(f"The formula calls {name}(), and no such function is defined.")
+                        hint = EQUIVALENTS.get(name, "")
+                        raise DataError(
+                            f"The formula calls {name}(), and no such function is defined. {hint}"
+                        )
                     get_column(table, name, "the formula")
                 self._context[name] = value
         #: The covariates as they were read.
@@ -96,7 +98,11 @@ class Design:
         self._check_size(formula)
         self._check_names(used.stateful)
         self._spec = ModelSpec(formula=formula, na_action="ignore", output="pandas")
-        self.matrix, self._spec = self._build(self.covariates, table.index)
+        #: The columns of text that were read as numbers, and have a slope.
+        self.text_as_numbers = self._text_with_a_slope(formula, table)
+        #: By column, what may not have been meant.
+        self.doubts = dict(self._doubted_columns(used.factors, table))
+        self.matrix, self._spec = self._build(self.covariates, table.index, arrhenius=self._watched_arrhenius)
         self.terms = [str(name) for name in self._spec.column_names]
         if len(self.terms) > MAX_TERMS:
             raise _too_many(f"The formula {text!r}", len(self.terms))
@@ -128,6 +134,24 @@ class Design:
         }
         return self._build(columns, table.index)[0]
 
+    def _doubted_columns(self, factors: set[str], table: pd.DataFrame) -> doubts.Doubts:
+        for name, levels in self.levels.items():
+            yield from doubts.of_levels(name, levels, name in factors or table[name].dtype == "category")
+        for name in self.text_as_numbers:
+            if any(column.dtype.kind in "iuf" for _, column in table.items()):  # else all was read as text
+                yield from doubts.of_codes(table[name])
+
+    def _text_with_a_slope(self, formula: SimpleFormula, table: pd.DataFrame) -> list[str]:
+        bare = {f.expr for term in formula for f in term.factors if f.eval_method.value == "lookup"}
+        numbers = [name for name in self.covariates if name in bare and name not in self.levels]
+        return [name for name in numbers if pd.api.types.infer_dtype(table[name]) == "string"]
+
+    def _watched_arrhenius(self, celsius: pd.Series, unit: str | None = None) -> np.ndarray:
+        if unit is None:
+            column = self.covariates.get(str(getattr(celsius, "name", "")))
+            self.doubts |= doubts.of_temperatures(celsius, np.array_equal(column, celsius))  # type: ignore
+        return arrhenius(celsius, unit or "C")
+
     def _check_names(self, names: set[str]) -> None:
         """formulaic keeps a transform's state under a name without punctuation, so two could share it."""
         plain = {name: re.sub(r"\W", "_", name) for name in sorted(names)}
@@ -138,6 +162,8 @@ class Design:
             )
 
     def _check_size(self, formula: SimpleFormula) -> None:
+        if len(formula) > MAX_TERMS:
+            raise _too_many(f"The formula {self.text!r}", len(formula))
         sizes = {name: len(levels) for name, levels in self.levels.items()}
         for term in formula:
             names = set(usage(term.factors, self.covariates).columns) & set(sizes)
@@ -146,14 +172,16 @@ class Design:
             if len(term.factors) == len(names) == 1 and count == 1 and len(self.covariates[names.pop()]) > 1:
                 raise DataError(f"The term {str(term)!r} has only one level. Leave it out.")
 
-    def _build(self, columns: Mapping[str, pd.Series], index: pd.Index) -> tuple[np.ndarray, ModelSpec]:
+    def _build(
+        self, columns: Mapping[str, pd.Series], index: pd.Index, **functions: Callable
+    ) -> tuple[np.ndarray, ModelSpec]:
         if self.text == "1" and self._spec.structure:
             return np.ones((1, len(index))), self._spec
         frame = pd.DataFrame(self._as_evaluated(columns), index=range(len(index)), copy=False)
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings():
                 warnings.simplefilter("error", DataMismatchWarning)
-                built = self._spec.get_model_matrix(frame, context=self._context)
+                built = self._spec.get_model_matrix(frame, context=self._context | functions)
         except (FormulaicError, DataMismatchWarning) as error:
             if isinstance(error.__cause__, DataError):
                 raise error.__cause__ from None
@@ -208,6 +236,8 @@ class Grouping:
         self.codes = codes.ravel().astype(np.int64)
         parts = [c.cat.categories[k] for c, k in zip(self.covariates.values(), combinations.T, strict=True)]
         self.levels = [":".join(map(str, level)) for level in zip(*parts, strict=True)]
+        known = {name: column.cat.categories.tolist() for name, column in self.covariates.items()}
+        self.doubts = dict(doubt for name in names for doubt in doubts.of_levels(name, known[name], True))
         if len(self.levels) < 2:
             raise DataError(f"The groups {self.name!r} have only one level. Leave the term out.")
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import ast
+import math
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 
@@ -12,16 +14,18 @@ from formulaic import SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import Factor
+from formulaic.parser.types import ASTNode, Factor
 from formulaic.utils.code import sanitize_variable_names
-from scipy.constants import physical_constants, zero_Celsius
+from scipy.constants import convert_temperature, physical_constants
 
 from ..errors import DataError
 
 
-def arrhenius(celsius: pd.Series) -> np.ndarray:
-    """1 / (k T), whose coefficient on log lam is the activation energy in eV."""
-    kelvin = celsius + zero_Celsius
+def arrhenius(celsius: pd.Series, unit: str = "C") -> np.ndarray:
+    """1 / (k T), whose coefficient on log lam is the activation energy in eV. `unit` is "C", "K" or "F"."""
+    if str(unit).lower() not in ("c", "k", "f", "celsius", "kelvin", "fahrenheit"):
+        raise DataError(f"The unit of arrhenius() is 'C', 'K' or 'F', not {unit!r}.")
+    kelvin = convert_temperature(np.asarray(celsius, dtype=float), unit, "K")
     return np.where(kelvin > 0, 1 / (physical_constants["Boltzmann constant in eV/K"][0] * kelvin), np.nan)
 
 
@@ -40,6 +44,17 @@ LIFE_STRESS: dict[str, Callable[[pd.Series], np.ndarray]] = {
     "inverse_power": inverse_power,
 }
 
+#: The most columns that one formula may have.
+MAX_TERMS = 250
+_EXPANDED, _PRODUCTS = 20_000, 1_000_000  # terms, and products of terms, that take formulaic seconds
+#: What to write for functions of R's formulas.
+EQUIVALENTS = {
+    "factor": "Write C(x).",
+    "offset": 'Add the term itself, and hold its slope with fixed={"x": 1}.',
+    "strata": 'For a shape in each stratum, pass formulas={"alpha": "~ C(x)"}; for a scale, add C(x).',
+    **dict.fromkeys(("cluster", "frailty"), "For a group effect, write (1 | x)."),
+    **dict.fromkeys(("ns", "pspline", "rcs"), "For a spline, write cr(x, df=4) or bs(x, df=4)."),
+}
 _NUMPY = "log log2 log10 log1p exp exp2 expm1 sqrt cbrt square power reciprocal abs absolute sign "
 _NUMPY += "sin cos tan tanh arcsinh floor ceil round minimum maximum clip where pi e"
 _STATEFUL = ("center", "scale", "standardize", "poly", "bs", "cr", "cs", "cc")
@@ -75,9 +90,34 @@ def parse(text: str) -> SimpleFormula:
     """The terms of a right-hand side. Nothing is evaluated."""
     try:
         parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
+        _most_terms(parser.get_ast(text), text)
         return SimpleFormula.from_spec(text, parser=parser)
     except (FormulaicError, SyntaxError) as error:
         raise _unreadable(text, error) from None
+
+
+def _most_terms(node: object, text: str) -> int:
+    """A bound on the terms that a formula expands to. It refuses one that would take long to expand."""
+    if not isinstance(node, ASTNode):
+        return 1
+    sizes, symbol, products = [_most_terms(part, text) for part in node.args], node.operator.symbol, 0
+    if symbol in ("**", "^") and str(node.args[1]).isdigit():
+        power = min(int(str(node.args[1])), 64)
+        count, products = sum(math.comb(sizes[0], k + 1) for k in range(power)), sizes[0] ** power
+    else:
+        count = math.prod(sizes) * (symbol in ("*", ":")) + sum(sizes) * (symbol != ":")
+    if count > _EXPANDED or products > _PRODUCTS:
+        raise DataError(
+            f"The formula {text!r} expands to too many interactions; the limit is {MAX_TERMS} terms. In a "
+            "formula ** and * make interactions. For arithmetic write I(...), as in I((a + b) ** 2)."
+        )
+    return count
+
+
+def quote_dotted(text: str, columns: Collection[object]) -> str:
+    """Backticks around column names such as ph.ecog, which Python would read as attributes."""
+    names = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[A-Za-z_]\w*(\.\w+)+(?![\w(])""")
+    return names.sub(lambda found: f"`{found[0]}`" if found[1] and found[0] in columns else found[0], text)
 
 
 def split(text: str) -> Parts:

@@ -102,13 +102,16 @@ def read_observations(
     resolution: pd.Series | None = None,
 ) -> Observations:
     """Check the columns of a life table, and bring its rows into one form."""
-    for column in (upper, entry, resolution):
+    for column in (upper, entry, None if is_duration(time) else resolution):
         if column is not None and column.notna().any() and is_duration(column) != is_duration(time):
             raise DataError(
                 f"Of {time.name!r} and {column.name!r}, one holds Timedelta values and the other "
                 "plain numbers. Give both in the same form."
             )
-    missing = "Fill it in or drop the row" + ("; a left-censored row has 0." * (upper is not None) or ".")
+    missing = (
+        "For a unit that has not failed, give its present age and mark it as censored; lt.tables.from_dates "
+        "does that from dates. Dropping survivors would make lives seem far too short."
+    ) + " A left-censored row has 0." * (upper is not None)
     low = _amounts(time, "time", missing)
     high = _upper_ends(time, low, event, upper)
     if resolution is not None:

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from ..errors import warn
 from .table import listing, refuse
 
 _TRUTH = ({"1", "1.0", "true", "t", "yes", "y"}, {"0", "0.0", "false", "f", "no", "n"})
-_OUTCOME = (
-    {"f", "fail", "failed", "failure", "event", "dead", "died", "death"},
-    {"s", "c", "censored", "suspended", "suspension", "running", "survived", "alive"},
+_FAILED = "f fail failed failure failures broken returned event dead died death deceased"
+_RUNNING = (
+    "s c p censored suspended suspension running survived alive living pass passed ok working operating"
 )
-_NAMES_CENSORING = re.compile(r"(is|right)?[_ ]?(censored|suspended)", re.IGNORECASE)
+_OUTCOME = set(_FAILED.split()), {*_RUNNING.split(), "still running", "in service", "not failed"}
 
 
 def read_status(column: pd.Series) -> np.ndarray:
@@ -40,9 +37,9 @@ def read_status(column: pd.Series) -> np.ndarray:
             f"The values seen are {listing(values, 10)}. Recode to 1 for a failure and 0 for a "
             f"censored unit, as in data[{column.name!r}] = data[{column.name!r}] == {example}.",
         )
-    if fitting == [_TRUTH] and _NAMES_CENSORING.fullmatch(str(column.name)):
-        warn(
-            f"Column {column.name!r} is read as true for a failure. If it marks the censored "
-            "units, as its name suggests, pass its negation instead."
-        )
     return np.array([word in fitting[0][0] for word in words], dtype=bool)[codes]
+
+
+def is_truth_valued(column: pd.Series) -> bool:
+    """Whether a status is yes or no, so that only the column's name says of what."""
+    return {str(value).strip().lower() for value in column.unique()} <= set.union(*_TRUTH)

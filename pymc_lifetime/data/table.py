@@ -13,6 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import DataError
+from . import numerals
+from .numerals import BLANKS, PLAIN
 
 
 class _Convertible(Protocol):
@@ -28,14 +30,18 @@ Times: TypeAlias = ArrayLike | timedelta | Sequence[timedelta]
 #: The unit in which Timedelta values are read.
 DURATION_UNIT = "days"
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "none", "null", "<na>", "-"}
-_PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)")
-_COMMA = re.compile(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})?")
 _NUMBER_WITH_UNIT = re.compile(r"[$€£<>~≤≥(]?\s*[-+]?[\d.,'\s]*\d\s*(\D*)")
 
 
 def as_table(data: Any, what: str = "data") -> pd.DataFrame:
+    """`as_frame`, in which a column with a padded header also answers to the bare one."""
+    frame = as_frame(data, what)
+    bare = {name.strip().lstrip("\ufeff"): name for name in frame.columns if isinstance(name, str)}
+    aliases = {short: get_column(frame, name, what) for short, name in bare.items() if short not in frame}
+    return frame.assign(**{name: column.array for name, column in aliases.items()}) if aliases else frame
+
+
+def as_frame(data: Any, what: str) -> pd.DataFrame:
     """A pandas view of a pandas, Polars or Arrow table, a mapping of columns or a list of rows."""
     if isinstance(data, pd.Series):
         data = [data.to_dict()]
@@ -58,7 +64,19 @@ def as_table(data: Any, what: str = "data") -> pd.DataFrame:
         data = data.to_pandas()
     if len(data) == 0:
         raise DataError(f"{what} has no rows.")
-    return data
+    return _without_empty_end(data)
+
+
+def _without_empty_end(frame: pd.DataFrame) -> pd.DataFrame:
+    """Spreadsheets leave empty rows below a table. In a single column, though, a blank is a missing value."""
+
+    def is_empty(rows: pd.DataFrame) -> np.ndarray:
+        return rows.map(lambda cell: str(cell).strip() == "").to_numpy(dtype=bool) | rows.isna().to_numpy()
+
+    if frame.shape[1] < 2 or not is_empty(frame.iloc[-1:]).all():
+        return frame
+    filled = np.flatnonzero(~is_empty(frame).all(axis=1))
+    return frame.iloc[: filled[-1] + 1].infer_objects() if len(filled) else frame
 
 
 def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
@@ -126,22 +144,22 @@ def read_numbers(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=float, na_value=np.nan)
     if column.dtype.kind == "M":
-        remedy = "Subtract the date of entry into service, to get an age."
+        remedy = "Subtract the date of entry into service to get an age, as lt.tables.from_dates does."
         refuse(column, column.notna().to_numpy(), "dates", remedy)
     codes, words = _words(column)
-    present = [word for word in words if word not in _MISSING]
-    if not all(map(_PLAIN.fullmatch, present)):
-        commas = all(_COMMA.fullmatch(word) or word == "inf" for word in present)
-        if not commas or all(_THOUSANDS.fullmatch(word) or "," not in word for word in present):
-            odd = np.array([w not in _MISSING and not _PLAIN.fullmatch(w) for w in words])
-            remedy = (
-                "A comma there may mark decimals or thousands: read the file with pandas' "
-                "`decimal=` or `thousands=`."
-                if any("," in word for word in present)
-                else "Correct them or convert the column to numbers; for a factor, write C(...)."
-            )
-            refuse(column, odd[codes], "text that is not plainly a number", remedy)
-    return np.array([np.nan if w in _MISSING else float(w.replace(",", ".")) for w in words])[codes]
+    present = np.array([word not in BLANKS for word in words])
+    values = np.full(len(words), np.nan)
+    if (found := numerals.read_all([word for word in words if word not in BLANKS])) is None:
+        remedy = (
+            "A comma there may mark decimals or thousands: read the file with pandas' `decimal=` or "
+            "`thousands=`."
+            if any("," in word for word in words)
+            else "Correct them or convert the column to numbers; for a factor, write C(...)."
+        )
+        odd = present & np.array([not PLAIN.fullmatch(word) for word in words])
+        refuse(column, odd[codes], "text that is not plainly a number", remedy)
+    values[present] = found
+    return values[codes]
 
 
 def looks_numeric(column: pd.Series) -> bool:
@@ -149,9 +167,9 @@ def looks_numeric(column: pd.Series) -> bool:
     codes, words = _words(column)
     matches = [_NUMBER_WITH_UNIT.fullmatch(word) for word in words]
     bare = np.array(
-        [bool(_PLAIN.fullmatch(w) or (m and not m[1])) for w, m in zip(words, matches, strict=True)]
+        [bool(PLAIN.fullmatch(w) or (m and not m[1])) for w, m in zip(words, matches, strict=True)]
     )
-    present = np.array([word not in _MISSING for word in words])
+    present = np.array([word not in BLANKS for word in words])
     units = {m[1] if m else None for m, here in zip(matches, present, strict=True) if here}
     one_unit = len(units) == 1 and None not in units
     return bool(one_unit or 2 * bare[codes].sum() >= present[codes].sum() > 0)

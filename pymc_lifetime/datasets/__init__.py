@@ -27,6 +27,11 @@ _SOURCES = {
         "R package SMRD.data 0.13.1 (GPL-2), data set deviceg.",
     ),
     "fans": ("Service hours of 70 diesel generator fans.", f"{_MEEKER} {_SURVIVAL} genfan."),
+    "lung": (
+        "Days to death of 227 patients with advanced lung cancer, with age, sex and ECOG score.",
+        "Loprinzi, C. L. et al. (1994). Journal of Clinical Oncology 12, 601-607. "
+        f"{_SURVIVAL} lung, less the row without a score.",
+    ),
     "motors": (
         "Hours to insulation breakdown in 40 motors, at four temperatures in degrees Celsius.",
         f"{_MEEKER} {_SURVIVAL} imotor.",

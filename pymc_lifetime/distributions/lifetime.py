@@ -12,10 +12,11 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant, Variable
 
 from .. import compat
+from ..data.doubts import of_status
 from ..data.observations import read_observations
 from ..data.status import read_status
 from ..data.table import read_numbers
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..families import Family
 from ..families import family as find_family
 from .graph import double
@@ -64,6 +65,8 @@ def check_rows(observed: Any, extras: dict[str, Any]) -> None:
             raise DataError(f"`{name}` has shape {np.shape(values)}, but `observed` has {shape}.") from None
         columns[name] = as_column(full, name)
     read_observations(columns.pop("observed"), **columns)
+    for _, doubt in of_status(columns["event"]) if "event" in columns else ():
+        warn(f"{doubt} If it is meant as it stands, pass its values alone, by .to_numpy().")
 
 
 def _with_signature(cls: _Class) -> _Class:

@@ -93,4 +93,8 @@ def census(spec: Specification) -> list[str]:
             f"Every row counts as a failure. To use the column {spec.unused_status[0]!r}, name it "
             "in `event=`."
         )
+    for name in dict.fromkeys(name for d in spec.structure.designs for name in d.text_as_numbers):
+        lines.append(
+            f"The text in {name!r} was read as numbers, with one slope. For levels, write C({name})."
+        )
     return lines

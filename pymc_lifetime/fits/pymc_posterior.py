@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..answers.fitted import ColumnNames, Fitted
+from ..answers.fitted import Fitted
 from ..bayes.layout import ROW
 from ..bayes.result import Sample
 from ..families.arrays import Seed
@@ -51,8 +51,7 @@ class PyMCPosterior(Sampled[Any]):
     @cached_property
     def _fitted(self) -> Fitted:
         observed = self._lifetimes.observed
-        names = ColumnNames(observed.variable.name, *map(observed.columns.get, ("event", "upper", "weights")))
-        return Fitted(self._lifetimes, observed.observations, names, self._uncertainty)
+        return Fitted(self._lifetimes, observed.observations, observed.names, self._uncertainty)
 
     @cached_property
     def _reported(self) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from ..answers.fitted import ColumnNames, Fitted, Uncertainty
+from ..answers.fitted import Fitted, Uncertainty
 from ..errors import DataError
 from ..families import Distribution
 from ..families.arrays import NumPy
@@ -19,8 +19,7 @@ from ..likelihood.structure import Rows, Structure
 
 
 def fitted(spec: Specification, uncertainty: Uncertainty) -> Fitted:
-    names = ColumnNames(spec.response, spec.options.event, spec.options.upper, spec.options.weights)
-    return Fitted(Regression(spec), spec.observations, names, uncertainty)
+    return Fitted(Regression(spec), spec.observations, spec.columns, uncertainty, spec.table)
 
 
 class Regression:

@@ -11,6 +11,7 @@ from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Variable
 
 from ..data.observations import Observations, read_observations
+from ..data.roles import ColumnNames
 from ..data.table import listing
 from ..distributions.lifetime import as_column
 from ..distributions.variable import EXTRAS, LifetimeRV
@@ -30,6 +31,19 @@ class Observed:
     parameters: dict[str, Variable]
     observations: Observations
     columns: dict[str, str]
+
+    @property
+    def names(self) -> ColumnNames:
+        """For held-out rows. A record that is no `pm.Data` goes by its keyword, if the model needed it."""
+        seen = self.observations
+        needed = {
+            "event": not seen.has_windows and not seen.failed.all(),
+            "upper": seen.has_windows,
+            "weights": np.any(seen.weight != 1),
+            "entry": seen.delayed,
+        }
+        records = (self.columns.get(role, role if is_needed else None) for role, is_needed in needed.items())
+        return ColumnNames(self.variable.name, *records)  # type: ignore[arg-type]
 
 
 def _unwrapped(rv: Variable) -> tuple[LifetimeRV, dict[str, Variable]] | None:

@@ -13,9 +13,10 @@ import pandas as pd
 
 from ..data.design import Source
 from ..data.formula import split
-from ..data.observations import Observations, read_observations
+from ..data.observations import Observations
 from ..data.pooling import pool
-from ..data.table import Times, get_column
+from ..data.roles import ColumnNames
+from ..data.table import Times
 from ..errors import DataError
 from ..families import Family
 from ..families.arrays import NumPy
@@ -52,7 +53,11 @@ class Specification:
         """The observations are read from the table, unless they are given."""
         self.options, self.family, table = options, options.family, source.table
         self.response = self._response()
-        self.observations = self._read(table) if seen is None else seen
+        roles = options.event, options.upper, options.weights, options.entry, options.resolution
+        self.columns = ColumnNames(self.response, *roles)
+        self.observations = self.columns.read(table) if seen is None else seen
+        #: All the columns, for grouping by. They are neither saved nor pickled.
+        self.table = table.copy(deep=False)
         if not self.observations.informative.any():
             raise DataError("No row says anything: each has weight 0, or is a survivor at time 0.")
         #: Columns that look like a status which the model was not told of.
@@ -91,19 +96,16 @@ class Specification:
             )
         return response
 
-    def _read(self, table: pd.DataFrame) -> Observations:
-        names = {role: getattr(self.options, role) for role in ("event", "upper", "entry", "weights")}
-        columns = {
-            role: get_column(table, name, f"`{role}`") for role, name in names.items() if name is not None
-        }
-        time = get_column(table, self.response, "the formula")
-        return read_observations(time, **columns, resolution=self._resolution(table))
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "table": pd.DataFrame()}
 
-    def _resolution(self, table: pd.DataFrame) -> pd.Series | None:
-        resolution = self.options.resolution
-        if resolution is None or isinstance(resolution, str):
-            return None if resolution is None else get_column(table, resolution, "`resolution`")
-        return pd.Series(resolution, index=table.index, name="resolution")
+    def doubts(self) -> dict[str, str]:
+        """By column, what was read in a way that may not have been meant."""
+        structure = self.structure
+        found = dict(self.columns.doubted(self.table, self.observations, structure.covariates))
+        for doubts in (*(d.doubts for d in structure.designs), *(g.doubts for g in structure.groupings)):
+            found |= doubts
+        return found
 
     def _by_position(
         self, given: Mapping[str, _In], argument: str, read: Callable[[str, _In, Parameter], _Out]

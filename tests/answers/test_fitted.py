@@ -11,8 +11,9 @@ from scipy import stats
 
 import pymc_lifetime as lt
 from pymc_lifetime.answers import checks, forecast, loo, plots, predictions
-from pymc_lifetime.answers.fitted import ColumnNames, Fitted
+from pymc_lifetime.answers.fitted import Fitted
 from pymc_lifetime.data.observations import read_observations
+from pymc_lifetime.data.roles import ColumnNames
 from pymc_lifetime.fits.uncertainty import OfDraws
 
 FANS = dataset("fans")
