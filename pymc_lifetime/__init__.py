@@ -10,7 +10,7 @@ from .errors import DataError, FileFormatError, LifetimeWarning, NoEstimateError
 from .families import CustomBaseline, CustomSeries, Distribution, Family, family
 
 if TYPE_CHECKING:
-    from . import datasets, mle, papers
+    from . import datasets, mle, papers, tables
     from .cross_checking import cross_check
     from .distributions import BXIIPS, EWPS, WPF, BivariateWPF, Lifetime
     from .fits.compare import compare
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 #: These load on first use, so that a script pays only for what it needs: PyMC alone takes seconds.
 _MODULES = {
     **dict.fromkeys(("BXIIPS", "EWPS", "WPF", "BivariateWPF", "Lifetime"), "distributions"),
-    **{name: name for name in ("datasets", "mle", "papers")},
+    **{name: name for name in ("datasets", "mle", "papers", "tables")},
     "compare": "fits.compare",
     "cross_check": "cross_checking",
     "Fit": "fits.fit",
@@ -43,7 +43,7 @@ __all__ = [
     "BXIIPS", "EWPS", "MLE", "WPF", "BivariateWPF", "CustomBaseline", "CustomSeries", "DataError",
     "Distribution", "Family", "FileFormatError", "Fit", "Lifetime", "LifetimeWarning", "Model",
     "NoEstimateError", "Posterior", "PyMCPosterior", "__version__", "compare", "cross_check", "datasets",
-    "family", "fit_families", "from_pymc", "load", "mle", "papers", "sample",
+    "family", "fit_families", "from_pymc", "load", "mle", "papers", "sample", "tables",
 ]  # fmt: skip
 
 
