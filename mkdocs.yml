@@ -26,6 +26,8 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - warranty.md
+  - groups.md
   - How to:
       - censoring.md
       - regression.md

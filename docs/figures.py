@@ -1,6 +1,10 @@
 """Draws the images of the README and the manual."""
 
+import contextlib
 import re
+import runpy
+import shutil
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -8,7 +12,7 @@ import numpy as np
 
 import pymc_lifetime as lt
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
 SHAPES = {
     "weibull": [{"alpha": 0.6}, {"alpha": 1}, {"alpha": 2.5}],
     "weibull-poisson": [{"alpha": 2, "theta": theta} for theta in (-6, 0, 6)],
@@ -33,3 +37,8 @@ for ax, (name, shapes) in zip(axes.flat, SHAPES.items(), strict=True):
     ax.label_outer()
     ax.legend(fontsize="small", loc="upper left", framealpha=0.9)
 figure.savefig(DOCS / "images" / "hazards.png", dpi=90)
+
+with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    for example in ("warranty_returns", "two_groups"):
+        runpy.run_path(str(DOCS.parent / "examples" / f"{example}.py"))
+    shutil.copytree("output", DOCS / "images", dirs_exist_ok=True)

@@ -19,10 +19,11 @@ from .bayes.target import Target
 from .data.design import Source
 from .data.doubts import announce
 from .data.table import Table, Times, as_table
+from .display import Displayed, Page
 from .families import Family
 from .families import family as find_family
 from .families.arrays import Seed
-from .fits.display import Displayed, Page, census, headline
+from .fits.describing import census, headline
 from .fits.fit import announced
 from .fits.maximum import MLE
 from .fits.posterior import Posterior

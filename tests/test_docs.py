@@ -49,7 +49,13 @@ def test_the_demo(monkeypatch, tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("name", "plot"),
-    [("fleet_forecast", "fans"), ("inspection_data", "cracks"), ("bathtub_hazard", "devices")],
+    [
+        ("fleet_forecast", "fans"),
+        ("inspection_data", "cracks"),
+        ("bathtub_hazard", "devices"),
+        ("warranty_returns", "warranty"),
+        ("two_groups", "lung"),
+    ],
 )
 def test_examples(name, plot, monkeypatch, tmp_path):
     run_example(name, monkeypatch)

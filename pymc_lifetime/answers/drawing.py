@@ -1,19 +1,23 @@
-"""Strokes that the plots share, and the plots of checks."""
+"""Strokes that the plots share."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
-
-from ..families.parameters import Parameter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.typing import ColorType
+    from matplotlib.axis import Axis
+
+#: One of matplotlib's colours or a list of them; None takes the next.
+Colour: TypeAlias = Any
+MARKERS, DASHES = "os^Dv<>ph*", ("-", "--", ":", "-.")
+_CYCLE = 10  # colours that matplotlib has by default
+_INSIDE, _PER_COLUMN, _COLUMNS = 6, 20, 3  # entries of a legend: within the axes, and beside them
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
@@ -27,102 +31,86 @@ def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
-def legend(ax: Axes) -> Axes:
-    for text in ax.legend(frameon=False, fontsize="small").get_texts():
-        text.set_parse_math(False)
-    return ax
+def styles(names: Sequence[str], default: str, label: str | None, colour: Colour) -> list[dict[str, Any]]:
+    """The label, colour and dashes of each curve. `default` labels one that has no name."""
+    from matplotlib import colormaps, colors
+
+    count, is_one = len(names), colour is not None and colors.is_color_like(colour)
+    if colour is None and count > _CYCLE:
+        colour = list(colormaps["turbo"](np.linspace(0.03, 0.97, count)))
+    each = [colour] * count if is_one or colour is None else list(colour)
+    if len(each) != count:
+        raise ValueError(f"`color` has {len(each)} colours for {count} curves. Give one, or one for each.")
+    texts = [", ".join(filter(None, (label, name))) or default for name in names]
+    return [
+        {
+            "label": f" {text}" if text.startswith("_") else text,  # or the legend would leave it out
+            "color": each[k],
+            "linestyle": DASHES[k % (len(DASHES) if is_one else 2 if count > _CYCLE else 1)],
+        }
+        for k, text in enumerate(texts)
+    ]
 
 
-def band(ax: Axes, x: np.ndarray, curves: ArrayLike, label: str) -> ColorType:
+def band(ax: Axes, x: np.ndarray, curves: ArrayLike, style: dict[str, Any]) -> Colour:
     """A line with its interval, from the estimate and its two limits. Returns the colour."""
     middle, lower, upper = np.asarray(curves)
-    # matplotlib leaves a label that starts with an underscore out of the legend.
-    (line,) = ax.plot(x, middle, label=f" {label}" if label.startswith("_") else label)
-    ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.18, linewidth=0)
+    (line,) = ax.plot(x, middle, **style)
+    ax.fill_between(x, lower, upper, color=line.get_color(), alpha=0.16, linewidth=0)
     return line.get_color()
 
 
-def draw_check(
-    table: pd.DataFrame,
-    replicates: np.ndarray,
-    p_value: float,
-    level: float,
-    estimator: str,
-    time_label: str,
-    ax: Axes | None,
-) -> Axes:
-    ax = axes(ax, time_label, "Survival")
-    table = table.sort_values("time")
-    style = "default" if estimator == "Turnbull" else "steps-post"
-    lines = ax.plot(
-        table.time, replicates[:60, table.index].T, color="C0", alpha=0.2, linewidth=0.7, drawstyle=style
+def legend(ax: Axes, *notes: str) -> Axes:
+    """A long one goes beside the axes, and shows evenly spaced entries if it is longer still."""
+    handles, labels = ax.get_legend_handles_labels()
+    step = math.ceil(len(labels) / (_PER_COLUMN * _COLUMNS))
+    notes += (f"One curve in {step} is listed",) * (step > 1)
+    options: dict[str, Any] = {
+        "fontsize": "small",
+        "framealpha": 0.85,
+        "edgecolor": "none",
+        "alignment": "left",
+    }
+    if is_long := len(labels) > _INSIDE:
+        columns = math.ceil(len(labels[::step]) / _PER_COLUMN)
+        options |= {"fontsize": "x-small", "loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns}
+        options |= {"labelspacing": 0.25, "columnspacing": 1, "handlelength": 1.5, "borderaxespad": 0.2}
+    box = ax.legend(
+        handles[::step], labels[::step], title="\n".join(notes), title_fontsize="x-small", **options
     )
-    lines[0].set_label("Replicates")
-    for end, label in (("lower", f"Their {100 * level:g}% range"), ("upper", None)):
-        ax.plot(table.time, table[end], "--", color="C0", linewidth=1.2, drawstyle=style, label=label)
-    marker = "o" if style == "default" and len(table) < 40 else None
-    ax.plot(table.time, table.observed, color="black", drawstyle=style, marker=marker, label=estimator)
-    ax.set_title(f"Predictive check: p = {p_value:.3f}")
-    return legend(ax)
+    for text in (*box.get_texts(), box.get_title()):
+        text.set_parse_math(False)
+    if is_long and ax.figure.get_layout_engine() is None:
+        place, taken = ax.get_position(original=True), box.get_window_extent().width / ax.figure.bbox.width
+        ax.set_position((place.x0, place.y0, max(place.width - taken, place.width / 3), place.height))
+    return ax
 
 
-def draw_residuals(values: np.ndarray, is_exact: np.ndarray, ax: Axes | None) -> Axes:
-    ax = axes(ax, "Normal quantile", "Quantile residual")
-    count, order = len(values), np.argsort(values)
-    rank = np.arange(1, count + 1)
-    expected = special.ndtri((rank - 0.375) / (count + 0.25))
-    limits = (special.ndtri(special.betaincinv(rank, count + 1 - rank, p)) for p in (0.025, 0.975))
-    ax.fill_between(expected, *limits, color="0.9", linewidth=0, label="95% range of each point")
-    ax.plot(expected, expected, color="0.4", linewidth=1)
-    for exact, label, fill in ((True, "Exact failures", "C0"), (False, "Censored, randomised", "none")):
-        if (chosen := is_exact[order] == exact).any():
-            ax.scatter(
-                expected[chosen], values[order][chosen], s=16, edgecolors="C0", facecolors=fill, label=label
-            )
-    return legend(ax)
+def spread_over(x: np.ndarray, y: np.ndarray, cells: int = 1000) -> np.ndarray:
+    """The positions of enough points of a monotone curve to draw it, with the sparse ones all kept."""
+    if len(x) <= 2 * cells:
+        return np.arange(len(x))
+    along = sum(np.abs(values - values[0]) / (np.ptp(values) or 1) for values in (x, y))
+    return np.union1d(np.unique(np.floor(along * cells / 2), return_index=True)[1], len(x) - 1)
 
 
-def weibull_paper(ax: Axes, least: float, most: float) -> None:
-    """Log time against log(-log(1 - F)), labelled in percent."""
+def plain_log_axis(axis: Axis) -> None:
+    """Numbers written out, and between the powers of ten where the axis is short."""
+    from matplotlib import ticker
 
-    def forward(p: np.ndarray) -> np.ndarray:
-        return np.log(-np.log1p(-np.clip(p, 1e-300, 1 - 1e-16)))
+    def written(value: float, _: object) -> str:
+        return f"{value:,.10g}" if 1e-4 <= value < 1e10 else f"{value:.0e}"
 
-    ax.set_xscale("log")
-    ax.set_yscale("function", functions=(forward, lambda y: -np.expm1(-np.exp(np.minimum(y, 5)))))
-    ticks = [p for p in (*10.0 ** np.arange(-9, -1), 0.03, 0.1, 0.25, 0.5, 0.9, 0.999) if least <= p <= most]
-    ax.set_yticks(ticks, [f"{100 * p:g}%" for p in ticks])
-    ax.set_ylim(least, most)
-    ax.grid(True, which="both", color="0.92")
+    low, high = axis.get_view_interval()
+    decades = np.log10(high / low)
+    axis.set_major_locator(
+        ticker.LogLocator(subs=(1,) if decades > 3 else (1, 3) if decades > 2 else (1, 2, 5), numticks=8)
+    )
+    axis.set_major_formatter(ticker.FuncFormatter(written))
+    axis.set_minor_formatter(ticker.FuncFormatter(written) if decades < 0.6 else ticker.NullFormatter())
 
 
-def draw_profile(
-    name: str,
-    values: np.ndarray,
-    loglik: np.ndarray,
-    modes: np.ndarray,
-    cutoff: float,
-    level: float,
-    domain: Parameter,
-    ax: Axes | None,
-) -> Axes:
-    """`modes` has rows of (value, log-likelihood). A wide range is drawn on the parameter's link."""
-    ax = axes(ax, name, "Profile log-likelihood")
-    ax.plot(values, loglik)
-    if len(modes):
-        ax.plot(*modes.T, "o", color="C1", label="Modes")
-    if np.isfinite(cutoff):
-        ax.axhline(cutoff, color="0.4", linestyle=":", label=f"Limit of the {100 * level:g}% interval")
-    if domain.lower == -np.inf and domain.upper == 1:
-        ax.set_xscale(
-            "function", functions=(lambda t: -np.log1p(-np.minimum(t, 1 - 1e-16)), lambda u: -np.expm1(-u))
-        )
-        ax.set_xlim(values[0], min(values[-1], 1 - 1e-15))
-        reach = -np.log1p(-np.minimum(values[[0, -1]], 1 - 1e-15)) / np.log(10)
-        powers = np.arange(np.ceil(reach[0]), reach[1], max(1, np.ceil(np.ptp(reach) / 7)))
-        if len(powers) > 2:
-            ticks = np.where(powers < 0, -(10.0**-powers), 1 - 10.0**-powers)
-            ax.set_xticks(ticks, [f"{t:.15g}" if t > 0 else f"{t:g}" for t in ticks], rotation=20)
-    elif domain.lower == 0 and values[-1] > 30 * values[0] > 0:
-        ax.set_xscale("log")
-    return legend(ax) if ax.get_legend_handles_labels()[0] else ax
+def percent_axis(ax: Axes) -> None:
+    from matplotlib import ticker
+
+    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:.6g}%"))

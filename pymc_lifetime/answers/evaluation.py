@@ -1,19 +1,21 @@
-"""From a quantity of a lifetime distribution to a table of it, with intervals, for any rows."""
+"""From a quantity of a lifetime distribution to a table of it, with intervals, for any subjects."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..data.table import Table, Times, as_table, get_column, read_ages
+from ..data.table import Table, Times
 from ..errors import DataError, warn
-from ..families import Distribution
 from ..intervals.question import Level, Question, Range, Summary
-from .fitted import Fitted, Rows
+from . import asking
+from .asking import By
+from .fitted import Fitted
+from .quantities import CUMHAZARD, QUANTILE, SURVIVAL, Quantity
+from .subjects import AtPoints, Populations, Subjects
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,27 +23,7 @@ if TYPE_CHECKING:
 #: A table, or with `draws=True` the draws.
 Prediction: TypeAlias = "pd.DataFrame | xr.DataArray"
 NO_POINT = np.zeros(1)
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """Something to predict. Its functions get arrays that broadcast to (row, point, draw).
-
-    Attributes:
-        label: What messages call it.
-        point: The name of the column of points, such as "time". With None, pass `NO_POINT`.
-        value: Takes the distribution, the point, and the age that the unit has reached.
-        within: Takes the point and the age, and gives the range of the value. By default it is positive.
-        cost: The work for one value, in evaluations of a formula.
-        is_life: Whether an infinite value calls for a warning.
-    """
-
-    label: str
-    point: str | None
-    value: Callable[[Distribution, np.ndarray, np.ndarray], np.ndarray]
-    within: Callable[[np.ndarray, np.ndarray], Range] = lambda point, age: Range()
-    cost: int = 1
-    is_life: bool = False
+_MOST_LINES, _MOST_DRAWN = 100_000_000, 1_000_000_000  # either takes about 8 GB
 
 
 @dataclass(frozen=True)
@@ -51,81 +33,58 @@ class Request(Level):
     interval: str | None = None
     se: bool = False
     draws: bool = False
+    average: bool = False
+    by: By = None
+    weights: str | None = None
 
-
-def log_survival(
-    life: Distribution, time: np.ndarray, age: np.ndarray | float, loose: bool = False
-) -> np.ndarray:
-    """log S given survival to `age`. A unit older than its support allows fails at once.
-
-    `loose` gives up the relative precision of a log S next to 0, which S itself cannot hold.
-    """
-    logsf = life._loose_logsf if loose else life.logsf
-    if not np.any(age):
-        return logsf(time)
-    alive = logsf(age)
-    return np.where(time <= age, 0.0, np.where(alive == -np.inf, -np.inf, np.minimum(logsf(time) - alive, 0)))
-
-
-CUMHAZARD = Quantity("cumulative hazard", "time", lambda life, t, age: 0.0 - log_survival(life, t, age))
-SURVIVAL = Quantity(
-    "survival",
-    "time",
-    lambda life, t, age: np.exp(log_survival(life, t, age, loose=True)),
-    lambda *_: Range(0.0, 1.0),
-)
-HAZARD = Quantity("hazard", "time", lambda life, t, age: np.where(t < age, 0.0, life.hazard(t)))
-QUANTILE = Quantity(
-    "quantile",
-    "p",
-    lambda life, p, age: life.ppf(p, age if np.any(age) else 0),
-    lambda _, age: Range(age),
-    is_life=True,
-)
-
-
-def read_times(fit: Fitted, values: Times, name: str) -> np.ndarray:
-    """Checked times, in the fit's unit. `name` is the argument that they came in."""
-    return read_ages(values, name, fit.observations.unit)
-
-
-def rows_and_ages(fit: Fitted, newdata: Table | None, age: Times) -> tuple[Rows, np.ndarray]:
-    table = None if newdata is None else as_table(newdata, "newdata")
-    if isinstance(age, str):
-        if table is None:
-            raise DataError(f"`age` names the column {age!r}, so it needs `newdata`.")
-        age = get_column(table, age, "`age`")
-    if np.isinf(ages := read_times(fit, age, "age")).any():
-        raise DataError("`age` must be finite.")
-    rows = fit.model.rows(table)
-    if rows.count == 1 or (table is None and not fit.inputs):
-        rows = rows[np.zeros(len(ages), dtype=int)]
-    if len(ages) not in (1, rows.count):
-        raise DataError(f"`age` has {len(ages)} values for {rows.count} rows. Give one, or one for each row.")
-    return rows, np.broadcast_to(ages, rows.count)
+    @property
+    def is_pooled(self) -> bool:
+        return self.average or self.by is not None
 
 
 def predict(
     fit: Fitted, quantity: Quantity, points: np.ndarray, newdata: Table | None, age: Times, request: Request
 ) -> Prediction:
-    """A line for each row of `newdata` and each point."""
-    return predict_rows(fit, quantity, points, *rows_and_ages(fit, newdata, age), request)
+    """A line for each subject and each point. Points that are (row, 1) give each row its own."""
+    table = asking.optional_table(newdata)
+    if request.is_pooled and points.ndim > 1:
+        raise DataError("A population is asked about at common times. Give numbers, not a column.")
+    if request.is_pooled:
+        return report(fit, quantity, points, *populations(fit, table, age, request), request)
+    if request.weights:
+        raise ValueError("`weights` counts the units of a population. Add average=True or `by`.")
+    rows = asking.each_row(fit, table, age, is_by_row=points.ndim > 1)
+    return report(fit, quantity, points, pd.DataFrame({"row": np.arange(len(rows.ages))}), rows, request)
+
+
+def populations(
+    fit: Fitted, table: pd.DataFrame | None, age: Times, request: Request
+) -> tuple[pd.DataFrame, Populations]:
+    """Those that `by` makes of the rows, with their labels."""
+    units, counts = asking.each_row(fit, table, age, True), asking.counts_of(fit, table, request.weights)
+    columns = [asking.column_of(fit, table, name, "`by`") for name in asking.names_in(request.by)]
+    counts = np.broadcast_to(counts, units.rows.count)
+    labels, groups = asking.groups_of(columns, counts)
+    return labels, Populations.of(units, counts, groups)
 
 
 @np.errstate(all="ignore")
-def predict_rows(
-    fit: Fitted, quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray, request: Request
+def report(
+    fit: Fitted, quantity: Quantity, points: np.ndarray, labels: pd.DataFrame, who: Subjects, request: Request
 ) -> Prediction:
-    method = fit.uncertainty.rule(request.interval).name
+    """`labels` has a line for each subject."""
+    method, shape = fit.uncertainty.rule(request.interval).name, (len(labels), points.shape[-1])
+    _require_room(*shape, len(fit.uncertainty.typical(None)) if request.draws else 0)
     if request.draws:
-        return _at_each_draw(fit, quantity, points, rows, ages)
-    found = evaluate(fit, quantity, points, rows, ages, request)
-    table = pd.DataFrame({"row": np.repeat(np.arange(rows.count), len(points))})
-    if quantity.point:
-        table[quantity.point] = np.tile(points, rows.count)
-    is_mean = quantity.is_life and not quantity.point
+        return as_xarray(_at_each_draw(fit, quantity, points, who), labels, quantity.point, points)
+    found = evaluate(fit, quantity, points, who, request)
+    own = {quantity.point: np.broadcast_to(points, shape).ravel()} if quantity.point else {}
+    is_mean = quantity.is_life and quantity is not QUANTILE
     for name in ["estimate", "lower", "upper"] + ["se"] * request.se + ["share_infinite"] * is_mean:
-        table[name] = getattr(found, name).ravel()
+        own[name] = getattr(found, name).ravel()
+    table = asking.beside(
+        labels.take(np.repeat(np.arange(shape[0]), shape[1])), pd.DataFrame(own, copy=False)
+    )
     if quantity.is_life and method != "exact":  # there the fit has said why
         asked = points < 1 if quantity is QUANTILE else slice(None)
         unlimited = request.side != "lower" and bool(np.isinf(found.upper[:, asked]).any())
@@ -136,16 +95,23 @@ def predict_rows(
     return table
 
 
+def _require_room(subjects: int, points: int, draws: int) -> None:
+    if subjects * points > _MOST_LINES or subjects * points * draws > _MOST_DRAWN:
+        raise DataError(
+            f"{subjects:,} rows at {points:,} points each are too many: the limit is {_MOST_LINES:,} lines, "
+            f"or {_MOST_DRAWN:,} values with `draws`. For a time for each row, name its column, as in "
+            'survival("time", newdata). Else ask in parts.'
+        )
+
+
 @np.errstate(all="ignore")
-def evaluate(
-    fit: Fitted, quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray, request: Request
-) -> Summary:
-    """Arrays of (row, point). Equal rows are done once."""
-    rule, (first, inverse) = fit.uncertainty.rule(request.interval), rows.distinct(ages)
+def evaluate(fit: Fitted, quantity: Quantity, points: np.ndarray, who: Subjects, request: Request) -> Summary:
+    """Arrays of (subject, point). Equal subjects are done once."""
+    rule, ages = fit.uncertainty.rule(request.interval), who.ages[:, None]
 
     def summarise(quantity: Quantity, points: np.ndarray) -> Summary:
-        found = rule.summarise(_question(quantity, points, rows[first], ages[first]), request.tail)
-        return Summary(*(values[inverse] for values in found))
+        question, inverse = _question(quantity, points, who)
+        return Summary(*(values[inverse] for values in rule.summarise(question, request.tail)))
 
     if quantity is SURVIVAL and rule.name != "credible":  # the cumulative hazard keeps both tails' digits
         hazard = summarise(CUMHAZARD, points)
@@ -157,38 +123,50 @@ def evaluate(
     if quantity is QUANTILE and fit.model.may_never_fail:
         # A limit is finite just if so large a fraction fails at the matching limit of that fraction.
         ever, needed = summarise(CUMHAZARD, np.array([np.inf])), -np.log1p(-points)
-        lower = np.where(np.isinf(lower) & (needed < ever.upper), ages[:, None], lower)
+        lower = np.where(np.isinf(lower) & (needed < ever.upper), ages, lower)
         upper = np.where(needed >= ever.lower, np.inf, upper)
-    lower, upper = request.limits(lower, upper, *quantity.within(points, ages[:, None]).ends)
+    lower, upper = request.limits(lower, upper, *quantity.within(points, ages).ends)
     return found._replace(lower=lower, upper=upper)
 
 
-def _question(quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray) -> Question:
-    def for_rows(coefficients: np.ndarray, some: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        life = rows[some].lives(coefficients, ages[some])
-        return lambda at: quantity.value(life, points[at][..., None], ages[some, None, None])
+def _question(quantity: Quantity, points: np.ndarray, who: Subjects) -> tuple[Question, np.ndarray]:
+    """It is of one subject of each kind. Each subject's kind comes with it."""
+    first, inverse = who.distinct(*points.T) if points.ndim > 1 else who.distinct()
+    ages = who.ages
+
+    def points_at(some: np.ndarray, at: np.ndarray) -> np.ndarray:
+        return (points[first[some, None], at] if points.ndim > 1 else points[at])[..., None]
+
+    def for_rows(coefficients: np.ndarray, some: np.ndarray) -> AtPoints:
+        values = who.values(quantity, coefficients, first[some])
+        return lambda at: values(points_at(some, at))
 
     def within(some: np.ndarray, at: np.ndarray) -> Range:
-        return quantity.within(points[at][..., None], ages[some, None, None])
+        return quantity.within(points_at(some, at), ages[first[some], None, None])
 
-    return Question((rows.count, len(points)), for_rows, within, quantity.cost)
+    return Question((len(first), points.shape[-1]), for_rows, within, quantity.cost), inverse
 
 
-def _at_each_draw(
-    fit: Fitted, quantity: Quantity, points: np.ndarray, rows: Rows, ages: np.ndarray
-) -> xr.DataArray:
-    draws, (first, inverse) = fit.uncertainty.draws(), rows.distinct(ages)
-    question, flat = _question(quantity, points, rows[first], ages[first]), np.concatenate(draws)
+def _at_each_draw(fit: Fitted, quantity: Quantity, points: np.ndarray, who: Subjects) -> np.ndarray:
+    """(chain, draw, subject, point)."""
+    draws, (question, inverse) = fit.uncertainty.draws(), _question(quantity, points, who)
+    flat = np.concatenate(draws)
     values = question.tabulate(flat, len(flat), lambda values, _: np.moveaxis(values, -1, 0))[:, inverse]
-    return as_xarray(values.reshape(*draws.shape[:2], *values.shape[1:]), quantity.point, points)
+    return values.reshape(*draws.shape[:2], *values.shape[1:])
 
 
-def as_xarray(values: np.ndarray, name: str | None, points: np.ndarray) -> xr.DataArray:
+def as_xarray(values: np.ndarray, labels: pd.DataFrame, name: str | None, points: np.ndarray) -> xr.DataArray:
+    """Subjects go by their one label, or else along "group". What has no name gets no dimension."""
     import xarray as xr
 
-    coords = dict(zip(("chain", "draw", "row"), map(np.arange, values.shape), strict=False))
-    found = xr.DataArray(values, {**coords, name or "point": points}, [*coords, name or "point"])
-    return found if name else found.squeeze("point", drop=True)
+    subject = labels.columns[0] if labels.shape[1] == 1 else "group"
+    coords = {"chain": np.arange(len(values)), "draw": np.arange(values.shape[1])}
+    coords |= {label: (subject, column.to_numpy()) for label, column in labels.items()}
+    is_shared = name is not None and points.ndim == 1
+    if name is not None:
+        coords[name] = (name if is_shared else subject, points.ravel())  # type: ignore[assignment]
+    found = xr.DataArray(values, coords, ["chain", "draw", subject, name if is_shared else "point"])
+    return found.squeeze(["group"] * (not labels.shape[1]) + ["point"] * (not is_shared))
 
 
 def _mention_infinite(fit: Fitted, quantity: Quantity, share: float, unlimited: bool) -> None:

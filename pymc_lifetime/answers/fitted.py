@@ -5,8 +5,8 @@ Coefficients are opaque to the answers: `Uncertainty` hands them out, and `Rows.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -16,6 +16,8 @@ from ..data.observations import Observations
 from ..data.roles import ColumnNames
 from ..families import Distribution
 from ..intervals.question import Rule
+
+TYPICAL = 400  # draws are enough for a fitted curve
 
 
 class Rows(Protocol):
@@ -37,6 +39,15 @@ class Rows(Protocol):
     def fitted_like(self, row: int) -> np.ndarray:
         """Which of the fitted rows have the same distribution as this one."""
 
+    def at_nodes(self) -> tuple[Self, np.ndarray]:
+        """Each row in turn at the nodes of a rule that integrates what is unknown of it, and their shares.
+
+        A new group's effect is such an unknown. Without any, there is one node.
+        """
+
+    def log_likelihood(self, coefficients: np.ndarray, seen: Observations) -> np.ndarray:
+        """That of one unit of each row, were it seen so, as (draw, row)."""
+
 
 class Lifetimes(Protocol):
     """A model: it reads rows, and they give lifetimes."""
@@ -54,6 +65,11 @@ class Lifetimes(Protocol):
     def log_likelihood(self, coefficients: np.ndarray, start: int, stop: int) -> np.ndarray:
         """That of one unit of each fitted row from `start` to `stop`, as (draw, row)."""
 
+    def as_if_new(
+        self, log_likelihood: Callable[[np.ndarray], np.ndarray], coefficients: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
+        """The joint `log_likelihood` of some fitted rows by draw, integrated over effects that are theirs."""
+
 
 class Uncertainty(Protocol):
     """What a fit knows of the coefficients."""
@@ -64,8 +80,11 @@ class Uncertainty(Protocol):
     def draws(self) -> np.ndarray:
         """A posterior's coefficients, as (chain, draw, coefficient)."""
 
-    def typical(self) -> np.ndarray:
-        """A few coefficient vectors whose mixture is the fitted distribution."""
+    def thinned(self, count: int) -> Self:
+        """With about so many draws at most."""
+
+    def typical(self, count: int | None = TYPICAL) -> np.ndarray:
+        """Coefficient vectors whose mixture is the fitted distribution: about so many at most, or all."""
 
     def plausible(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Coefficient vectors that carry the uncertainty, for simulations."""
@@ -86,6 +105,15 @@ class Fitted:
     @property
     def time_label(self) -> str:
         return self.names.time + f" ({self.observations.unit})" * bool(self.observations.unit)
+
+    @property
+    def recorded(self) -> Observations:
+        """The observations as the table has them, where `resolution` has made windows of its times."""
+        seen = self.observations
+        if self.names.resolution is None or self.names.upper is not None:
+            return seen
+        time = np.where(seen.failed, (seen.lower + seen.upper) / 2, seen.lower)
+        return replace(seen, lower=time, upper=np.where(seen.failed, time, np.inf))
 
     @property
     def inputs(self) -> dict[str, pd.Series]:

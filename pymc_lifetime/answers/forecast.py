@@ -1,30 +1,38 @@
-"""How many units of a fleet will fail."""
+"""How many units of a fleet will fail, period by period."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import cast
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..data.status import read_status
-from ..data.table import Table, Times, as_table, get_column, listing, read_numbers, refuse
-from ..errors import DataError, NoEstimateError
+from ..data.table import Table, Times, listing
+from ..display import Displayed, Page
+from ..errors import NoEstimateError
 from ..families.arrays import Seed
 from ..intervals.question import Level, chunks
-from .evaluation import Quantity, Request, evaluate, log_survival, read_times, rows_and_ages
-from .fitted import Fitted, Rows
+from . import figures
+from .asking import read_times
+from .evaluation import Request, evaluate
+from .fitted import Fitted
+from .fleet import Fleet, read_fleet
+from .quantities import CUMHAZARD, log_survival
+from .subjects import Each
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _DRAWS = 4000  # simulated fleets
-_COUNTS = ("count", "counts", "weights", "units", "quantity", "qty")
 
 
-@dataclass(frozen=True)
-class Forecast:
+@dataclass(frozen=True, repr=False)
+class Forecast(Displayed):
     """The distribution of the number of failures, from chance and from the uncertainty of the fit.
+
+    With several horizons, all but `table` and `period_draws` are of the last.
 
     Attributes:
         mean: The expected number of failures.
@@ -32,6 +40,9 @@ class Forecast:
         upper: Its upper end.
         draws: Simulated numbers of failures.
         by_row: The expected number of failures in each row of the fleet.
+        table: By `horizon`, the `mean`, `lower` and `upper` of the failures so far, and as `period_mean`,
+            `period_lower` and `period_upper` those since the horizon before.
+        period_draws: Simulated failures as (draw, period). They add up to `draws`.
     """
 
     horizon: float
@@ -40,8 +51,11 @@ class Forecast:
     lower: int
     upper: int
     level: float
-    draws: np.ndarray = field(repr=False)
-    by_row: np.ndarray = field(repr=False)
+    draws: np.ndarray
+    by_row: np.ndarray
+    table: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
+    period_draws: np.ndarray = field(default_factory=lambda: np.empty((0, 0)), kw_only=True)
+    _time_label: str = field(default="time", kw_only=True)
 
     def quantile(self, p: ArrayLike) -> np.ndarray:
         """The number of failures that is not exceeded with probability `p`, as for a stock of spares."""
@@ -52,20 +66,18 @@ class Forecast:
         counts = pd.Series(self.draws).value_counts(normalize=True).sort_index()
         return counts.rename("probability").rename_axis("failures")
 
-    def __str__(self) -> str:
-        return (
+    def plot(self, ax: Axes | None = None, *, cumulative: bool = False, color: str | None = None) -> Axes:
+        """The failures in each period with their limits, or those so far; for one horizon, their law."""
+        if len(self.table) == 1:
+            return figures.draw_failures(self.draws, self.table.iloc[0], self.level, color, ax)
+        return figures.draw_periods(self.table, cumulative, self.level, self._time_label, color, ax)
+
+    def _page(self) -> Page:
+        title = (
             f"Of {self.units:,} units, {self.mean:,.1f} are expected to fail within {self.horizon:g} "
             f"({100 * self.level:g}% prediction interval {self.lower:,} to {self.upper:,})."
         )
-
-
-def _holds_only_ages(fleet: Table | Times) -> bool:
-    """Whether a fleet is a flat list of ages. A Series with named entries is one row of a table."""
-    if isinstance(fleet, pd.Series):
-        return pd.api.types.infer_dtype(fleet.index) != "string" or fleet.name == "age"
-    if isinstance(fleet, Mapping) or np.ndim(items := np.asarray(fleet, dtype=object)) > 1:
-        return False
-    return not any(isinstance(item, Mapping) for item in items.ravel()[:1])
+        return Page(title, table=self.table.set_index("horizon") if len(self.table) > 1 else None)
 
 
 @np.errstate(all="ignore")
@@ -79,86 +91,79 @@ def forecast(
     weights: str | None = None,
     random_seed: Seed = None,
     side: str = "both",
+    warranty: Times | None = None,
+    start: Times = 0,
 ) -> Forecast:
-    """The number of failures among units in service, as each ages by a further `horizon`.
-
-    Failed units are not replaced.
+    """The number of failures in a fleet, within a further `horizon`. Failed units are not replaced.
 
     Args:
         fleet: A table with each unit's age and covariates, or just the ages.
-        horizon: The further time in service.
+        horizon: The time from now, or a rising list of them. All come from one simulation of the fleet.
         level: The probability in the prediction interval.
         age: The column of ages. By default "age", or else the model's time column.
         weights: The column that counts the units in each row. By default the model's.
         random_seed: A seed or generator.
         side: "lower" or "upper" for a one-sided bound. The other limit is then all units, or none.
+        warranty: The age beyond which failures do not count, or a column of such ages.
+        start: The column of times from now at which units enter service; 0 for those that have.
     """
-    wanted = Level(level, side)
-    (ahead, *more) = read_times(fit, horizon, "horizon")
-    if more:
-        raise ValueError("A forecast takes one horizon.")
-    if _holds_only_ages(fleet):
-        fleet, age = {"age": read_times(fit, cast(Times, fleet), "fleet")}, "age"
-    table = as_table(fleet, "fleet")
-    rows, ages = rows_and_ages(fit, table, age or _age_column(fit, table))
-    counts = _units_in_service(fit, table, weights)
+    wanted, horizons = Level(level, side), read_times(fit, horizon, "horizon")
+    if not np.all(horizons[1:] > horizons[:-1]):
+        raise ValueError(f"Horizons count from now, so they must rise, as in [30, 60, 90]; got {horizons}.")
+    units = read_fleet(fit, fleet, age, weights, np.inf if warranty is None else warranty, start)
+    first, inverse = units.rows.distinct(units.ages, units.waits, units.last_ages)
+    kinds = replace(units[first], counts=np.bincount(inverse, units.counts).astype(np.int64))
     rng = np.random.default_rng(random_seed)
     coefficients = fit.uncertainty.plausible(_DRAWS, rng)
-    first, inverse = rows.distinct(ages)
     if fit.uncertainty.is_open():
-        _require_determined(fit, rows[first], ages[first], ahead, first)
-    pooled = np.bincount(inverse, counts).astype(np.int64)
-    draws, risk = np.zeros(len(coefficients), dtype=np.int64), np.empty(len(first))
-    for part in chunks(len(first), len(coefficients)):
-        now = ages[first[part], None, None]
-        life = rows[first[part]].lives(coefficients, ages[first[part]])
-        chance = -np.expm1(log_survival(life, now + ahead, now)[:, 0])
-        draws += rng.binomial(pooled[part, None], chance).sum(axis=0)
-        risk[part] = chance.mean(axis=1)
-    lower, upper = np.quantile(draws, [wanted.tail, 1 - wanted.tail], method="inverted_cdf")
-    lower, upper = wanted.limits(lower, upper, 0, counts.sum())
-    total, expected = int(counts.sum()), float(risk @ pooled)
+        _require_determined(fit, kinds, horizons[-1:], first)
+    periods, risk = _simulate(kinds, horizons, coefficients, rng)
+    total, means = int(units.counts.sum()), kinds.counts @ risk
+    table = pd.DataFrame({"horizon": horizons})
+    for kind, draws, mean in (
+        ("", periods.cumsum(1), means),
+        ("period_", periods, np.diff(means, prepend=0)),
+    ):
+        lower, upper = np.quantile(draws, [wanted.tail, 1 - wanted.tail], axis=0, method="inverted_cdf")
+        lower, upper = wanted.limits(lower, upper, 0, total)
+        table = table.assign(**{f"{kind}mean": mean, f"{kind}lower": lower, f"{kind}upper": upper})
+    last, by_row = table.iloc[-1], risk[inverse, -1] * units.counts
+    summary = (
+        float(last["horizon"]),
+        total,
+        float(last["mean"]),
+        int(last["lower"]),
+        int(last["upper"]),
+        level,
+    )
     return Forecast(
-        float(ahead), total, expected, int(lower), int(upper), level, draws, risk[inverse] * counts
+        *summary, periods.sum(1), by_row, table=table, period_draws=periods, _time_label=fit.time_label
     )
 
 
-def _require_determined(fit: Fitted, rows: Rows, ages: np.ndarray, ahead: float, places: np.ndarray) -> None:
-    risk = Quantity("risk", "time", lambda life, t, age: 0.0 - log_survival(life, age + t, age))
-    limits = evaluate(fit, risk, np.array([ahead]), rows, ages, Request(interval="wald")).lower[:, 0]
+def _simulate(
+    fleet: Fleet, horizons: np.ndarray, coefficients: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Failures as (draw, period), and a unit's risk of failing by each horizon as (row, horizon)."""
+    failures = np.zeros((len(coefficients), len(horizons)), dtype=np.int64)
+    risk = np.empty((len(fleet.ages), len(horizons)))
+    for part in chunks(len(fleet.ages), len(coefficients)):
+        some = fleet[part]
+        life, now = some.rows.lives(coefficients, some.ages), some.ages[:, None, None]
+        alive, before = some.counts[:, None], np.zeros(1)
+        for period, ages in enumerate(some.ages_at(horizons).T):
+            log_s = np.minimum(log_survival(life, ages[:, None, None], now)[:, 0], before)
+            failed = rng.binomial(alive, np.where(before > -np.inf, -np.expm1(log_s - before), 0.0))
+            failures[:, period] += failed.sum(axis=0)
+            risk[part, period], alive, before = -np.expm1(log_s).mean(axis=1), alive - failed, log_s
+    return failures, risk
+
+
+def _require_determined(fit: Fitted, fleet: Fleet, horizon: np.ndarray, places: np.ndarray) -> None:
+    units, request = Each(fleet.rows, fleet.ages), Request(interval="wald")
+    limits = evaluate(fit, CUMHAZARD, fleet.ages_at(horizon), units, request).lower[:, 0]
     if np.isnan(limits).any():
         raise NoEstimateError(
             f"The data do not determine the risk in rows {listing(np.sort(places[np.isnan(limits)]))} of "
             "the fleet, since this fit lies on a ridge. Forecast from sample() instead."
         )
-
-
-def _age_column(fit: Fitted, table: pd.DataFrame) -> str:
-    for name in ("age", fit.names.time):
-        if name in table.columns and name not in fit.inputs:
-            return name
-    raise DataError(
-        f"The fleet needs its ages in a column 'age' or {fit.names.time!r}, or name one with `age=`."
-    )
-
-
-def _units_in_service(fit: Fitted, table: pd.DataFrame, weights: str | None) -> np.ndarray:
-    names, problem = fit.names, ("units that have failed already", "Pass only the units still in service.")
-    if names.event in table.columns:
-        refuse(table[names.event], read_status(table[names.event]), *problem)
-    if names.upper in table.columns:
-        refuse(table[names.upper], read_numbers(table[names.upper]) < np.inf, *problem)
-    name = weights or (names.weights if names.weights in table.columns else None)
-    if name is None:
-        spare = [c for c in table.columns if c not in fit.inputs]
-        if counted := [c for c in spare if str(c).strip().lower() in _COUNTS]:
-            raise DataError(
-                f"If the fleet's column {counted[0]!r} counts units, pass weights={counted[0]!r}; if "
-                "not, drop it."
-            )
-        return np.ones(len(table))
-    column = get_column(table, name, "`weights`")
-    counts = read_numbers(column)
-    whole = (counts >= 0) & (counts % 1 == 0)
-    refuse(column, ~whole, "a count that is not a whole number", "Give 0 or more units for each row.")
-    return counts

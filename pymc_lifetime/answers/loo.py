@@ -1,24 +1,30 @@
-"""Leave-one-unit-out cross-validation, by Pareto-smoothed importance sampling."""
+"""Cross-validation that leaves out one unit or one group, by Pareto-smoothed importance sampling."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
 from .. import compat
+from ..display import Displayed, Page
+from ..errors import DataError
 from ..intervals.question import chunks
+from .asking import By, column_of, groups_of, names_in
 from .fitted import Fitted
 
+_MANY = 3000  # rows, beyond which groups are left out on fewer draws
 
-@dataclass(frozen=True)
-class Loo:
+
+@dataclass(frozen=True, repr=False)
+class Loo(Displayed):
     """The expected log predictive density `elpd`, its `se`, and the effective number of parameters.
 
     Attributes:
-        pointwise: For each row, the `elpd` and `pareto_k` of one of its `units`.
+        pointwise: For each row, the `elpd` and `pareto_k` of one of its `units`; or those of each group.
         unreliable: The number of rows whose Pareto k exceeds 0.7.
     """
 
@@ -26,18 +32,29 @@ class Loo:
     se: float
     p_loo: float
     unreliable: int
-    pointwise: pd.DataFrame = field(repr=False)
+    pointwise: pd.DataFrame
 
     @property
     def warning(self) -> str:
         if not self.unreliable:
             return ""
-        rows = self.pointwise.index[self.pointwise.pareto_k > 0.7].tolist()
+        rows, where = self.pointwise.index[self.pointwise.pareto_k > 0.7].tolist(), self._kind == "row"
         return (
-            f"LOO is unreliable for {len(rows)} of {len(self.pointwise)} rows (Pareto k above 0.7, first at "
-            f"positions {rows[:5]}): each weighs heavily on the fit. Refit without them to score "
-            "them exactly."
+            f"LOO is unreliable for {len(rows)} of {len(self.pointwise)} {self._kind}s (Pareto k above 0.7, "
+            f"first {'at positions ' * where}{rows[:5]}): each weighs heavily on the fit. Refit without them "
+            "to score them exactly."
         )
+
+    @property
+    def _kind(self) -> str:
+        return "row" if self.pointwise.index.name == "row" else "group"
+
+    def _page(self) -> Page:
+        title = (
+            f"Leaving one {'unit' if self._kind == 'row' else 'group'} out, the expected log predictive "
+            f"density is {self.elpd:,.1f} (se {self.se:,.1f}), with {self.p_loo:,.1f} effective parameters."
+        )
+        return Page(title, notes=[self.warning] * bool(self.unreliable))
 
 
 def spread_of_sum(values: np.ndarray, units: np.ndarray) -> float:
@@ -45,22 +62,51 @@ def spread_of_sum(values: np.ndarray, units: np.ndarray) -> float:
     return float(np.sqrt(units @ (values - np.average(values, weights=units)) ** 2))
 
 
-@np.errstate(all="ignore")
 def loo(fit: Fitted, efficiency: float) -> Loo:
     """A few rows at a time, so that memory does not grow with rows times draws."""
-    count, units = len(fit.observations), fit.observations.informative_weight
-    coefficients = np.concatenate(fit.uncertainty.draws())
-    elpd, fitted, shape = np.zeros((3, count))
-    for part in chunks(count, len(coefficients)):
-        values = np.ascontiguousarray(fit.model.log_likelihood(coefficients, part.start, part.stop).T)
-        fitted[part] = elpd[part] = logsumexp(values, axis=1) - np.log(len(coefficients))
+    coefficients, count = fit.uncertainty.typical(None), len(fit.observations)
+    parts = (
+        fit.model.log_likelihood(coefficients, p.start, p.stop).T for p in chunks(count, len(coefficients))
+    )
+    return _smoothed(parts, fit.observations.informative_weight, pd.RangeIndex(count, name="row"), efficiency)
+
+
+def leave_groups_out(fit: Fitted, by: By, efficiency: float) -> Loo:
+    seen, coefficients = (
+        fit.observations,
+        fit.uncertainty.typical(None if len(fit.observations) < _MANY else 1000),
+    )
+    labels, groups = groups_of(
+        [column_of(fit, None, name, "`by`") for name in names_in(by)], seen.informative_weight
+    )
+    if len(groups) < 2:
+        raise DataError("`by` makes a single group, so none can be left out.")
+    parts = (
+        fit.model.as_if_new(_joint(fit, rows, len(coefficients)), coefficients, rows)[None] for rows in groups
+    )
+    return _smoothed(parts, np.ones(len(groups)), labels.set_index(list(labels)).index, efficiency)
+
+
+def _joint(fit: Fitted, positions: np.ndarray, draws: int) -> Callable[[np.ndarray], np.ndarray]:
+    """The log-likelihood of all the units in some fitted rows, by draw."""
+    parts = [positions[part] for part in chunks(len(positions), draws)]
+    pairs = [(fit.model.rows()[part], fit.observations.take(part)) for part in parts]
+    return lambda at: np.sum([rows.log_likelihood(at, seen) @ seen.weight for rows, seen in pairs], axis=0)
+
+
+@np.errstate(all="ignore")
+def _smoothed(parts: Iterable[np.ndarray], units: np.ndarray, index: pd.Index, efficiency: float) -> Loo:
+    """`parts` are log-likelihoods as (what is left out, draw)."""
+    elpd, fitted, shape = np.zeros((3, len(units)))
+    stop = 0
+    for values in map(np.ascontiguousarray, parts):
+        start, stop = stop, stop + len(values)
+        fitted[start:stop] = elpd[start:stop] = logsumexp(values, axis=1) - np.log(values.shape[1])
         varying = np.flatnonzero(np.ptp(values, axis=1) > 1e-9)  # a constant has no tail to smooth
         if len(varying):
-            log_weights, shape[part.start + varying] = compat.smoothed_loo_weights(
-                values[varying], efficiency
-            )
-            elpd[part.start + varying] = logsumexp(log_weights + values[varying], axis=1)
-    table = pd.DataFrame({"elpd": elpd, "pareto_k": shape, "units": units}).rename_axis("row")
+            log_weights, shape[start + varying] = compat.smoothed_loo_weights(values[varying], efficiency)
+            elpd[start + varying] = logsumexp(log_weights + values[varying], axis=1)
+    table = pd.DataFrame({"elpd": elpd, "pareto_k": shape, "units": units}, index)
     return Loo(
         float(units @ elpd),
         spread_of_sum(elpd, units),

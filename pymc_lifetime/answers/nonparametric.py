@@ -8,16 +8,35 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+from scipy.special import ndtri
 
 from ..data.observations import Observations
+from ..intervals.question import check_level
+from .asking import By, beside, column_of, groups_of, names_in
+from .fitted import Fitted
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A step function. Each drop is placed at the last time at which it can have happened."""
+    """A step function. Each drop is placed at the last time at which it can have happened.
+
+    Where windows overlap, `failures` and `at_risk` are expected numbers, and it is not `is_counted`.
+    """
 
     time: np.ndarray
     survival: np.ndarray
+    failures: np.ndarray
+    at_risk: np.ndarray
+    is_counted: bool = True
+
+    @np.errstate(all="ignore")
+    def limits(self, level: float) -> np.ndarray:
+        """Pointwise, by Greenwood's variance on the scale log(-log S). NaN unless `is_counted`."""
+        variance = np.cumsum(self.failures / (self.at_risk * (self.at_risk - self.failures)))
+        margin = ndtri(0.5 + level / 2) * np.sqrt(variance) / -np.log(self.survival)
+        found = np.where(self.survival > 0, self.survival ** np.exp([margin, -margin]), 0.0)
+        return np.where(self.is_counted, found, np.nan)
 
     def __call__(self, times: np.ndarray) -> np.ndarray:
         return np.concatenate([[1.0], self.survival])[np.searchsorted(self.time, times, side="right")]
@@ -36,7 +55,7 @@ def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
     failed, running = seen.failed & seen.informative, ~seen.failed & seen.informative
     high, weight = seen.upper[failed], seen.weight[failed]
     if not len(high):
-        return Curve(np.empty(0), np.empty(0))
+        return Curve(*np.empty((4, 0)))
     low = np.minimum(seen.lower[failed], np.nextafter(high, 0))
     entry = np.minimum(seen.entry, np.nextafter(seen.upper, 0))[seen.informative]
     # Mass can sit only on the first end or entry that follows the start of some row's window.
@@ -66,5 +85,38 @@ def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
         survival, earlier = np.cumprod(1 - hazard), survival
         if np.abs(survival - earlier).max() < tolerance or np.all(stop - start == 1):
             break
-    drops = hazard > 1e-9
-    return Curve(points[drops], survival[drops])
+    is_counted = bool(np.all(stop - start == 1))
+    drops = hazard > (0 if is_counted else 1e-9)
+    return Curve(
+        points[drops], survival[drops], deaths[drops], np.maximum(at_risk, deaths)[drops], is_counted
+    )
+
+
+def observed_survival(fit: Fitted, *, by: By = None, level: float | None = None) -> pd.DataFrame:
+    """The Kaplan-Meier or Turnbull curve: `survival` just after each `time` of a failure.
+
+    With `by`, there is a curve for each group that those columns make. With `by` or `level`, the table
+    adds the limits `lower` and `upper`, the units `at_risk` and their `failures`. A group without a
+    failure has one line, at its last time.
+    """
+    seen, is_full = fit.observations, by is not None or level is not None
+    check_level(level := 0.95 if level is None else level)
+    labels, groups = groups_of(
+        [column_of(fit, None, name, "`by`") for name in names_in(by)], seen.informative_weight
+    )
+    tables = [_tabulate(seen.take(rows), level, is_full) for rows in groups]
+    lines = np.repeat(np.arange(len(groups)), list(map(len, tables)))
+    return beside(labels.take(lines), pd.concat(tables, ignore_index=True))
+
+
+def _tabulate(seen: Observations, level: float, is_full: bool) -> pd.DataFrame:
+    curve = survival_curve(seen)
+    if not is_full:
+        return pd.DataFrame({"time": curve.time, "survival": curve.survival})
+    if not len(curve.time):
+        last = seen.lower.max(keepdims=True)
+        curve = Curve(last, np.ones(1), np.zeros(1), seen.at_risk(last), is_counted=False)
+    columns = curve.time, curve.survival, *curve.limits(level), curve.at_risk, curve.failures
+    return pd.DataFrame(
+        dict(zip(("time", "survival", "lower", "upper", "at_risk", "failures"), columns, strict=True))
+    )

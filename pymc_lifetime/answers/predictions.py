@@ -1,167 +1,169 @@
-"""Survival, hazard, quantiles and mean lives for new rows, as tidy tables."""
+"""Survival, hazard, quantiles and mean lives, for new rows or for populations, as tidy tables."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..data.design import NEW_GROUP
-from ..data.table import Table, Times, as_table
+from ..data.numerals import PLAIN
+from ..data.table import Table, Times
 from ..errors import DataError
-from ..families import Distribution
-from ..intervals.question import Level, Question, Range
-from . import evaluation as ev
-from .evaluation import NO_POINT, Prediction, Quantity, Request, predict, read_times
+from ..intervals.question import Range
+from . import quantities as q
+from .asking import By, each_row, optional_table, read_times, times_by_row
+from .evaluation import NO_POINT, Prediction, Request, as_xarray, predict, report
 from .fitted import Fitted
-
-_NODES = 40  # a quadrature costs about this many evaluations at once
-
-
-def _remaining(life: Distribution, _: np.ndarray, age: np.ndarray) -> np.ndarray:
-    return np.where(life.logsf(age) == -np.inf, 0.0, life.mean_residual_life(age if np.any(age) else 0))
+from .quantities import Formula, Quantity
+from .subjects import Each
 
 
-def _rmst(life: Distribution, horizon: np.ndarray, age: np.ndarray) -> np.ndarray:
-    return np.where(life.logsf(age) == -np.inf, np.minimum(age, horizon), life.rmst(horizon, age))
+def _times(fit: Fitted, values: Times, newdata: Table | None, name: str = "times") -> np.ndarray:
+    """Times that all rows share, or from the name of a column, (row, 1)."""
+    if isinstance(values, str) and not PLAIN.fullmatch(values.strip()):
+        return times_by_row(fit, optional_table(newdata), values, name)[:, None]
+    return read_times(fit, values, name)
 
 
-_MEAN = Quantity("mean life", None, lambda *a: a[2] + _remaining(*a), lambda _, age: Range(age), _NODES, True)
-_REMAINING = Quantity("mean remaining life", None, _remaining, cost=_NODES, is_life=True)
-_RMST = Quantity("restricted mean", "horizon", _rmst, lambda t, age: Range(np.minimum(age, t), t), _NODES)
+def finite_times(points: np.ndarray) -> np.ndarray:
+    if np.isinf(points).any():
+        raise DataError("A hazard needs finite times.")
+    return points
+
+
+def read_fractions(p: ArrayLike) -> np.ndarray:
+    fractions = np.ravel(np.asarray(p, dtype=float))
+    if not len(fractions) or not np.all((fractions >= 0) & (fractions <= 1)):
+        raise ValueError(f"`p` is a fraction failed, between 0 and 1, such as 0.1 for B10; got {p!s}.")
+    return fractions
 
 
 def survival(
     fit: Fitted, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> Prediction:  # fmt: skip
     """The probability of surviving beyond each time."""
-    request = Request(level, side, interval, se, draws)
-    return predict(fit, ev.SURVIVAL, read_times(fit, times, "times"), newdata, age, request)
+    request = Request(level, side, interval, se, draws, average, by, weights)
+    return predict(fit, q.SURVIVAL, _times(fit, times, newdata), newdata, age, request)
 
 
 def cumhazard(
     fit: Fitted, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> Prediction:  # fmt: skip
     """The hazard accumulated from `age` to each time."""
-    request = Request(level, side, interval, se, draws)
-    return predict(fit, ev.CUMHAZARD, read_times(fit, times, "times"), newdata, age, request)
+    request = Request(level, side, interval, se, draws, average, by, weights)
+    return predict(fit, q.CUMHAZARD, _times(fit, times, newdata), newdata, age, request)
 
 
 def hazard(
     fit: Fitted, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> Prediction:  # fmt: skip
     """The failure rate at each time; 0 before `age`."""
-    if np.isinf(points := read_times(fit, times, "times")).any():
-        raise DataError("A hazard needs finite times.")
-    return predict(fit, ev.HAZARD, points, newdata, age, Request(level, side, interval, se, draws))
+    request = Request(level, side, interval, se, draws, average, by, weights)
+    return predict(fit, q.HAZARD, finite_times(_times(fit, times, newdata)), newdata, age, request)
 
 
 def quantile(
     fit: Fitted, p: ArrayLike, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> Prediction:  # fmt: skip
     """The age by which a fraction `p` has failed: `quantile(0.1)` is the B10 life."""
-    fractions = np.ravel(np.asarray(p, dtype=float))
-    if not len(fractions) or not np.all((fractions >= 0) & (fractions <= 1)):
-        raise ValueError(f"`p` is a fraction failed, between 0 and 1, such as 0.1 for B10; got {p!s}.")
-    return predict(fit, ev.QUANTILE, fractions, newdata, age, Request(level, side, interval, se, draws))
+    request = Request(level, side, interval, se, draws, average, by, weights)
+    return predict(fit, q.QUANTILE, read_fractions(p), newdata, age, request)
 
 
 def mean(
     fit: Fitted, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> Prediction:  # fmt: skip
     """The mean age at failure. `share_infinite` is the share of draws that have no mean."""
-    return predict(fit, _MEAN, NO_POINT, newdata, age, Request(level, side, interval, se, draws))
+    request = Request(level, side, interval, se, draws, average, by, weights)
+    return predict(fit, q.MEAN, NO_POINT, newdata, age, request)
 
 
 def rmst(
     fit: Fitted, horizon: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> Prediction:  # fmt: skip
     """The restricted mean: the mean of the age at failure or `horizon`, whichever comes first."""
-    request = Request(level, side, interval, se, draws)
-    return predict(fit, _RMST, read_times(fit, horizon, "horizon"), newdata, age, request)
+    request = Request(level, side, interval, se, draws, average, by, weights)
+    return predict(fit, q.RMST, _times(fit, horizon, newdata, "horizon"), newdata, age, request)
 
 
 def remaining_life(
     fit: Fitted, age: Times, newdata: Table | None = None, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> Prediction:  # fmt: skip
-    """The mean life left at each age, or at each row's own if `age` names a column."""
-    own, request = isinstance(age, str), Request(level, side, interval, se, draws)
-    rows, ages = ev.rows_and_ages(fit, newdata, age if own else 0)
-    row = np.arange(rows.count)
-    if not own:
-        points = read_times(fit, age, "age")
-        row, ages = np.repeat(row, len(points)), np.tile(points, rows.count)
-    found = ev.predict_rows(fit, _REMAINING, NO_POINT, rows[row], ages, request)
-    if draws:
-        return (
-            found
-            if own
-            else ev.as_xarray(found.values.reshape(*found.shape[:2], rows.count, -1), "age", points)
-        )
-    found.insert(1, "age", ages)
-    return found.assign(row=row)
+    """The mean life left at each age, or at each row's own if `age` names a column.
+
+    A population's is that of its units which reach the age.
+    """
+    request = Request(level, side, interval, se, draws, average, by, weights)
+    is_own = isinstance(age, str)
+    if request.is_pooled and is_own:
+        return predict(fit, q.REMAINING, NO_POINT, newdata, age, request)
+    if request.is_pooled:
+        return predict(fit, q.REMAINING_AT, read_times(fit, age, "age"), newdata, 0, request)
+    units = each_row(fit, optional_table(newdata), age if is_own else 0)
+    labels = pd.DataFrame({"row": np.arange(units.rows.count)})
+    points = units.ages[:, None] if is_own else read_times(fit, age, "age")
+    # Each pair of a row and an age is a subject, since survivors tell of their group.
+    row, ages = (each.ravel() for each in np.broadcast_arrays(labels.to_numpy(), points))
+    found = report(fit, q.REMAINING, NO_POINT, labels.take(row), Each(units.rows[row], ages), request)
+    if not draws:
+        found.insert(1, "age", ages)
+    elif not is_own:
+        found = as_xarray(found.values.reshape(*found.shape[:2], len(labels), -1), labels, "age", points)
+    return found
+
+
+def _as_seen(failed: bool) -> Formula:
+    """The log chance that a unit fails at a time, or else that it survives to it."""
+    return lambda life, time, _: life.logpdf(time) if failed else life.logsf(time)
 
 
 def expected_components(
     fit: Fitted, times: Times = 0, newdata: Table | None = None, failed: bool = False, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> Prediction:  # fmt: skip
     """A compound's mean number of components in a unit that `failed` at, or survived to, a time."""
+    request = Request(level, side, interval, se, draws, average, by, weights)
     count = Quantity(
-        "count", "time", lambda life, t, _: life.expected_components(t, failed), lambda *_: Range(1)
+        "count",
+        "time",
+        lambda life, t, _: life.expected_components(t, failed),
+        lambda *_: Range(1),
+        log_weight=_as_seen(failed),
     )
-    request = Request(level, side, interval, se, draws)
-    return predict(fit, count, read_times(fit, times, "times"), newdata, 0, request)
+    return predict(fit, count, _times(fit, times, newdata), newdata, 0, request)
 
 
 def component_pmf(
     fit: Fitted, n: ArrayLike, time: Times = 0, newdata: Table | None = None, failed: bool = False,
     level: float = 0.95, *, side: str = "both", interval: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None,
 ) -> pd.DataFrame:  # fmt: skip
     """For a compound, the probability of `n` components; see `expected_components`."""
+    request = Request(level, side, interval, average=average, by=by, weights=weights)
+    common = None if isinstance(time, str) or np.ndim(np.asarray(time)) else read_times(fit, time, "time")
     chance = Quantity(
-        "chance", "n", lambda life, k, t: life.component_pmf(k, t, failed), lambda *_: Range(0, 1)
+        "chance",
+        "n",
+        lambda life, k, age: life.component_pmf(k, age if common is None else common, failed),
+        lambda *_: Range(0, 1),
+        log_weight=lambda life, _, age: (
+            np.zeros(1) if common is None else _as_seen(failed)(life, common, age)
+        ),
     )
-    return predict(fit, chance, np.ravel(n), newdata, time, Request(level, side, interval))
-
-
-@np.errstate(all="ignore")
-def acceleration_factor(
-    fit: Fitted,
-    use: Table,
-    test: Table,
-    level: float = 0.95,
-    *,
-    side: str = "both",
-    interval: str | None = None,
-) -> pd.DataFrame:
-    """How many times longer units last under `use` conditions than under each row of `test`."""
-    wanted, rule = Level(level, side), fit.uncertainty.rule(interval)
-    tables = as_table(use, "use"), as_table(test, "test")
-    if len(tables[0]) not in (1, len(tables[1])) and len(tables[1]) != 1:
-        raise DataError("`use` needs one row, or as many as `test`.")
-    if not fit.model.covariates:
-        raise ValueError("An acceleration factor needs a stress in the formula, as in arrhenius(temp).")
-    # Without group columns, both conditions are taken on the same unit.
-    missing = {name: NEW_GROUP for name in fit.model.groups if all(name not in table for table in tables)}
-    row = np.arange(max(map(len, tables)))
-    ends = [fit.model.rows(table.assign(**missing))[row % len(table)] for table in tables]
-
-    def ratio(coefficients: np.ndarray, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        in_use, on_test = (end[rows].lives(coefficients) for end in ends)
-        return lambda _: in_use._time_ratio(on_test)
-
-    found = rule.summarise(Question((len(row), 1), ratio), wanted.tail)
-    lower, upper = wanted.limits(found.lower[:, 0], found.upper[:, 0], 0.0, np.inf)
-    table = pd.DataFrame({"row": row, "estimate": found.estimate[:, 0], "lower": lower, "upper": upper})
-    table.attrs["interval"] = rule.name
-    return table
+    ages = 0 if request.is_pooled and common is not None else time
+    return predict(fit, chance, np.ravel(n), newdata, ages, request)

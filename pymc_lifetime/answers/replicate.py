@@ -1,81 +1,89 @@
-"""Simulated lifetimes, recorded the way that the real ones were."""
+"""Data simulated from a fit, and recorded the way that the real ones were."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..data.observations import Observations
 from .fitted import Rows
-from .nonparametric import survival_curve
+from .quantities import log_survival
+from .recording import Recorder
 
-_STRATA = 20  # up to this many covariate patterns each get a censoring law of their own
+#: Takes one draw of the coefficients, as (1, coefficient).
+Replicator = Callable[[np.ndarray, np.random.Generator], Observations]
+_PURPOSE, _MOST = "A predictive check", 2_000_000  # units, or else cells of counts, in one replicate
+_REMEDY = "Round the times, so that rows share their ages and inspections; such a table is checked by counts."
 
 
-class Recorder:
-    """The study's way of watching units. `row` holds each unit's row of the table.
+def replicator(seen: Observations, rows: Rows, times: np.ndarray) -> Replicator:
+    """By counts where that is less work. A replicate's curve is then exact at these `times` only."""
+    kept = np.flatnonzero(seen.whole_counts(_PURPOSE))
+    units, rows = seen.take(kept), rows[kept]
+    recorder = Recorder(units, rows.distinct()[1])
+    if recorder.treats_all_alike and (counted := _ByCounts(recorder, rows, times)).cells < min(
+        units.units, _MOST
+    ):
+        return counted
+    row = units.row_of_each_unit(_PURPOSE, _MOST, _REMEDY)
+    return partial(_one_by_one, Recorder(units.take(row, weight=1.0), rows.distinct()[1][row]), rows[row])
 
-    A unit that was censored keeps its censoring time. One that failed gets a later one, drawn from
-    the product-limit estimate of the censoring law. Windows follow the inspections in the data.
+
+def _one_by_one(
+    recorder: Recorder, rows: Rows, coefficients: np.ndarray, rng: np.random.Generator
+) -> Observations:
+    units, stop = recorder.seen, recorder.exit.copy()
+    entry = units.entry[:, None, None] if units.delayed else 0.0
+    life = rows.lives(coefficients).rvs((rows.count, 1, 1), rng, entry).ravel()
+    for law in recorder.censoring:
+        level = law.curve(law.last) * rng.uniform(size=len(law.rows))
+        drawn = law.stops[np.searchsorted(-law.curve.survival, -level, side="right")]
+        stop[law.rows] = np.maximum(drawn, stop[law.rows])
+    return recorder.record(np.arange(rows.count), life, stop, units.weight, rng)
+
+
+class _ByCounts:
+    """Units that are alike and stop together are shared out over the stretches between some `cuts`.
+
+    Nobody enters or leaves within a stretch, so its failures can all be put at its end.
     """
 
-    def __init__(self, seen: Observations, rows: Rows) -> None:
-        self.row = np.repeat(np.arange(len(seen)), seen.whole_counts("A predictive check"))
-        self.seen = seen.take(self.row, weight=1.0)
-        units = self.seen
-        self._exit = np.where(units.failed, units.upper, units.lower)
-        self._window = units.failed & (units.upper > units.lower)
-        self._window_share = self._window.sum() / max(units.failed.sum(), 1)
-        patterns = rows.distinct()[1][self.row]
-        strata = patterns if patterns.max() < _STRATA else 0 * patterns
-        self._censoring = []
-        for members in (np.flatnonzero(strata == k) for k in np.unique(strata)):
-            # A failure tied with a censoring came first, so its unit could still be censored then.
-            last, failed = self._exit[members], units.failed[members]
-            last = np.where(failed, np.nextafter(last, 0), last)
-            reverse = Observations(
-                last,
-                np.where(failed, np.inf, last),
-                np.minimum(units.entry[members], last),
-                units.weight[members],
-            )
-            self._censoring.append((members[failed], survival_curve(reverse), last[failed]))
-        self._inspections = np.unique(
-            np.concatenate([[0.0], units.lower[self._window], units.upper[self._window]])
+    def __init__(self, recorder: Recorder, rows: Rows, times: np.ndarray) -> None:
+        self.recorder, seen = recorder, recorder.seen
+        self.first, self.kind = rows.distinct(seen.entry)
+        self.rows = rows[self.first]
+        kept = ~seen.failed if recorder.censoring else np.ones(len(seen), dtype=bool)
+        self.kept, self.stops = np.flatnonzero(kept), np.union1d(recorder.exit[kept], np.inf)
+        every = [self.stops, seen.entry, recorder.inspections, times, recorder.exit.max(keepdims=True)]
+        self.cuts = np.setdiff1d(np.concatenate(every), [0.0, np.inf])
+        redrawn = sum(len(law.rows) * len(law.stops) for law in recorder.censoring)
+        classes = min(len(self.first) * len(self.stops), len(self.kept) + redrawn)
+        self.cells = redrawn + len(self.first) * len(self.stops) + classes * len(self.cuts) // 4
+
+    def __call__(self, coefficients: np.ndarray, rng: np.random.Generator) -> Observations:
+        counts = self._stopped(rng)
+        kind, stop = np.nonzero(counts)
+        entry = self.recorder.seen.entry[self.first, None, None]
+        log_s = log_survival(self.rows.lives(coefficients), self.cuts[:, None], entry)[..., 0]
+        failing = np.broadcast_to(
+            -np.diff(np.expm1(log_s), prepend=0.0).clip(max=0), (len(entry), len(self.cuts))
         )
-        spans = np.searchsorted(self._inspections, [units.lower[self._window], units.upper[self._window]])
-        self._shared_schedule = bool(np.all(spans[1] - spans[0] == 1))
-        self._seen_once = not self._shared_schedule and seen.counts["left"] == seen.failures
+        chances = failing[kind] * (self.cuts <= self.stops[stop, None])
+        drawn = rng.multinomial(counts[kind, stop], np.column_stack([chances, np.zeros(len(kind))]))
+        of, cut = np.nonzero(drawn)  # the last column takes the rest, who survive
+        life, count = np.append(self.cuts, np.inf)[cut], drawn[of, cut].astype(float)
+        return self.recorder.record(self.first[kind[of]], life, self.stops[stop[of]], count, rng)
 
-    def record(self, life: np.ndarray, rng: np.random.Generator) -> Observations:
-        units, stop = self.seen, self._exit.copy()
-        if self._seen_once:
-            low, high = (np.where(life <= stop, units.entry, stop), np.where(life <= stop, stop, np.inf))
-            return Observations(low, high, units.entry, units.weight)
-        for members, curve, last in self._censoring:
-            level = curve(last) * rng.uniform(size=len(members))
-            drawn = np.append(curve.time, np.inf)[np.searchsorted(-curve.survival, -level, side="right")]
-            stop[members] = np.maximum(drawn, stop[members])
-        failed = (life <= stop) & (life < np.inf)
-        stop = np.where(np.isinf(stop), self._exit.max(), stop)
-        low, high = np.where(failed, life, stop), np.where(failed, life, np.inf)
-        if self._window_share:
-            coarse = failed & np.where(
-                units.failed, self._window, rng.uniform(size=len(life)) < self._window_share
-            )
-            low[coarse], high[coarse] = self._bracket(life[coarse], np.flatnonzero(coarse), rng)
-        return Observations(np.maximum(low, units.entry), high, units.entry, units.weight)
-
-    def _bracket(
-        self, life: np.ndarray, which: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The inspections on both sides: the common ones, or else regular ones like a unit's own."""
-        if self._shared_schedule:
-            after = np.maximum(np.searchsorted(self._inspections, life), 1)
-            beyond = after == len(self._inspections)
-            return np.where(beyond, life, self._inspections[after - 1]), np.where(
-                beyond, life, self._inspections[after - beyond]
-            )
-        like = np.where(self._window[which], which, rng.choice(np.flatnonzero(self._window), len(which)))
-        width, origin = (self.seen.upper - self.seen.lower)[like], self._exit[which]
-        high = origin + width * np.ceil((life - origin) / width)
-        return np.maximum(high - width, 0), high
+    def _stopped(self, rng: np.random.Generator) -> np.ndarray:
+        """How many units of each kind are watched until each of `stops`."""
+        recorder, weight = self.recorder, self.recorder.seen.weight.astype(np.int64)
+        counts = np.zeros((len(self.first), len(self.stops)), dtype=np.int64)
+        places = np.searchsorted(self.stops, recorder.exit[self.kept])
+        np.add.at(counts, (self.kind[self.kept], places), weight[self.kept])
+        for law in recorder.censoring:
+            later = -np.diff(np.r_[1.0, law.curve.survival, 0.0]) * (law.stops > law.last[:, None])
+            drawn = rng.multinomial(weight[law.rows], np.nan_to_num(later / later.sum(axis=1, keepdims=True)))
+            np.add.at(counts, (self.kind[law.rows, None], np.searchsorted(self.stops, law.stops)), drawn)
+        return counts

@@ -56,12 +56,21 @@ def of_counts(table: pd.DataFrame, used: Collection[str]) -> Doubts:
         is_spare = str(name).strip() not in {other.strip() for other in used}
         if is_spare and words & _COUNTING and words <= _COUNTING | _FILLERS:
             counts = _numbers(column)
-            if np.all((counts >= 0) & (counts % 1 == 0)) and np.any(counts != 1):
+            if np.all((counts >= 0) & (counts % 1 == 0)) and not _is_expanded(table, counts):
                 yield str(name), (
-                    f"Each row is read as one unit, {len(table):,} in all, but the column {name!r} adds up to "
-                    f"{counts.sum():,.0f}. If it counts units, pass weights={name!r}."
+                    f"Each row is read as one unit, {len(table):,} in all, but the column {name!r} adds up "
+                    f"to {counts.sum():,.0f}. If it counts units, pass weights={name!r}."
                 )  # fmt: skip
                 return
+
+
+def _is_expanded(table: pd.DataFrame, counts: np.ndarray) -> bool:
+    """Whether each row already appears as often as it counts."""
+    sizes, rows = np.unique(counts, return_counts=True)
+    if sizes[0] == 0 or np.any(rows % sizes) or sizes[-1] == 1:
+        return bool(sizes[0] == sizes[-1] == 1)
+    copies = pd.Series(pd.util.hash_pandas_object(table.astype(str), index=False).to_numpy())
+    return not np.any(copies.map(copies.value_counts()) % counts)
 
 
 def of_windows(table: pd.DataFrame, times: np.ndarray) -> Doubts:
@@ -118,6 +127,7 @@ def of_temperatures(values: pd.Series, is_a_column: bool) -> Doubts:
     guess = "K" if degrees.min() >= _FREEZING or np.allclose(degrees % 1, 0.15) else "C"
     if (unit := next((unit for unit, names in _SCALES.items() if words & names), guess)) != "C":
         yield name, (
-            f"arrhenius() reads {name!r} as °C, from {degrees.min():g} to {degrees.max():g}, but it looks like "
-            f"{'kelvin' if unit == 'K' else 'Fahrenheit'}. Give the unit, as in arrhenius({name}, unit={unit!r})."
+            f"arrhenius() reads {name!r} as °C, from {degrees.min():g} to {degrees.max():g}, but it looks "
+            f"like {'kelvin' if unit == 'K' else 'Fahrenheit'}. Give the unit, as in arrhenius({name}, "
+            f"unit={unit!r})."
         )  # fmt: skip

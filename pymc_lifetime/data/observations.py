@@ -71,6 +71,12 @@ class Observations:
     def has_windows(self) -> bool:
         return bool(self.counts["left"] or self.counts["interval"])
 
+    def at_risk(self, times: np.ndarray) -> np.ndarray:
+        """The units that were watched, and known to be alive, just before each time."""
+        return np.array(
+            [self.weight @ (((self.entry < t) | (self.entry == 0)) & (self.lower >= t)) for t in times]
+        )
+
     def take(self, rows: np.ndarray, weight: float | None = None) -> Observations:
         """Some of the rows, perhaps all with one weight."""
         weights = self.weight[rows] if weight is None else np.full(len(rows), weight)
@@ -81,6 +87,16 @@ class Observations:
         if np.any(self.weight % 1):
             raise DataError(f"{purpose} takes units one by one, so `weights` must be whole numbers.")
         return self.informative_weight.astype(np.int64)
+
+    def row_of_each_unit(self, purpose: str, limit: int, remedy: str) -> np.ndarray:
+        """Counts may add up to `limit` units, or to twice the rows if that is more."""
+        counts = self.whole_counts(purpose)
+        if counts.sum() > max(limit, 2 * len(self)):
+            raise DataError(
+                f"{purpose} takes these units one by one, and the limit is {limit:,}, not {counts.sum():,}. "
+                f"{remedy}"
+            )
+        return np.repeat(np.arange(len(self)), counts)
 
     @cached_property
     def _tally(self) -> np.ndarray:

@@ -27,6 +27,11 @@ _SOURCES = {
         "R package SMRD.data 0.13.1 (GPL-2), data set deviceg.",
     ),
     "fans": ("Service hours of 70 diesel generator fans.", f"{_MEEKER} {_SURVIVAL} genfan."),
+    "heart": (
+        "Days to death of 103 patients of the Stanford transplant programme, in 172 stretches.",
+        "Crowley, J. and Hu, M. (1977). Journal of the American Statistical Association 72, 27-36. "
+        f"{_SURVIVAL} heart.",
+    ),
     "lung": (
         "Days to death of 227 patients with advanced lung cancer, with age, sex and ECOG score.",
         "Loprinzi, C. L. et al. (1994). Journal of Clinical Oncology 12, 601-607. "

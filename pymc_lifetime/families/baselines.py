@@ -37,6 +37,8 @@ class Baseline:
     spike_free: Mapping[str, tuple[float | None, float | None]] = {}
     #: The names of other baselines that are special cases of this one.
     contains: tuple[str, ...] = ()
+    #: The probability paper on which it is straightest: "weibull", "normal" or "logistic".
+    paper = "weibull"
     #: How far out, in hundreds of z, the formulas hold their digits.
     depth = 10.0
     #: Starting values for a search beside the centres of the priors.
@@ -219,6 +221,7 @@ class WeibullPower(HazardBaseline):
 
 class LogLogistic(Baseline):
     name = "loglogistic"
+    paper = "logistic"
     parameters = (Parameter("alpha", prior=(0.5, 1.5)),)
     power = ("alpha", 1)
     invertible = True
@@ -241,6 +244,7 @@ class LogLogistic(Baseline):
 
 class LogNormal(Baseline):
     name = "lognormal"
+    paper = "normal"
     parameters = (Parameter("sigma"),)
     power = ("sigma", -1)
     invertible = True

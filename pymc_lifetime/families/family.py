@@ -96,6 +96,11 @@ class Family:
         return self.cure
 
     @property
+    def paper(self) -> str:
+        """The probability paper that suits it."""
+        return self.baseline.paper
+
+    @property
     def susceptible(self) -> Family:
         """The family of the units that can fail."""
         return replace(self, cure=False)

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .. import compat
-from ..answers.loo import Loo, loo
+from ..answers.asking import By
+from ..answers.loo import Loo, leave_groups_out, loo
 from ..bayes.result import Sample
+from ..display import Page
 from ..errors import warn
 from ..families.arrays import Seed
 from ..intervals.credible import quantiles
 from ..intervals.question import Level
-from .display import Page
 from .fit import Fit, M
 from .uncertainty import OfDraws
 
@@ -152,16 +153,26 @@ class Sampled(Fit[M]):
         self._add(units, posterior_predictive=units.group(units.lifetimes))
         return self.idata
 
+    @property
+    def _efficiency(self) -> float:
+        mean = np.nanmean(np.append(self._sample.mixing[:, 1], len(self._flat)))
+        return min(float(mean) / len(self._flat), 1.0)
+
     @cached_property
     def _loo(self) -> Loo:
-        efficiency = np.nanmean(np.append(self._sample.mixing[:, 1], len(self._flat))) / len(self._flat)
-        return loo(self._fitted, min(float(efficiency), 1.0))
+        return loo(self._fitted, self._efficiency)
 
-    def loo(self) -> Loo:
-        """PSIS leave-one-out cross-validation, in which a row with a count stands for that many units."""
-        if self._loo.unreliable:
-            warn(self._loo.warning)
-        return self._loo
+    def loo(self, *, by: By = None) -> Loo:
+        """PSIS leave-one-out cross-validation, in which a row with a count stands for that many units.
+
+        Args:
+            by: Columns whose groups are left out whole, with their effects. It scores the prediction of a
+                new group.
+        """
+        found = self._loo if by is None else leave_groups_out(self._fitted, by, self._efficiency)
+        if found.unreliable:
+            warn(found.warning)
+        return found
 
     def _page(self) -> Page:
         (title, *lines), (chains, draws) = self._heading(), self._sample.coefficients.shape[:2]

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Concatenate, Generic, ParamSpec, Protocol, Typ
 
 import pandas as pd
 
-from ..answers import checks, plots, predictions
+from ..answers import checks, contrasts, nonparametric, plots, predictions, residuals, scoring
 from ..answers.fitted import Fitted, Uncertainty
 from ..answers.forecast import forecast
 from ..bayes.result import Sample
+from ..display import Displayed
 from ..errors import warn
+from ..intervals.question import Level
 from ..likelihood.specification import Specification
 from ..mle import Estimate
 from ..priors.given import Priors
-from .display import Displayed
-from .regression import fitted
+from .regression import fitted, time_ratio_question
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,9 +65,12 @@ class Fit(Displayed, Generic[M]):
     `attrs["interval"]` says which. `side="lower"` or "upper" gives a one-sided bound. `se=True`
     adds standard errors, and `draws=True` gives a posterior's draws as an xarray instead of the table.
 
-    Plots take matplotlib axes, or make their own, and return them. With covariates there is a curve
-    for each row of `newdata`. By default the rows vary the covariate `by` (or the first), and hold
-    the others at their medians or commonest levels.
+    The name of a column in place of the times gives each row its own. `average=True` answers for the rows'
+    units as one population, and `by` for each group that some columns make. Rows count by the column
+    `weights`, or else by the model's.
+
+    Plots take matplotlib axes, or make their own, and return them. There is a curve for each row of
+    `newdata`, or else for each group of the fitted rows that `by` makes: the fit averaged over that group.
 
     Attributes:
         model: The model that was fitted.
@@ -91,11 +95,13 @@ class Fit(Displayed, Generic[M]):
     remaining_life = answer(predictions.remaining_life)
     expected_components = answer(predictions.expected_components)
     component_pmf = answer(predictions.component_pmf)
-    acceleration_factor = answer(predictions.acceleration_factor)
+    acceleration_factor = answer(contrasts.acceleration_factor)
+    contrast = answer(contrasts.contrast)
+    score = answer(scoring.score)
     forecast = answer(forecast)
     predictive_check = answer(checks.predictive_check)
-    residuals = answer(checks.residuals)
-    observed_survival = answer(checks.observed_survival)
+    residuals = answer(residuals.residuals)
+    observed_survival = answer(nonparametric.observed_survival)
     plot_survival = answer(plots.plot_survival)
     plot_hazard = answer(plots.plot_hazard)
     plot_probability = answer(plots.plot_probability)
@@ -128,6 +134,14 @@ class OfModel(Fit[D]):
     @functools.cached_property
     def _fitted(self) -> Fitted:
         return fitted(self._spec, self._uncertainty)
+
+    def time_ratios(
+        self, level: float = 0.95, *, side: str = "both", interval: str | None = None
+    ) -> pd.DataFrame:
+        """By term, the factor by which one more unit of it multiplies every quantile of life."""
+        terms, question = time_ratio_question(self._spec.structure)
+        table = contrasts.ratios(self._fitted, question, Level(level, side), interval)
+        return table.set_axis(pd.Index(terms, name="term"))
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the fit and its data to one netCDF file, which `lt.load` reads."""

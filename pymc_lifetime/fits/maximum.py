@@ -11,8 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..answers.checks import normality_statistics
-from ..answers.drawing import draw_profile
+from ..answers.figures import draw_profile
+from ..answers.residuals import normality_statistics
+from ..display import Page
 from ..errors import DataError, NoEstimateError
 from ..families.arrays import NumPy
 from ..intervals import weibayes
@@ -22,7 +23,7 @@ from ..mle.estimate import Estimate, slopes_and_drift
 from ..mle.hypotheses import HypothesisTest
 from ..mle.profile import Profile
 from ..mle.verdict import too_few_failures
-from .display import Page, census, headline
+from .describing import census, headline
 from .fit import D, OfModel
 from .uncertainty import OfEstimate
 

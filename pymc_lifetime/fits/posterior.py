@@ -15,7 +15,7 @@ from ..bayes.prior_check import check_priors
 from ..bayes.sample import Sample, largest_basin, search
 from ..bayes.target import Target
 from ..families.arrays import Seed
-from .display import census, headline
+from .describing import census, headline
 from .draws import Sampled
 from .fit import D, OfModel
 

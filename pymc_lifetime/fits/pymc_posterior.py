@@ -19,7 +19,7 @@ from ..handwritten.numbers import value_of
 from ..handwritten.observed import choose, read_observed
 from ..handwritten.snapshot import Snapshot
 from .arviz_data import Units, dataset, lazy, merged
-from .display import count_units
+from .describing import count_units
 from .draws import Sampled
 
 

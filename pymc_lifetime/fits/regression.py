@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from ..answers.fitted import Fitted, Uncertainty
-from ..errors import DataError
+from ..data.observations import Observations
+from ..data.table import listing
+from ..errors import DataError, warn
 from ..families import Distribution
 from ..families.arrays import NumPy
-from ..likelihood.new_groups import eta_of_survivors
+from ..intervals.question import Question
+from ..likelihood.blocks import pointwise
+from ..likelihood.left_out import integrate_effects
+from ..likelihood.new_groups import SCORES, eta_at_scores, eta_of_survivors
 from ..likelihood.specification import Specification
 from ..likelihood.structure import Rows, Structure
 
@@ -38,29 +44,86 @@ class Regression:
             self.structure, self.structure.rows if table is None else self.structure.encode(table)
         )
 
+    def as_if_new(
+        self, log_likelihood: Callable[[np.ndarray], np.ndarray], coefficients: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
+        return integrate_effects(self.structure, log_likelihood, coefficients, rows)
+
+
+def time_ratio_question(structure: Structure) -> tuple[list[str], Question]:
+    """The terms of log lam but its intercept, and the exponentials of their coefficients."""
+    scale = structure.predictors["lam"]
+    if structure.power or scale.intercept is None or not scale.design:
+        raise ValueError(
+            "Time ratios need the log link, and a formula with an intercept and other terms. For any two "
+            'conditions, use contrast("quantile", ..., ratio=True).'
+        )
+    others = {
+        name
+        for p in structure.predictors.values()
+        if p.design and p is not scale
+        for name in p.design.covariates
+    }
+    if shared := [name for name in scale.design.covariates if name in others]:
+        warn(
+            f"{listing(shared)} acts on other parameters too, so its ratio holds for lam and not for every "
+            'quantile. Use contrast("quantile", ..., ratio=True).'
+        )
+
+    def for_rows(coefficients: np.ndarray, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        places = np.array(scale.slopes)[rows]
+        own = (
+            coefficients[:, np.arange(len(rows)), places]
+            if coefficients.ndim == 3
+            else coefficients[:, places]
+        )
+        return lambda _: np.exp(own.T)[:, None]
+
+    return [structure.names[k] for k in scale.slopes], Question((len(scale.slopes), 1), for_rows)
+
 
 @dataclass(frozen=True)
 class RegressionRows:
     structure: Structure
     encoded: Rows
+    #: If given, the effect of each row's new groups, as a standard score.
+    scores: np.ndarray | None = None
 
     @property
     def count(self) -> int:
         return self.encoded.count
 
     def __getitem__(self, rows: np.ndarray | slice) -> Self:
-        return replace(self, encoded=self.encoded[rows])
+        return replace(
+            self, encoded=self.encoded[rows], scores=None if self.scores is None else self.scores[rows]
+        )
 
     def distinct(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.encoded.distinct(*more)
 
+    def at_nodes(self) -> tuple[Self, np.ndarray]:
+        """New groups lose their labels, since all are alike once their effects are integrated."""
+        codes = {g: np.minimum(found, len(g.levels)) for g, found in self.encoded.codes.items()}
+        if not any(np.any(found == len(g.levels)) for g, found in codes.items()):
+            return self, np.ones(1)
+        copies = replace(self.encoded, codes=codes)[np.repeat(np.arange(self.count), len(SCORES))]
+        return replace(self, encoded=copies, scores=np.tile(SCORES, self.count)), softmax(-0.5 * SCORES**2)
+
+    def log_likelihood(self, coefficients: np.ndarray, seen: Observations) -> np.ndarray:
+        return pointwise(
+            self.structure.family, seen, len(coefficients), lambda k: self[k]._links(coefficients)
+        )
+
+    def _links(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> dict[str, np.ndarray]:
+        if self.scores is not None:
+            return eta_at_scores(self.structure, coefficients, self.encoded, self.scores)
+        if ages is not None and self.structure.effects:
+            return eta_of_survivors(self.structure, coefficients, self.encoded, ages)
+        return self.structure.eta(NumPy, coefficients, self.encoded)
+
     @np.errstate(all="ignore")
     def lives(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> Distribution:
-        structure = self.structure
-        if ages is not None and structure.effects:
-            eta = eta_of_survivors(structure, coefficients, self.encoded, ages)
-        else:
-            eta = structure.eta(NumPy, coefficients, self.encoded)
+        structure, eta = self.structure, self._links(coefficients, ages)
         if structure.power and coefficients.ndim < 3 and np.isnan(eta["lam"]).any():
             raise DataError(
                 f"Under the {structure.link} link some rows get no positive lam, at the estimate or in some "

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..answers.fitted import TYPICAL
 from ..errors import NoEstimateError
 from ..intervals import weibayes
 from ..intervals.credible import Credible
@@ -18,7 +19,6 @@ from ..mle.draws import plausible
 from ..mle.estimate import Estimate
 from ..mle.region import Region
 
-_TYPICAL = 400  # draws are enough for a fitted curve
 _INTERVALS = ("corrected", "likelihood", "wald")
 
 
@@ -42,8 +42,11 @@ class OfDraws:
     def draws(self) -> np.ndarray:
         return self.coefficients
 
-    def typical(self) -> np.ndarray:
-        return self.flat[:: max(1, len(self.flat) // _TYPICAL)]
+    def thinned(self, count: int) -> OfDraws:
+        return OfDraws(self.flat[None, :: max(1, len(self.flat) // count)])
+
+    def typical(self, count: int | None = TYPICAL) -> np.ndarray:
+        return self.thinned(count).flat if count else self.flat
 
     def plausible(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.flat[np.resize(rng.permutation(len(self.flat)), count)]
@@ -87,7 +90,10 @@ class OfEstimate:
     def draws(self) -> np.ndarray:
         raise ValueError("Only a posterior has draws. Use Model.sample().")
 
-    def typical(self) -> np.ndarray:
+    def thinned(self, count: int) -> OfEstimate:
+        return self
+
+    def typical(self, count: int | None = TYPICAL) -> np.ndarray:
         if not self.estimate.exists or self.estimate.status == "failed":
             raise NoEstimateError(f"This fit has no estimate to predict from. {self.estimate.message}")
         return self.estimate.stack[:1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,8 @@ class Lifetimes(RowModel):
             k: v for c in self.columns.values() for k, v in c.fitted().items()
         }
         self.groups: Mapping[str, pd.Series] = {
-            _label(x): pd.Series(np.arange(self.count), dtype="category") for x in self.latent
+            _label(x): pd.Series([NEW_GROUP] * self.count, name=_label(x), dtype="category")
+            for x in self.latent
         }
 
     def rows(self, table: pd.DataFrame | None = None) -> Rows:
@@ -90,6 +91,12 @@ class Lifetimes(RowModel):
         return add_pointwise(
             total, start, self.family, self._blocks, lambda some: rows[some].links(coefficients)
         )
+
+    def as_if_new(
+        self, log_likelihood: Callable[[np.ndarray], np.ndarray], coefficients: np.ndarray, rows: np.ndarray
+    ) -> np.ndarray:
+        """It is not known which variables are a group's own, so importance sampling must remove them."""
+        return log_likelihood(coefficients)
 
 
 def _label(x: Variable) -> str:

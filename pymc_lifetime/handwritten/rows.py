@@ -9,11 +9,14 @@ from typing import Self
 import numpy as np
 from pytensor.graph.basic import Variable
 
+from ..data.observations import Observations
 from ..errors import DataError
 from ..families import Distribution
 from ..families.arrays import NumPy
+from ..likelihood.blocks import pointwise
 from .row_model import RowModel
 
+_COPIES = 256
 _CANDIDATES = 32  # a survivor's latent values are picked from this many draws, by its chance to survive
 
 
@@ -43,6 +46,16 @@ class Rows:
         )
         _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         return first, inverse.ravel()
+
+    def at_nodes(self) -> tuple[Self, np.ndarray]:
+        """Latent variables are integrated by drawing them many times."""
+        if not self.drawn:
+            return self, np.ones(1)
+        copies = self[np.repeat(np.arange(self.count), _COPIES)]
+        return replace(copies, number=np.tile(np.arange(_COPIES), self.count)), np.full(_COPIES, 1 / _COPIES)
+
+    def log_likelihood(self, coefficients: np.ndarray, seen: Observations) -> np.ndarray:
+        return pointwise(self.model.family, seen, len(coefficients), lambda k: self[k].links(coefficients))
 
     def fitted_like(self, row: int) -> np.ndarray:
         same = np.ones(self.model.count, dtype=bool)

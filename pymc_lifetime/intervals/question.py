@@ -49,7 +49,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Range:
-    """Where a quantity lies. Intervals are found on a log or logit scale that respects it."""
+    """Where a quantity lies. Intervals are found on a log or logit scale that respects it, if it has ends."""
 
     lower: np.ndarray | float = 0.0
     upper: np.ndarray | float | None = None
@@ -59,9 +59,13 @@ class Range:
         return self.lower, np.inf if self.upper is None else self.upper
 
     def free(self, x: np.ndarray) -> np.ndarray:
+        if np.all(self.lower == -np.inf):
+            return x
         return np.log(x - self.lower) - (0 if self.upper is None else np.log(self.upper - x))
 
     def back(self, y: np.ndarray) -> np.ndarray:
+        if np.all(self.lower == -np.inf):
+            return y
         return self.lower + (
             np.exp(y) if self.upper is None else (self.upper - self.lower) / (1 + np.exp(-y))
         )

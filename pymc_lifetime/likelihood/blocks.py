@@ -61,3 +61,10 @@ def add_pointwise(
             )
             total[:, rows - start] += np.sign(b.weight[part]) * value
     return total
+
+
+def pointwise(
+    family: Family, seen: Observations, draws: int, links: Callable[[np.ndarray], Mapping[str, np.ndarray]]
+) -> np.ndarray:
+    """`add_pointwise`, for all of some observations."""
+    return add_pointwise(np.zeros((draws, len(seen))), 0, family, blocks_of(seen), links)

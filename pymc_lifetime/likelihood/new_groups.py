@@ -15,6 +15,32 @@ _SCOUTS, _CELLS = np.array([-6, -3, -1.5, 0, 1.5, 3, 4.5, 6, 8, 11, 15, 21, 30.0
 _NEGLIGIBLE = 10.0  # this far below its top, a log density holds no mass
 
 
+#: The trapezoid rule for a new group's effect, as a standard score. Gauss's is worse on steep curves.
+SCORES = np.linspace(-7, 7, 57)
+
+
+def _new_effects(structure: Structure, coefficients: np.ndarray, rows: Rows) -> np.ndarray:
+    """What `Structure.eta` draws for the new groups of each row, and its variance."""
+    found = np.zeros((2, len(coefficients), rows.count))
+    for effect in structure.effects:
+        is_new = rows.codes[effect.grouping] >= len(effect.grouping.levels)
+        term = rows.matrices[effect.design][effect.term] * is_new
+        found[0] += effect.values(coefficients, rows) * term
+        found[1] += (np.exp(coefficients[:, [effect.sd]]) * term) ** 2
+    return found
+
+
+def eta_at_scores(
+    structure: Structure, coefficients: np.ndarray, rows: Rows, scores: np.ndarray
+) -> dict[str, np.ndarray]:
+    """`Structure.eta`, with the new groups of each row so many standard deviations from the mean."""
+    eta, (shift, variance) = (
+        structure.eta(NumPy, coefficients, rows),
+        _new_effects(structure, coefficients, rows),
+    )
+    return eta | {"lam": eta["lam"] - shift + scores * np.sqrt(variance)}
+
+
 def eta_of_survivors(
     structure: Structure, coefficients: np.ndarray, rows: Rows, ages: np.ndarray
 ) -> dict[str, np.ndarray]:
@@ -23,14 +49,10 @@ def eta_of_survivors(
     Survivors come from the better groups. So a new group's effect moves from its quantile among all
     groups to the same quantile among survivors.
     """
-    eta = structure.eta(NumPy, coefficients, rows)
-    shift, variance = np.zeros((2, len(coefficients), rows.count))
-    for effect in structure.effects:
-        term = rows.matrices[effect.design][effect.term] * (
-            rows.codes[effect.grouping] >= len(effect.grouping.levels)
-        )
-        shift += effect.values(coefficients, rows) * term
-        variance += (np.exp(coefficients[:, [effect.sd]]) * term) ** 2
+    eta, (shift, variance) = (
+        structure.eta(NumPy, coefficients, rows),
+        _new_effects(structure, coefficients, rows),
+    )
     moved = (variance > 0) & (ages > 0)
     if not moved.any():
         return eta

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from ..display import Displayed, Page
 from ..errors import NoEstimateError
 from ..families.arrays import NumPy
 from ..likelihood.specification import Specification, read_fixed
@@ -19,8 +20,8 @@ from .information import expected_information
 _NO_HIGHER = 1e-4  # a nested fit may exceed the full one by this much, as at a limit
 
 
-@dataclass(frozen=True)
-class HypothesisTest:
+@dataclass(frozen=True, repr=False)
+class HypothesisTest(Displayed):
     """The outcome of a test with `df` restrictions.
 
     If `on_boundary`, a null value lies on a bound, such as theta = 0 under theta >= 0, and the
@@ -31,6 +32,11 @@ class HypothesisTest:
     df: int
     p_value: float
     on_boundary: bool
+
+    def _page(self) -> Page:
+        degrees = f"{self.df} degree{'s' * (self.df != 1)} of freedom"
+        bound = ", for a null value on a bound" * self.on_boundary
+        return Page(f"Statistic {self.statistic:.4g} on {degrees}: p = {self.p_value:.3g}{bound}.")
 
 
 def _outcome(statistic: float, df: int, boundaries: int) -> HypothesisTest:

@@ -114,7 +114,7 @@ def _without_blanks(returns: np.ndarray, by: str | None) -> np.ndarray:
     """Which cells were observed, in a chart that may have zeros for those that were not."""
     row, column = np.indices(returns.shape)
     if by == "calendar" and not returns[column < row].any():
-        return column >= row
+        return np.asarray(column >= row)
     if by == "age" and returns[row + column >= returns.shape[1]].any():
         return np.ones(returns.shape, dtype=bool)
     raise DataError(

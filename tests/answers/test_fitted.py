@@ -10,7 +10,7 @@ from conftest import dataset
 from scipy import stats
 
 import pymc_lifetime as lt
-from pymc_lifetime.answers import checks, forecast, loo, plots, predictions
+from pymc_lifetime.answers import checks, contrasts, forecast, loo, plots, predictions, residuals
 from pymc_lifetime.answers.fitted import Fitted
 from pymc_lifetime.data.observations import read_observations
 from pymc_lifetime.data.roles import ColumnNames
@@ -39,12 +39,20 @@ class Loads:
     def lives(self, coefficients, ages=None):
         return lt.family("exponential")(lam=1 / (self.load[:, None, None] * coefficients[:, 0]))
 
+    def at_nodes(self):
+        return self, np.ones(1)
+
     def fitted_like(self, row):
         return np.full(len(FANS), self.load[row] == 1)
 
 
 class Loaded:
-    name, may_never_fail, groups, covariates = "loaded", False, {}, {"load": pd.Series(np.ones(len(FANS)))}
+    name, may_never_fail, groups, covariates = (
+        "loaded",
+        False,
+        {},
+        {"load": pd.Series(np.ones(len(FANS)), name="load")},
+    )
 
     def rows(self, table=None):
         return Loads(np.asarray((self.covariates if table is None else table)["load"], dtype=float))
@@ -65,7 +73,7 @@ def fit():
 def test_predictions_and_forecasts(fit):
     mean = predictions.mean(fit, {"load": 2}).loc[0, ["estimate", "lower", "upper"]]
     np.testing.assert_allclose(mean, 0.5 / RATE.ppf([0.5, 0.975, 0.025]), rtol=2e-3)
-    assert predictions.acceleration_factor(fit, {"load": 1}, {"load": 3}).estimate[0] == pytest.approx(3)
+    assert contrasts.acceleration_factor(fit, {"load": 1}, {"load": 3}).estimate[0] == pytest.approx(3)
     expected = 1000 * RATE.expect(lambda rate: -np.expm1(-2000 * rate), lb=0, ub=RATE.isf(1e-12))
     assert forecast.forecast(fit, {"age": [5] * 1000, "load": 2}, 1000).mean == pytest.approx(
         expected, rel=1e-3
@@ -74,7 +82,7 @@ def test_predictions_and_forecasts(fit):
 
 def test_checks_loo_and_plots(fit):
     assert checks.predictive_check(fit, random_seed=0).passed
-    assert len(checks.residuals(fit, 0)) == len(FANS)
+    assert len(residuals.residuals(fit, 0)) == len(FANS)
     shape, exposure = 12 - FANS.event, FANS.time.sum() - FANS.time  # the exact posterior without each row
     exact = shape * np.log(exposure / FANS.time.sum()) + FANS.event * np.log(shape / FANS.time.sum())
     assert loo.loo(fit, 1.0).elpd == pytest.approx(exact.sum(), abs=0.02)

@@ -1,0 +1,136 @@
+"""What a plot must show, read back from its axes."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import dataset, quietly, sample
+from lifelines import KaplanMeierFitter
+
+import pymc_lifetime as lt
+
+
+@pytest.fixture(autouse=True)
+def closed():
+    yield
+    plt.close("all")
+
+
+def fit(data, formula="time ~ 1", family="weibull", **options):
+    with quietly():
+        return lt.Model(
+            formula, dataset(data) if isinstance(data, str) else data, family, "event", **options
+        ).mle()
+
+
+def labels(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_each_groups_curve_lies_beside_the_fit_averaged_over_it():
+    lung, mle = dataset("lung"), fit("lung", "time ~ age + sex + ecog")
+    ax = mle.plot_survival(by="sex", at_risk=True)
+    for (sex, rows), fitted, observed in zip(lung.groupby("sex"), ax.lines[::2], ax.lines[1::2], strict=True):
+        time, survival = fitted.get_xydata()[60]
+        assert survival == pytest.approx(mle.survival(time, rows, interval="wald").estimate.mean())
+        expected = KaplanMeierFitter().fit(rows.time, rows.event).predict(observed.get_xdata())
+        np.testing.assert_allclose(observed.get_ydata(), expected)
+        written = [text.get_text() for text in ax.texts]
+        after = written[written.index(f"sex = {sex}") + 1 :]
+        assert after[:2] == [str(np.sum(rows.time >= tick)) for tick in ax.get_xticks()[:2]]
+    assert len(labels(mle.plot_hazard(by=["sex", "ecog"]))) == 7
+    assert "sex = male, ecog = 1" in mle.plot_quantiles("age").get_legend().get_title().get_text()
+
+
+def test_every_test_condition_appears():
+    data = pd.DataFrame(
+        [(t, v) for t in (85, 105, 125) for v in (10, 20) for _ in range(8)], columns=["temp", "volts"]
+    )
+    data = data.assign(time=np.random.default_rng(0).weibull(2, 48) * 1e6 / data.temp / data.volts, event=1)
+    mle = fit(data, "time ~ arrhenius(temp) + inverse_power(volts)")
+    for ax in (mle.plot_survival(), mle.plot_probability()):
+        assert (len(labels(ax)), labels(ax)[1]) == (6, "temp = 85, volts = 20")
+    assert sum(len(line.get_xdata()) for line in ax.lines if line.get_linestyle() == "None") == 48
+    assert labels(mle.plot_quantiles("temp"))[:2] == ["volts = 10", "volts = 20"]
+    assert "At volts = 5" in mle.plot_quantiles("temp", at={"volts": 5}).get_legend().get_title().get_text()
+
+
+def test_probability_paper():
+    mle = fit("motors", "time ~ arrhenius(temp)")
+    ax = mle.plot_probability({"temp": [130, 190]})
+    assert ax.get_xlim()[1] > mle.quantile(0.5, {"temp": 130}).estimate[0]
+    ax = fit("fans").plot_probability(level=0.9)
+    ax.figure.canvas.draw()
+    assert 0.632 < ax.get_ylim()[1] < 0.9
+    assert {"63.2%", "1,000"} < {tick.get_text() for tick in (*ax.get_yticklabels(), *ax.get_xticklabels())}
+    assert "90%" in ax.get_legend().get_title().get_text()
+    assert len(np.unique(ax.lines[1].get_ydata())) == 12  # every failure, the tied ones too
+    ax = fit("fans", family="lognormal").plot_probability()
+    x, y = ax.transData.transform(ax.lines[0].get_xydata()).T
+    assert np.corrcoef(x, y)[0, 1] == pytest.approx(1, abs=1e-9)
+
+
+def test_a_warranty_curve_fills_its_axes():
+    mle = fit({"time": [1, 2, 3, 4], "event": [1, 1, 1, 0], "n": [9, 14, 20, 9000]}, weights="n")
+    assert mle.plot_survival().get_ylim()[0] > 0.98
+    assert mle.plot_survival(failed=True).get_ylim()[1] < 0.02
+    assert mle.plot_probability().get_ylim()[1] < 0.02
+
+
+@pytest.mark.parametrize("plot", ["survival", "hazard", "probability", "density", "ttt"])
+def test_two_fits_on_one_axes(plot):
+    ax = getattr(fit("fans"), f"plot_{plot}")(label="2025", color="red")
+    getattr(fit(dataset("fans")[5:]), f"plot_{plot}")(ax=ax, label="2026", color="blue")
+    assert labels(ax)[-2:] == ["2025", "2026"]
+    assert [line.get_color() for line in ax.get_legend().get_lines()[-2:]] == ["red", "blue"]
+
+
+@pytest.mark.parametrize("own_axes", [False, True])
+def test_the_legend_of_many_levels_stays_on_the_canvas(own_axes):
+    data = {"site": [f"Plant {k % 25}" for k in range(250)], "time": np.arange(1, 251), "event": 1}
+    ax = fit(data, "time ~ site").plot_survival(ax=plt.subplots()[1] if own_axes else None)
+    ax.figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    assert len(labels(ax)) == 25
+    assert ax.bbox.x1 <= box.x0 < box.x1 <= ax.figure.bbox.x1
+    assert 0 <= box.y0 < box.y1 <= ax.figure.bbox.y1
+
+
+@pytest.mark.slow
+def test_a_large_table_is_thinned():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=100_000)
+    mle = fit(
+        {"x": x, "time": np.exp(x) * rng.weibull(2, len(x)), "event": rng.uniform(size=len(x)) < 0.7},
+        "time ~ x",
+    )
+    plots = (
+        mle.plot_survival,
+        mle.plot_probability,
+        mle.plot_ttt,
+        mle.plot_residuals,
+        lambda: mle.plot_quantiles("x"),
+    )
+    for ax in (plot() for plot in plots):
+        points = [len(line.get_xdata()) for line in ax.lines] + [len(c.get_offsets()) for c in ax.collections]
+        assert 100 < sum(points) < 5000
+
+
+def test_a_resolution_changes_no_observed_curve():
+    plain, rounded = fit("devices"), fit("devices", resolution=1)
+    for plot in ("plot_survival", "plot_probability"):
+        first, second = (getattr(each, plot)().lines[1] for each in (plain, rounded))
+        np.testing.assert_allclose(first.get_xydata(), second.get_xydata())
+        assert first.get_drawstyle() == second.get_drawstyle()
+    first, second = (each.plot_density().patches[0].get_data().values for each in (plain, rounded))
+    np.testing.assert_allclose(first, second)
+
+
+def test_results_read_well_in_a_notebook():
+    mle = fit("fans")
+    results = [mle.forecast([100], 500), mle.predictive_check(replicates=40), mle.residuals(0)]
+    for result in (*results, mle.lr_test({"alpha": 1}), sample(mle.model).loo()):
+        assert repr(result) == str(result)
+        assert len(repr(result)) < 400
+        assert not repr(result).startswith(type(result).__name__ + "(")
+        assert "<strong>" in result._repr_html_()
