@@ -22,7 +22,7 @@ fit = lt.Model("time ~ 1", lives, "weibull", event="event").mle()
 print(fit, fit.predictive_check(random_seed=1), sep="\n", end="\n\n")
 
 in_service = lives.loc[lives.event == 0, ["time"]].assign(units=1, wait=0)
-planned = pd.DataFrame({"time": 0, "units": 850, "wait": MONTH * (np.arange(12) + 0.5)})
+planned = pd.DataFrame({"time": 0, "units": 850, "wait": MONTH * (np.arange(4) + 0.5)})
 fleet, months = pd.concat([in_service, planned]), MONTH * np.arange(1, 13)
 forecast = fit.forecast(fleet, months, 0.9, weights="units", warranty=WARRANTY, start="wait", random_seed=1)
 print(forecast)
@@ -30,8 +30,6 @@ print(forecast)
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.4), layout="constrained")
 fit.plot_survival(failed=True, at_risk=True, label="Weibull", ax=left)
 left.set(xlabel="Days in service", title="Simulated warranty data")
-forecast.plot(right).set(
-    xlabel="Days from now", title="Returns by month, with 850 more units shipped in each"
-)
+forecast.plot(right).set(xlabel="Days from now", title="Returns by month, if shipments end in four months")
 Path("output").mkdir(exist_ok=True)
 figure.savefig("output/warranty.png", dpi=90)

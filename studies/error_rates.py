@@ -37,6 +37,21 @@ def forecasts(rng):
     return found
 
 
+def periods(rng):
+    """Three periods of a warranty that ends at 110, with more units shipped in the second."""
+    data = fleet(rng, 3000)[0]
+    units = pd.DataFrame({"time": np.append(data.time[~data.event].round(), [0] * 500), "wait": 0})
+    units.loc[len(units) - 500 :, "wait"] = 20
+    life = TRUTH.rvs(len(units), rng, units.time.to_numpy())
+    followed = np.histogram((life - units.time + units.wait)[life <= 110], [0, 15, 30, 45])[0]
+    found = {}
+    for kind, fit in fits(data, "weibull", rng).items():
+        table = fit.forecast(units, [15, 30, 45], 0.9, warranty=110, start="wait", random_seed=rng).table
+        covers = (table.period_lower <= followed) & (followed <= table.period_upper)
+        found |= {f"90% interval covers period {k + 1}, {kind}": value for k, value in enumerate(covers)}
+    return found
+
+
 def checks(rng):
     data = fleet(rng)[0]
     return {
@@ -63,7 +78,7 @@ def replicate(study, seed):
 if __name__ == "__main__":
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for study in (forecasts, checks, tests):
+        for study in (forecasts, periods, checks, tests):
             found = pd.DataFrame(pool.map(replicate, [study] * count, range(count), chunksize=10))
             for name, column in found.astype(float).items():
                 print(f"{name:55} {column.mean():.3f} ± {column.sem():.3f}")

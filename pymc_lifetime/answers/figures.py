@@ -20,7 +20,7 @@ def draw_periods(
 ) -> Axes:
     ax = axes(
         ax,
-        f"From now, in units of {time_label}",
+        f"{time_label} from now",
         "Failures so far" if cumulative else "Failures in the period",
     )
     edges, label = np.append(0, table["horizon"]), f"{100 * level:g}% prediction interval"
@@ -47,7 +47,7 @@ def draw_periods(
         )
     if len(edges) <= 13:
         ax.set_xticks(edges, [f"{edge:,.0f}" if edge >= 10 else f"{edge:.3g}" for edge in edges])
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.2 * ax.dataLim.y1 or None)  # with room for the legend
     return legend(ax)
 
 

@@ -99,6 +99,8 @@ def get_column(table: pd.DataFrame, name: object, role: str) -> pd.Series:
         close = difflib.get_close_matches(name, names, n=1)
         close += [c for c in names if c.strip().lower() == name.lower()]
         hint = f" Did you mean {close[-1]!r}?" if close else ""
+        if marks := [mark for mark in ";\t|" if any(name in c.split(mark) for c in names)]:
+            hint = f" Read the file with sep={marks[0]!r}."
         raise DataError(
             f"There is no column {name!r} (named by {role}).{hint} The columns are {listing(names, 20)}."
         )

@@ -153,3 +153,8 @@ def test_a_formula_that_explodes_is_refused(form):
     text = " * ".join(names) if form == "star" else form.format(" + ".join(names))
     with pytest.raises(lt.DataError, match="limit is 250 terms"):
         model(MOTORS.assign(**dict.fromkeys(names, 1.0)), f"time ~ {text}")
+
+
+def test_a_file_that_was_read_with_the_wrong_separator():
+    with pytest.raises(lt.DataError, match="sep=';'"):
+        model(pd.read_csv(io.StringIO(MOTORS.to_csv(sep=";", index=False))))

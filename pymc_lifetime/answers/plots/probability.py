@@ -10,6 +10,7 @@ from scipy import special
 
 from ...data.observations import Observations
 from ...data.table import Table, Times
+from ...display import number
 from ..asking import By
 from ..drawing import MARKERS, Colour, axes, band, legend, plain_log_axis, spread_over, styles
 from ..evaluation import Request
@@ -68,7 +69,15 @@ def plot_probability(
         time, failed = points[k][:, spread_over(np.log(points[k][0]), sheet.height(points[k][1]), cells=150)]
         ax.plot(time, failed, marker=marker, linestyle="none", color=colour, fillstyle="none", markersize=5)
     _rule(ax, sheet, ends)
-    return legend(ax, *band_note(curves, level))
+    return legend(ax, *band_note(curves, level), *([] if earlier else _estimates(fit)))
+
+
+def _estimates(fit: Fitted) -> list[str]:
+    """The parameters of an estimate without covariates, which one reads off such paper."""
+    if fit.inputs or len(coefficients := fit.uncertainty.typical()) > 1:
+        return []
+    values = fit.model.rows()[:1].lives(coefficients).params
+    return [", ".join(f"{name} = {number(value.item())}" for name, value in values.items())]
 
 
 def _paper(fit: Fitted, ax: Axes, name: str | None) -> Paper:
