@@ -32,6 +32,12 @@ class Dates:
     def lacks_zone(self) -> np.ndarray:
         return ~self.has_zone & self.clock.notna()
 
+    @property
+    def spans(self) -> pd.TimedeltaIndex:
+        """How long each lasts: a plain date covers its day."""
+        is_plain = ~self.has_zone & (self.clock == self.clock.normalize())
+        return pd.to_timedelta(np.where(is_plain, 86_400_000_000 - 1, 0), "us")
+
     def in_utc(self, zone: tzinfo | None) -> pd.DatetimeIndex:
         """Dates without a zone are taken to be in this one."""
         if zone is None:

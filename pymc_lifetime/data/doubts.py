@@ -16,10 +16,22 @@ from .table import listing, read_numbers
 Doubts = Iterator[tuple[str, str]]
 
 _CENSORING = re.compile(
-    r"censor\w*|suspen\w+|running|surviv(ed|ors?|ing)|alive|living|working|unfailed|passed"
+    r"censor\w*|suspen\w+|running|surviv(ed|ors?|ing)|alive|living|working|unfailed|passed|runouts?|active|ok|cnsr"
 )
-_COUNTING = {"count", "counts", "qty", "quantity", "units", "weights", "freq", "frequency"}
-_FILLERS = {"n", "no", "num", "number", "of", "unit", "total", "shipped", "sold"}
+_COUNTING = {
+    "count",
+    "counts",
+    "qty",
+    "quantity",
+    "units",
+    "weights",
+    "freq",
+    "frequency",
+    "n",
+    "number",
+    "pcs",
+}
+_FILLERS = {"no", "num", "of", "in", "state", "total", "shipped", "sold"}
 _PLACEHOLDERS = {"-", "--", "–", "—", "?", "??", "*", ".", "n/a", "n.a.", "#n/a", "nan", "null", "<na>"}
 _DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[a-z]{3})\1\d{2,4}\b.*|(\d+ )?[a-z]{3,9}\.? (\d+, )?(19|20)\d\d")
 _SCALES = {"C": {"c", "celsius", "degc"}, "K": {"k", "kelvin", "degk"}, "F": {"f", "fahrenheit", "degf"}}
@@ -56,7 +68,12 @@ def of_counts(table: pd.DataFrame, used: Collection[str]) -> Doubts:
         is_spare = str(name).strip() not in {other.strip() for other in used}
         if is_spare and words & _COUNTING and words <= _COUNTING | _FILLERS:
             counts = _numbers(column)
-            if np.all((counts >= 0) & (counts % 1 == 0)) and not _is_expanded(table, counts):
+            is_serial = len(counts) > 2 and np.all(np.diff(counts) == 1)
+            if (
+                np.all((counts >= 0) & (counts % 1 == 0))
+                and not is_serial
+                and not _is_expanded(table, counts)
+            ):
                 yield str(name), (
                     f"Each row is read as one unit, {len(table):,} in all, but the column {name!r} adds up "
                     f"to {counts.sum():,.0f}. If it counts units, pass weights={name!r}."

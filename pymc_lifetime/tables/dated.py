@@ -40,7 +40,7 @@ def from_dates(
         if name in named:
             raise DataError(f"The table has a column {name!r} already. Choose another name with `{role}=`.")
     columns = get_column(named, start, "`start`"), get_column(named, end, "`end`")
-    began, ended, last = _moments(*columns, _last_seen(named, as_of), dayfirst)
+    (began, _), (ended, ended_by), (last, last_by) = _moments(*columns, _last_seen(named, as_of), dayfirst)
     failed = ended.notna()
     refuse(
         columns[0], began.isna(), "no date", "Give the date on which service began, or drop unshipped units."
@@ -48,11 +48,11 @@ def from_dates(
     refuse(
         columns[1], ~failed & last.isna(), "no date", "Give `as_of`, the date on which such units still ran."
     )
-    refuse(columns[1], ended < began, f"a date before that in {start!r}", "Correct or drop those rows.")
-    refuse(columns[0], began > last, "a date after `as_of`", "Correct `as_of`, or leave those units out.")
-    refuse(columns[1], ended > last, "a date after `as_of`", "Correct `as_of`, or blank those dates.")
+    refuse(columns[1], ended_by < began, f"a date before that in {start!r}", "Correct or drop those rows.")
+    refuse(columns[0], began > last_by, "a date after `as_of`", "Correct `as_of`, or leave those units out.")
+    refuse(columns[1], ended > last_by, "a date after `as_of`", "Correct `as_of`, or blank those dates.")
     days = (ended.where(failed, last) - began) / pd.Timedelta(1, DURATION_UNIT)
-    return frame.assign(**{time: days.to_numpy(), event: failed.astype(int)})
+    return frame.assign(**{time: days.to_numpy().clip(0), event: failed.astype(int)})
 
 
 def _last_seen(table: pd.DataFrame, as_of: object) -> pd.Series:
@@ -63,8 +63,8 @@ def _last_seen(table: pd.DataFrame, as_of: object) -> pd.Series:
 
 def _moments(
     start: pd.Series, end: pd.Series, last: pd.Series, dayfirst: bool | None
-) -> list[pd.DatetimeIndex]:
-    """The three on one clock, for each row."""
+) -> list[list[pd.DatetimeIndex]]:
+    """The three on one clock, for each row: the first moment that each can mean, and the last."""
     dates = [read_dates(column, dayfirst) for column in (start, end, last)]
     zone = next((each.zone for each in dates if each.zone is not None), None)
     bare = [column.name for column, each in zip((start, end), dates, strict=False) if each.lacks_zone.any()]
@@ -73,4 +73,5 @@ def _moments(
             f"Dates in {bare[0]!r} have no time zone, while others do, so they are read in {zone}. If they "
             "are in another, set it with .dt.tz_localize()."
         )
-    return [each.in_utc(zone)[np.arange(len(start)) % len(each.clock)] for each in dates]
+    ends = [(each.in_utc(zone), each.in_utc(zone) + each.spans) for each in dates]
+    return [[moments[np.arange(len(start)) % len(moments)] for moments in pair] for pair in ends]

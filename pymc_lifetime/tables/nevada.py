@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,8 +11,21 @@ from ..data.doubts import words_in
 from ..data.table import Table, as_frame, as_table, get_column, listing, looks_numeric, read_numbers, refuse
 from ..errors import DataError
 
-_SHIPPING = {"shipped", "shipments", "ships", "sold", "sales", "units", "qty", "quantity", "volume", "count"}
-_TOTALS = {"total", "totals", "sum"}
+_SHIPPING = {
+    "shipped",
+    "shipments",
+    "ships",
+    "sold",
+    "sales",
+    "units",
+    "qty",
+    "quantity",
+    "volume",
+    "installed",
+}
+_PERIODS = {"year", "quarter", "month", "week", "day", "date", "period", "cohort", "lot", "batch"}
+_TOTALS = {"total", "totals", "sum", "all", "remaining", "survivors", "cumulative"}
+_DATED = re.compile(r"(?i)\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)|\b(19|20)\d\d")
 _OUTPUT = ("time", "upper", "event", "count")
 _BLANKS = "Write 0 for no returns, leave a blank only where a cell was not observed, and skip no period."
 
@@ -35,8 +50,9 @@ def from_nevada(
     place = _place_of_shipments(frame, shipped)
     labels, sizes = _labels(frame.iloc[:, :place]), _counts(frame.iloc[:, place])
     refuse(frame.iloc[:, place], np.isnan(sizes), "no number", "Give 0 for a period without shipments.")
-    returns = _returns(frame.iloc[:, place + 1 :])
-    first, periods = _observed(frame.iloc[:, place], returns, by)
+    returns = _returns(frame.iloc[:, place + 1 :], sizes)
+    is_dated = all(_DATED.search(str(name)) for name in frame.columns[place + 1 :])
+    first, periods = _observed(frame.iloc[:, place], returns, by, is_dated)
     left = sizes - np.nansum(returns, axis=1)
     refuse(
         frame.iloc[:, place], left < 0, "fewer units than came back", "Correct it, or name it in `shipped=`."
@@ -55,11 +71,25 @@ def _place_of_shipments(frame: pd.DataFrame, name: str | None) -> int:
     if name is not None:
         get_column(as_table(frame), name, "`shipped`")
         return [str(column).strip() for column in frame].index(name.strip())
-    numeric = [k for k, (_, c) in enumerate(frame.items()) if c.dtype.kind != "M" and looks_numeric(c)]
+    columns = enumerate(column for _, column in frame.items())
+    numeric = [k for k, c in columns if c.dtype.kind != "M" and looks_numeric(c) and not _is_a_period(c)]
     named = [k for k in numeric if _SHIPPING & set(words_in(frame.columns[k]))]
-    if not numeric:
-        raise DataError("A Nevada chart needs a column of units shipped, followed by those of the returns.")
+    if not numeric or len(named) > 1:
+        raise DataError(
+            "Name the column of units shipped in `shipped=`. Those of the returns must follow it."
+        )
     return (named or numeric)[0]
+
+
+def _is_a_period(column: pd.Series) -> bool:
+    """Whether numbers label the rows, as years do."""
+    words, steps = set(words_in(column.name)), pd.to_numeric(column, errors="coerce").diff()[1:]
+    is_counting = len(steps) > 0 and bool(steps.eq(1).all())
+    return (
+        is_counting or not words & (_SHIPPING - {"sales"})
+        if words & _PERIODS
+        else is_counting and not words & _SHIPPING
+    )
 
 
 def _labels(frame: pd.DataFrame) -> pd.DataFrame:
@@ -80,23 +110,37 @@ def _counts(column: pd.Series) -> np.ndarray:
     return values
 
 
-def _returns(frame: pd.DataFrame) -> np.ndarray:
+def _returns(frame: pd.DataFrame, sizes: np.ndarray) -> np.ndarray:
     if not frame.shape[1]:
         raise DataError("No column of returns follows that of the units shipped.")
-    if totals := [name for name in frame if _TOTALS & set(words_in(name))]:
+    totals = [name for name in frame if _TOTALS & set(words_in(name))]
+    returns = np.column_stack([_counts(column) for _, column in frame.drop(columns=totals).items()])
+    if len(returns) > 1 and (sums := np.nansum(returns[:, :-1], axis=1)).all():
+        totals += [frame.columns[-1]] * any(
+            np.array_equal(returns[:, -1], each) for each in (sums, sizes - sums)
+        )
+    if totals:
         raise DataError(f"Drop the column {listing(totals)}, which would be read as one more period.")
-    return np.column_stack([_counts(column) for _, column in frame.items()])
+    return returns
 
 
-def _observed(shipped: pd.Series, returns: np.ndarray, by: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's first column, and its number of periods."""
+def _observed(
+    shipped: pd.Series, returns: np.ndarray, by: str | None, is_dated: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's first column, and its number of periods. Columns that are dated must run by the calendar."""
     if by not in (None, "age", "calendar"):
         raise ValueError(f'`by` is "age" or "calendar", not {by!r}.')
     known, (rows, width) = ~np.isnan(returns), returns.shape
     if known.all() and rows > 1:
         known = _without_blanks(returns, by)
     periods, lead = known.sum(axis=1), np.where(known.any(axis=1), known.argmax(axis=1), width)
+    if not by and is_dated and not lead[periods > 0].any() and len(set(periods)) > 1:
+        raise DataError(
+            "The returns are headed by dates, but their blanks lie as in a chart by age. Put the earliest "
+            'period first; if the columns are ages after all, pass by="age".'
+        )
     by = by or ("calendar" if lead[periods > 0].any() else "age")
+    refuse(shipped[:1], lead[:1] > 0, "a blank for the first period of returns", _BLANKS)
     first = lead if by == "calendar" else 0 * lead
     expected = (first[:, None] <= np.arange(width)) & (np.arange(width) < (first + periods)[:, None])
     refuse(shipped, (known != expected).any(axis=1), "a blank among its returns", _BLANKS)

@@ -46,6 +46,8 @@ MISTAKES = [
     ("site", "like dates", sites("5/1/2024", "6/1/2024"), {"formula": "time ~ site"}),
     ("site", "C(site)", sites("101", "102", "205"), {"formula": "time ~ site"}),
     ("Qty", "weights='Qty'", MOTORS.assign(Qty=600), {}),
+    *((name, "24,000", MOTORS.assign(**{name: 600}), {}) for name in ("N", "Number in State", "pcs")),
+    ("Runout", "negation", MOTORS.rename(columns={"event": "Runout"}), {"event": "Runout"}),
     ("No. of units", "24,000", MOTORS.assign(**{"No. of units": 600}), {}),
     ("upper", "upper='upper'", MOTORS.assign(upper=MOTORS.time + 10), {}),
 ]
@@ -76,7 +78,10 @@ def test_many_families_share_one_warning():
         ("time ~ site", sites("none", "NA", "EU")),
         ("time ~ C(site)", sites("2024-01-05", "2024-02-05")),
         ("time ~ C(site)", sites("101", "102", "205")),
-        ("time ~ count", MOTORS.assign(count=MOTORS.temp, units="hours", cycle_count=7, qty=1)),
+        (
+            "time ~ count",
+            MOTORS.assign(count=MOTORS.temp, units="hours", cycle_count=7, qty=1, number=range(40)),
+        ),
     ],
 )
 def test_clean_tables_get_no_warning(formula, data):

@@ -92,12 +92,12 @@ def test_bad_dates_are_named(start, end, options, message):
         dated(start, end, **options)
 
 
-def chart(*rows, shipped=(100, 140, 150)):
-    returns = pd.DataFrame(rows, columns=["Jul", "Aug", "Sep"][: len(rows[0])], dtype=float)
+def chart(*rows, shipped=(100, 140, 150), ages=False):
+    returns = pd.DataFrame(rows, columns=[1, 2, 3] if ages else ["Jul", "Aug", "Sep"], dtype=float)
     return pd.concat([pd.DataFrame({"month": ["Jun", "Jul", "Aug"], "shipped": shipped}), returns], axis=1)
 
 
-BY_AGE = chart((3, 3, 5), (2, 4, None), (4, None, None))
+BY_AGE = chart((3, 3, 5), (2, 4, None), (4, None, None), ages=True)
 BY_CALENDAR = chart((3, 3, 5), (None, 2, 4), (None, None, 4))
 
 
@@ -109,6 +109,8 @@ BY_CALENDAR = chart((3, 3, 5), (None, 2, 4), (None, None, 4))
         (BY_CALENDAR.fillna(0), {"by": "calendar"}),
         (BY_AGE.set_index("month").set_axis(["n", 1, 2, 3], axis=1), {}),
         (BY_AGE.assign(month=[1, 2, 3]), {}),
+        (BY_AGE.assign(month=[202411, 202412, 202501]).rename(columns={"shipped": "Fielded"}), {}),
+        (pd.concat([pd.Series([2021, 2022, 2023], name="Sales year"), BY_AGE], axis=1), {}),
     ],
 )
 @pytest.mark.parametrize(
@@ -136,18 +138,30 @@ def test_a_chart_that_ends_with_the_warranty():
     ("table", "message"),
     [
         (BY_AGE.fillna(0), "no blanks"),
-        (chart((3, None, 5), (2, 4, None), (4, None, None)), "blank among its returns in row 0"),
+        (chart((3, None, 5), (2, 4, None), (4, None, None), ages=True), "blank among its returns in row 0"),
         (chart((3, 3, 5), (None, None, 4), (None, None, 4)), "out of step.*row 1"),
         (BY_AGE[::-1], "out of step"),
         (
-            chart((3, 3, 5), (2, 4, None), (4, None, None), shipped=(10, 140, 150)),
+            chart((3, 3, 5), (2, 4, None), (4, None, None), shipped=(10, 140, 150), ages=True),
             "fewer units than came back",
         ),
         (chart((3, 3, 0.5), (2, 4, None), (4, None, None)), "'Sep' has a count that is not a whole"),
         (BY_CALENDAR.assign(Total=[11, 6, 4]), "Drop the column 'Total'"),
+        (BY_CALENDAR.assign(Returns=[11, 6, 4]), "Drop the column 'Returns'"),
+        (BY_CALENDAR.assign(Left=[89, 134, 146]), "Drop the column 'Left'"),
+        (BY_CALENDAR[["month", "shipped", "Sep", "Aug", "Jul"]], "earliest period first"),
+        (BY_CALENDAR.assign(Jul=None), "blank for the first period"),
         (BY_AGE.assign(month=["Jun", "Jul", "Total"]), "count twice"),
     ],
 )
 def test_a_chart_is_never_guessed(table, message):
     with pytest.raises(lt.DataError, match=message):
         lt.tables.from_nevada(table)
+
+
+def test_a_plain_date_covers_its_day():
+    start, end = (
+        ["2026-06-29", "2026-01-01 08:00", "2026-06-30 09:00"],
+        ["2026-06-30 12:00", "2026-01-01", None],
+    )
+    assert dated(start, end).time.tolist() == [1.5, 0, 0]
