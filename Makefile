@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test quick long lint docs figures packaging calibrate study reproduce bench
+.PHONY: demo test quick long lint docs figures packaging calibrate study drives reproduce bench
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -50,6 +50,9 @@ calibrate: $(VENV)/.installed
 study: $(VENV)/.installed
 	$(BIN)/python studies/error_rates.py
 	$(BIN)/python studies/field_coverage.py
+
+drives: $(VENV)/.installed
+	$(BIN)/python studies/drives.py $(DATA)
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python examples/reproduce_papers.py $(DATA)

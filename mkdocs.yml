@@ -31,6 +31,7 @@ nav:
   - How to:
       - censoring.md
       - regression.md
+      - causes.md
       - few_failures.md
       - priors.md
       - modes.md
@@ -44,6 +45,7 @@ nav:
       - conversions.md
       - papers.md
       - validation.md
+      - drives.md
       - performance.md
       - limits.md
       - api.md

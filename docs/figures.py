@@ -39,6 +39,6 @@ for ax, (name, shapes) in zip(axes.flat, SHAPES.items(), strict=True):
 figure.savefig(DOCS / "images" / "hazards.png", dpi=90)
 
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-    for example in ("warranty_returns", "two_groups"):
+    for example in ("warranty_returns", "two_groups", "competing_causes"):
         runpy.run_path(str(DOCS.parent / "examples" / f"{example}.py"))
     shutil.copytree("output", DOCS / "images", dirs_exist_ok=True)

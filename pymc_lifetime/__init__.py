@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._version import __version__
 from .errors import DataError, FileFormatError, LifetimeWarning, NoEstimateError
-from .families import CustomBaseline, CustomSeries, Distribution, Family, family
+from .families import CustomBaseline, CustomSeries, Distribution, Family, System, family
 
 if TYPE_CHECKING:
     from . import datasets, mle, papers, tables
@@ -42,8 +42,8 @@ _MODULES = {
 __all__ = [
     "BXIIPS", "EWPS", "MLE", "WPF", "BivariateWPF", "CustomBaseline", "CustomSeries", "DataError",
     "Distribution", "Family", "FileFormatError", "Fit", "Lifetime", "LifetimeWarning", "Model",
-    "NoEstimateError", "Posterior", "PyMCPosterior", "__version__", "compare", "cross_check", "datasets",
-    "family", "fit_families", "from_pymc", "load", "mle", "papers", "sample", "tables",
+    "NoEstimateError", "Posterior", "PyMCPosterior", "System", "__version__", "compare", "cross_check",
+    "datasets", "family", "fit_families", "from_pymc", "load", "mle", "papers", "sample", "tables",
 ]  # fmt: skip
 
 

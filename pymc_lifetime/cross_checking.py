@@ -63,8 +63,8 @@ def cross_check(
     linked, loose, note = _read_reference(posterior, reference)
     draws = _with_lives(spec, rows, posterior._flat)
     values = _with_lives(spec, rows, np.nan_to_num(linked)[None]).iloc[0]
-    # Each line's coefficient; lam is the first again. A life needs them all.
-    positions = [*range(len(loose)), *[0] * spec.structure.has_one_scale]
+    # Each line's coefficient; lam is its intercept again. A life needs them all.
+    positions = [*range(len(loose)), *spec.structure.plain_scales.values()]
     missing = np.append(np.isnan(linked)[positions], [np.isnan(linked).any()] * len(_LIVES))
     found = _side_by_side(draws, values.mask(missing), level)
     named = found.index[: len(positions)]

@@ -20,7 +20,7 @@ from .data.design import Source
 from .data.doubts import announce
 from .data.table import Table, Times, as_table
 from .display import Displayed, Page
-from .families import Family
+from .families import AnyFamily
 from .families import family as find_family
 from .families.arrays import Seed
 from .fits.describing import census, headline
@@ -45,7 +45,8 @@ class Model(Displayed):
     Args:
         formula: Such as "time ~ arrhenius(temp) + C(lot)". Group effects, as in "(1 | lot)", need `sample`.
         data: A pandas or Polars DataFrame, or a dict of columns.
-        family: A name such as "weibull-poisson", or the result of `lt.family`.
+        family: A name such as "weibull-poisson", or the result of `lt.family`. A dict of those, by cause of
+            failure, gives a system that fails with the first; its parameters are named as in "wearout.alpha".
         event: The column that is true or 1 for a failure, and false or 0 for a unit still running.
         upper: The column that ends the window in which a unit failed; the response starts it. Equal
             ends are exact, a blank or infinite one is right-censored, and a start of 0 is left-censored.
@@ -57,11 +58,13 @@ class Model(Displayed):
         bounds: Ranges by name, as in `{"theta": (0, None)}`.
         resolution: The step to which failure times are rounded, or a column of steps. Each failure
             is then read as a window of that width around its time.
-        formulas: Covariates on other parameters, as in `{"alpha": "~ lot"}`.
+        formulas: Covariates and group effects on other parameters, as in `{"alpha": "~ lot"}`.
         link: What is linear in the terms: "log", "identity", "sqrt" or "inverse" of lam.
         cure: Add a fraction `cure` of units that never fails.
         m: The known integer of the binomial and negative binomial series.
         prior_at: The covariates at which a prior on a life applies. By default, their means.
+        cause: The column of each failure's cause. Without `event` it also holds "censored"; with it, a
+            blank is an unknown cause.
         as_is: Columns that are meant as they stand, so that none gets a warning of a likely mistake.
     """
 
@@ -69,7 +72,7 @@ class Model(Displayed):
         self,
         formula: str,
         data: Table,
-        family: str | Family = "weibull-poisson",
+        family: str | AnyFamily | Mapping = "weibull-poisson",
         event: str | None = None,
         upper: str | None = None,
         entry: str | None = None,
@@ -84,11 +87,12 @@ class Model(Displayed):
         cure: bool = False,
         m: int | None = None,
         prior_at: Table | None = None,
+        cause: str | None = None,
         as_is: str | Collection[str] = (),
     ) -> None:
         found = find_family(family, m, cure=cure if "cure" not in (formulas or {}) else True)
         constraints = (dict(formulas or {}), dict(fixed or {}), dict(bounds or {}))
-        options = Options(formula, found, event, upper, entry, weights, resolution, link, *constraints)
+        options = Options(formula, found, event, upper, entry, weights, resolution, link, *constraints, cause)
         self._spec = Specification(options, Source(as_table(data), caller_scope()))
         self._priors = Priors.read(priors, prior_at).checked(self._spec)
         announce(self._spec.doubts(), as_is)
@@ -108,7 +112,7 @@ class Model(Displayed):
         return self._spec.options.formula
 
     @property
-    def family(self) -> Family:
+    def family(self) -> AnyFamily:
         """The family."""
         return self._spec.family
 

@@ -97,8 +97,8 @@ def _from_draws(snapshot: Snapshot, idata: Any, var_name: str | None) -> PyMCPos
     found.warnings += diagnostics.review_draws(snapshot, found)
     if reason := obstacle(snapshot):
         found.warnings += _not_checked([reason])
-    elif (space := GraphSpace(snapshot)).scanned:
-        found = with_modes(space, found)
+    else:
+        found = with_modes(space, found) if (space := GraphSpace(snapshot)).scanned else found
         found.warnings += _not_checked(unchecked(space))
     return PyMCPosterior(snapshot, found, var_name, compat.groups_of(idata))
 
@@ -106,6 +106,6 @@ def _from_draws(snapshot: Snapshot, idata: Any, var_name: str | None) -> PyMCPos
 def _not_checked(reasons: list[str]) -> list[str]:
     return [
         f"The modes were not all found and weighed, because {' and '.join(reasons)}. The draws may "
-        "miss a mode or give it the wrong mass, though R-hat is 1. Compare fits whose priors keep theta to "
-        "each side of 0."
+        "miss a mode or give it the wrong mass, though R-hat is 1. Compare fits whose priors keep to one "
+        "mode at a time, such as theta on each side of 0."
     ] * bool(reasons)

@@ -13,6 +13,8 @@ import json
 import os
 import secrets
 import shutil
+from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,8 +27,9 @@ from .bayes.result import Sample
 from .data.design import Source
 from .data.formula import KNOWN
 from .data.observations import Observations
+from .data.table import DURATION_UNIT
 from .errors import DataError, FileFormatError, warn
-from .families import CustomBaseline, CustomSeries, Family
+from .families import AnyFamily, CustomBaseline, CustomSeries, Family, System
 from .families import family as find_family
 from .families.arrays import NumPy
 from .likelihood.specification import Options, Specification
@@ -34,12 +37,14 @@ from .mle import Estimate
 from .priors.densities import Prior
 from .priors.given import Priors
 
-FORMAT, FORMAT_VERSION = "pymc_lifetime", 2
+FORMAT, FORMAT_VERSION = "pymc_lifetime", 3
 _OBSERVATIONS = ("lower", "upper", "entry", "weight")
 _ESTIMATE = ("stack", "undetermined", "modes", "ridges", "runs")
 _ARVIZ = "/arviz/"
 
 Arrays = dict[str, np.ndarray]
+#: The user's own families, which no file can hold.
+Own = AnyFamily | Mapping[str, Family] | None
 
 
 class Contents(NamedTuple):
@@ -87,7 +92,7 @@ def write(path: str | os.PathLike, fit: Contents) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike, family: Family | None) -> Contents:
+def read(path: str | os.PathLike, family: Own) -> Contents:
     path = Path(path).expanduser()
     path.open("rb").close()  # a missing or unreadable file raises its usual error
     damaged = f"{str(path)!r} is not a fit saved by pymc_lifetime, or it is truncated or damaged"
@@ -160,21 +165,30 @@ def _describe_model(spec: Specification, arrays: Arrays) -> dict[str, Any]:
             levels = column.cat.categories.tolist() if column.dtype == "category" else None
             arrays[f"column{len(columns)}"] = (column if levels is None else column.cat.codes).to_numpy()
             columns.append({"source": source, "name": name, "levels": levels})
-    own = isinstance(family.baseline, CustomBaseline) or isinstance(family.series, CustomSeries)
     plain = {field.name: getattr(options, field.name) for field in dataclasses.fields(options)}
-    plain["family"] = {
+    parts = {part.name: _describe_family(part.family) for part in family.parts}
+    plain["family"] = {"causes": parts} if family.causes else parts[""]
+    if spec.observations.cause is not None:
+        arrays["cause"] = spec.observations.cause
+    plain["fixed"] = {name: float(value) for name, value in options.fixed.items()}
+    plain["bounds"] = {
+        k: [None if end is None else float(end) for end in ends] for k, ends in options.bounds.items()
+    }
+    if isinstance(step := options.resolution, timedelta | np.timedelta64):
+        plain["resolution"] = pd.Timedelta(step) / pd.Timedelta(1, DURATION_UNIT)
+    elif not isinstance(step, str | int | float | np.number | None):
+        plain["resolution"] = str(step)  # for the record: the windows are stored
+    return {"options": plain, "unit": spec.observations.unit, "columns": columns, "names": structure.names}
+
+
+def _describe_family(family: Family) -> dict[str, Any]:
+    own = isinstance(family.baseline, CustomBaseline) or isinstance(family.series, CustomSeries)
+    return {
         "name": family.name,
         "m": family.m,
         "cure": family.cure,
         "signature": _signature(family) if own else None,
     }
-    plain["fixed"] = {name: float(value) for name, value in options.fixed.items()}
-    plain["bounds"] = {
-        k: [None if end is None else float(end) for end in ends] for k, ends in options.bounds.items()
-    }
-    if not isinstance(options.resolution, str | int | float | None):
-        plain["resolution"] = str(options.resolution)  # for the record: the windows are stored
-    return {"options": plain, "unit": spec.observations.unit, "columns": columns, "names": structure.names}
 
 
 def _describe_priors(priors: Priors) -> dict[str, Any]:
@@ -192,7 +206,20 @@ def _read_priors(stored: dict[str, Any]) -> Priors:
     return Priors(given, stored["at"], stored["edition"])
 
 
-def _read_family(stored: dict[str, Any], given: Family | None) -> Family:
+def _read_family(stored: dict[str, Any], given: Own) -> AnyFamily:
+    each = (
+        {part.name: part.family for part in given.parts}
+        if isinstance(given, Family | System)
+        else given
+        if isinstance(given, Mapping)
+        else {"": given}
+    )
+    if "causes" in stored:
+        return find_family({k: _read_part(v, each.get(k)) for k, v in stored["causes"].items()})
+    return _read_part(stored, each.get(""))
+
+
+def _read_part(stored: dict[str, Any], given: Family | None) -> Family:
     if given is None:
         if stored["signature"] is not None:
             raise ValueError(
@@ -212,11 +239,16 @@ def _read_family(stored: dict[str, Any], given: Family | None) -> Family:
     return family
 
 
-def _read_model(stored: dict[str, Any], arrays: Arrays, family: Family | None) -> Specification:
+def _read_model(stored: dict[str, Any], arrays: Arrays, family: Own) -> Specification:
     options: dict[str, Any] = dict(
         stored["options"], family=_read_family(stored["options"]["family"], family)
     )
-    seen = Observations(**{name: arrays[name] for name in _OBSERVATIONS}, unit=stored["unit"])
+    seen = Observations(
+        **{name: arrays[name] for name in _OBSERVATIONS},
+        unit=stored["unit"],
+        causes=options["family"].causes,
+        cause=arrays.get("cause"),
+    )
     tables: dict[str, dict[str, Any]] = {}
     for number, column in enumerate(stored["columns"]):
         values, levels = arrays[f"column{number}"], column["levels"]

@@ -18,8 +18,8 @@ from .bayes.settings import Settings, read_settings
 from .data.design import Source
 from .data.doubts import announce
 from .data.table import Table, as_table
-from .families import Family, family
-from .families.family import BASELINES
+from .families import AnyFamily, Family, System, family
+from .families.lookup import BASELINES
 from .fits.compare import CRITERIA, ranking
 from .fits.fit import Fit
 from .fits.maximum import MLE
@@ -42,7 +42,7 @@ class FamilyTable(pd.DataFrame):
 def fit_families(
     formula: str,
     data: Table,
-    families: Iterable[str | Family],
+    families: Iterable[str | AnyFamily | Mapping],
     *,
     method: str = "mle",
     criterion: str | None = None,
@@ -105,20 +105,26 @@ def _reason(error: BaseException) -> str:
 
 
 def _describe(
-    formula: str, source: Source, families: Iterable[str | Family], arguments: dict[str, Any]
+    formula: str, source: Source, families: Iterable[str | AnyFamily | Mapping], arguments: dict[str, Any]
 ) -> dict[str, Model | Fit | str]:
     """Each family's model, or why it has none. A fault in the table itself is raised."""
     m, cure = arguments.pop("m", None), family("weibull", cure=arguments.pop("cure", False)).cure
     named = {key: dict(arguments.pop(key, None) or {}) for key in _BY_NAME}
     priors = Priors.read(arguments.pop("priors", None), arguments.pop("prior_at", None))
     as_is = arguments.pop("as_is", ())
+    if arguments.get("cause") is not None:
+        raise TypeError(
+            "fit_families takes no `cause`. Fit each system as a Model, and rank them by lt.compare."
+        )
     common = Options(formula, Family(BASELINES["exponential"]), **arguments)
     simplest = Specification(common, source)
     seen, doubts = simplest.observations, simplest.doubts()
     chosen = _look_up(families, m, cure or "cure" in named["formulas"])
-    every = {name for found in chosen.values() if isinstance(found, Family) for name in found.parameters}
+    every = {
+        name for found in chosen.values() if isinstance(found, Family | System) for name in found.parameters
+    }
 
-    def model(found: Family) -> Model | str:
+    def model(found: AnyFamily) -> Model | str:
         foreign = [
             k
             for keys in (priors.given, *named.values())
@@ -130,19 +136,26 @@ def _describe(
         )
         try:
             options = replace(common, family=found, formulas=formulas, fixed=fixed, bounds=bounds)
-            return Model._of(Specification(options, source, seen), priors.without(foreign))
+            return Model._of(
+                Specification(options, source, None if found.causes else seen), priors.without(foreign)
+            )
         except ValueError as error:
             return _reason(error)
 
-    models = {name: model(found) if isinstance(found, Family) else found for name, found in chosen.items()}
+    models = {
+        name: model(found) if isinstance(found, Family | System) else found for name, found in chosen.items()
+    }
     described = [each._spec.doubts() for each in models.values() if isinstance(each, Model)]
     announce(dict(ChainMap(*described)) if described else doubts, as_is)
     return dict(models)
 
 
-def _look_up(families: Iterable[str | Family], m: int | None, cure: bool) -> dict[str, Family | str]:
-    found: dict[str, Family | str] = {}
+def _look_up(
+    families: Iterable[str | AnyFamily | Mapping], m: int | None, cure: bool
+) -> dict[str, AnyFamily | str]:
+    found: dict[str, AnyFamily | str] = {}
     for given in [families] if isinstance(families, str) else families:
+        given = family(given) if isinstance(given, Mapping) else given
         if str(given) in found:
             raise ValueError(f"{given} is listed twice.")
         try:

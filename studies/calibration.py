@@ -36,7 +36,7 @@ WEIBULL = {"alpha": lognormal(0.5, 0.5)}
 class Case(NamedTuple):
     """A test of `units` units that stops at failure number `failures`."""
 
-    family: lt.Family
+    family: lt.Family | lt.System
     priors: dict
     units: int = 100
     failures: int = 70
@@ -57,20 +57,44 @@ CASES = {
     "weibull-poisson, 99% censored": Case(
         lt.family("ewp"), WEIBULL | {"theta": (pm.Normal.dist(0, 8), stats.norm(0, 8))}, 1000, 10
     ),
+    "two causes, half unknown": Case(
+        lt.family({"early": "weibull", "late": "weibull"}),
+        {"early.alpha": lognormal(-0.3, 0.3), "late.alpha": lognormal(1.2, 0.3)},
+    ),
 }
 LATEST = 1e4  # a test also stops at this age, since fewer units than its count may ever fail
+
+
+def terms_of(family):
+    """Each cause has an intercept and a slope of its own."""
+    return {part.key(term): prior for part in family.parts for term, prior in TERMS.items()}
+
+
+def lifetimes(family, truth, x):
+    """A distribution for each cause."""
+    for part in family.parts:
+        own = part.own(truth)
+        yield part.family(lam=np.exp(own.pop("Intercept") + own.pop("x") * x), **own)
 
 
 def replicate(name, seed):
     """The rank of each true value among the draws, and whether B10's interval holds the truth."""
     case, rng = CASES[name], np.random.default_rng([seed, list(CASES).index(name)])
-    priors = TERMS | case.priors
+    priors = terms_of(case.family) | case.priors
     truth = {name: twin.rvs(random_state=rng) for name, (_, twin) in priors.items()}
-    shapes, x = {name: truth[name] for name in case.priors}, rng.normal(size=case.units)
-    life = case.family(lam=np.exp(truth["Intercept"] + truth["x"] * x), **shapes).rvs(random_state=rng)
+    x = rng.normal(size=case.units)
+    lives = np.array([each.rvs(random_state=rng) for each in lifetimes(case.family, truth, x)])
+    life = lives.min(axis=0)
     stop = min(np.sort(life)[case.failures - 1], LATEST)
-    data = {"time": np.minimum(life, stop), "event": life <= stop, "x": x}
-    model = lt.Model("time ~ x", data, case.family, "event", priors={k: v[0] for k, v in priors.items()})
+    data, options = {"time": np.minimum(life, stop), "event": life <= stop, "x": x}, {}
+    if causes := case.family.causes:
+        is_known = data["event"] & (rng.uniform(size=case.units) < 0.5)
+        data["cause"], options = (
+            np.where(is_known, np.array(causes)[lives.argmin(axis=0)], ""),
+            {"cause": "cause"},
+        )
+    given = {name: prior for name, (prior, _) in priors.items()}
+    model = lt.Model("time ~ x", data, case.family, "event", priors=given, **options)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lt.LifetimeWarning)
         fit = model.sample(random_seed=rng, cores=1, progressbar=False)
@@ -78,11 +102,15 @@ def replicate(name, seed):
             fit.quantile(0.1, {"x": 1}, level=0.9).iloc[0],
             fit.quantile(0.1, {"x": 1}, draws=True),
         )
-    posterior = fit.idata.posterior
-    draws = {k: posterior["coef"].sel(term=k) if k in TERMS else posterior[k] for k in priors} | {
-        "B10": b10_draws
-    }
-    truth["B10"] = case.family(lam=np.exp(truth["Intercept"] + truth["x"]), **shapes).ppf(0.1)
+    posterior, draws = fit.idata.posterior, {"B10": b10_draws}
+    for part in case.family.parts:
+        coefficients = posterior[f"coef_{part.scale}" if part.name else "coef"].to_numpy()
+        draws |= {part.key(term): coefficients[..., k] for k, term in enumerate(TERMS)}
+    draws |= {name: posterior[name] for name in case.priors}
+    each = zip(case.family.parts, lifetimes(case.family, truth, 1.0), strict=True)
+    truth["B10"] = case.family(**{part.key(k): v for part, life in each for k, v in life.params.items()}).ppf(
+        0.1
+    )
     thinned = np.linspace(0, 3999, RANKS - 1).astype(int)
     ranks = {name: int(np.sum(np.ravel(draws[name])[thinned] < truth[name])) for name in truth}
     troubled = any("divergences" in w or "mix poorly" in w for w in fit.warnings)
@@ -102,13 +130,14 @@ def simultaneous_band(count, alpha):
 
 
 def main(count, output):
-    quantities = sum(len(TERMS) + len(case.priors) + 1 for case in CASES.values())
+    quantities = sum(len(terms_of(case.family)) + len(case.priors) + 1 for case in CASES.values())
     low, high = simultaneous_band(count, 0.05 / quantities)
     expected = count * np.arange(1, RANKS) / RANKS
-    figure, axes = plt.subplots(3, 2, figsize=(9, 9), layout="constrained", sharex=True, sharey=True)
+    figure, axes = plt.subplots(4, 2, figsize=(9, 12), layout="constrained", sharex=True, sharey=True)
     rows = {}
+    axes.flat[-1].remove()
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for ax, family in zip(axes.flat, CASES, strict=True):
+        for ax, family in zip(axes.flat, CASES, strict=False):
             found = pd.DataFrame(pool.map(replicate, [family] * count, range(count), chunksize=10))
             ax.fill_between(
                 expected / count, (low - expected) / count, (high - expected) / count, color="0.9"

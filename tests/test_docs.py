@@ -55,6 +55,7 @@ def test_the_demo(monkeypatch, tmp_path, capsys):
         ("bathtub_hazard", "devices"),
         ("warranty_returns", "warranty"),
         ("two_groups", "lung"),
+        ("competing_causes", "mgus"),
     ],
 )
 def test_examples(name, plot, monkeypatch, tmp_path):

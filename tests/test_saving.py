@@ -180,3 +180,12 @@ def test_an_unknown_transform_is_refused_at_save_time(tmp_path):
     with pytest.raises(ValueError, match=r"np\.arctan.*column first"):
         fit.save(tmp_path / "fit.nc")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["v3_mle", "v3_posterior"])
+def test_version_3_files_hold_their_causes_and_groups(name):
+    expected, fit = json.loads((FIXTURES / f"{name}.json").read_text()), lt.load(FIXTURES / f"{name}.nc")
+    assert (fit.model.priors, fit.params.to_dict()) == (expected["priors"], pytest.approx(expected["params"]))
+    found = fit.incidence(120, expected["newdata"]).estimate
+    np.testing.assert_allclose(found, expected["incidence"], rtol=1e-7)
+    assert expected["counts"] in repr(fit)

@@ -77,6 +77,10 @@ def counts_of(fit: Fitted, table: pd.DataFrame | None, weights: str | None) -> n
 
 
 def names_in(by: By) -> list[str]:
+    if isinstance(by, pd.Series):
+        raise TypeError(
+            "`by` takes the names of columns. Add these values to the table, and name that column."
+        )
     return [] if by is None else [by] if isinstance(by, str) else list(dict.fromkeys(by))
 
 

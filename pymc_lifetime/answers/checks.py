@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..intervals.question import check_level
 from . import figures
 from .asking import read_times
 from .fitted import Fitted
+from .incidence import causes_of, incidence_curves, require_known_causes
 from .nonparametric import survival_curve
 from .replicate import replicator
 
@@ -62,11 +64,14 @@ def predictive_check(
     replicates: int = 400,
     level: float = 0.95,
     random_seed: Seed = None,
+    *,
+    cause: str | None = None,
 ) -> PredictiveCheck:
     """Set the Kaplan-Meier curve, or Turnbull's, among curves of data simulated from the fit.
 
     Replicates have the same units, covariates and entry times, and are censored and inspected
-    like the data. `times` chooses where the curves are tabulated, and does not alter the test.
+    like the data. `times` chooses where the curves are tabulated, and does not alter the test. With
+    `cause`, the curves are the Aalen-Johansen estimates of its incidence.
     """
     check_level(level)
     if replicates * (1 - level) < 2:
@@ -77,11 +82,16 @@ def predictive_check(
     grid = _check_times(units.take(np.flatnonzero(units.informative)))
     shown = grid if times is None else read_times(fit, times, "times")
     at = np.concatenate([grid, shown])
-    replicate, curves = replicator(units, fit.model.rows(), at), [survival_curve(units, 1e-4)(at)]
-    for coefficients in fit.uncertainty.plausible(replicates, rng):
-        curves.append(survival_curve(replicate(coefficients[None], rng), 1e-4)(at))
+    replicate, falling = (
+        replicator(units, fit.model.rows(), at, cause is not None),
+        _falling_curve(fit, cause, at),
+    )
+    coefficients = fit.uncertainty.plausible(replicates, rng)
+    curves = [falling(units), *(falling(replicate(each[None], rng)) for each in coefficients)]
     tested, tabulated = np.split(np.array(curves), [len(grid)], axis=1)
-    p_value = _rank_of_first(tested, int(np.clip(units.failures // 8, 3, 8)))
+    failures = units.share_of(cause or "") @ units.weight
+    p_value = _rank_of_first(tested, int(np.clip(failures // 8, 3, 8)))
+    tabulated = tabulated if cause is None else 1 - tabulated
     bands = np.quantile(tabulated[1:], [0.5, 0.5 - level / 2, 0.5 + level / 2], axis=0)
     table = pd.DataFrame(
         {
@@ -90,10 +100,24 @@ def predictive_check(
             **dict(zip(("estimate", "lower", "upper"), bands, strict=True)),
         }
     )
-    estimator = "Turnbull" if units.has_windows else "Kaplan-Meier"
+    estimator = f"Aalen-Johansen ({cause})" if cause else "Turnbull" if units.has_windows else "Kaplan-Meier"
     return PredictiveCheck(
         table, tabulated[1:], p_value, p_value > 1 - level, level, estimator, fit.time_label
     )
+
+
+def _falling_curve(fit: Fitted, cause: str | None, times: np.ndarray) -> Callable[[Observations], np.ndarray]:
+    """The estimate of survival at these times, or of the chance not to have failed of one cause."""
+    if cause is None:
+        return lambda seen: survival_curve(seen, 1e-4)(times)
+    number = fit.observations.causes.index(causes_of(fit, cause)[0])
+    require_known_causes(fit.observations)
+
+    def spared(seen: Observations) -> np.ndarray:
+        curve, incidences = incidence_curves(seen, 1e-4)
+        return replace(curve, survival=1 - incidences[number])(times)
+
+    return spared
 
 
 def _check_times(units: Observations) -> np.ndarray:

@@ -17,6 +17,7 @@ from . import quantities as q
 from .asking import By
 from .evaluation import NO_POINT, Prediction, Request, report
 from .fitted import Fitted
+from .only import only
 from .predictions import finite_times, read_fractions
 from .subjects import AtPoints, Populations
 
@@ -49,6 +50,7 @@ def contrast(
     fit: Fitted, quantity: str, at: Times | None, first: Mapping[str, object], second: Mapping[str, object],
     newdata: Table | None = None, ratio: bool = False, *, level: float = 0.95, side: str = "both",
     interval: str | None = None, draws: bool = False, by: By = None, weights: str | None = None,
+    causes: By = None,
 ) -> Prediction:  # fmt: skip
     """A population's value with every row set to `first`, less that with every row set to `second`.
 
@@ -60,6 +62,7 @@ def contrast(
         newdata: The population. By default, the fitted rows.
         ratio: Divide instead.
     """
+    fit = only(fit, causes)
     if quantity not in _QUANTITIES:
         raise ValueError(f"A contrast is of {listing(_QUANTITIES, 9)}, not of {quantity!r}.")
     chosen, table = _QUANTITIES[quantity], asking.optional_table(newdata)
@@ -88,6 +91,8 @@ def _points(fit: Fitted, quantity: q.Quantity, at: Times | None) -> np.ndarray:
 
 
 def _set(fit: Fitted, table: pd.DataFrame | None, values: Mapping[str, object]) -> pd.DataFrame:
+    if not len(values):
+        return pd.DataFrame(fit.inputs) if table is None else table
     if len(row := as_table(values, "a contrast's values")) != 1:
         raise DataError('A contrast sets each covariate to one value, as in {"arm": "new"}.')
     if unknown := [name for name in values if name not in fit.inputs]:
@@ -104,9 +109,10 @@ def acceleration_factor(
     *,
     side: str = "both",
     interval: str | None = None,
+    causes: By = None,
 ) -> pd.DataFrame:
     """How many times longer units last under `use` conditions than under each row of `test`."""
-    wanted = Level(level, side)
+    fit, wanted = only(fit, causes), Level(level, side)
     tables = as_table(use, "use"), as_table(test, "test")
     if len(tables[0]) not in (1, len(tables[1])) and len(tables[1]) != 1:
         raise DataError("`use` needs one row, or as many as `test`.")

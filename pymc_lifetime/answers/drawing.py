@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 Colour: TypeAlias = Any
 MARKERS, DASHES = "os^Dv<>ph*", ("-", "--", ":", "-.")
 _CYCLE = 10  # colours that matplotlib has by default
-_INSIDE, _PER_COLUMN, _COLUMNS = 6, 20, 3  # entries of a legend: within the axes, and beside them
+_PER_COLUMN, _COLUMNS = 20, 3  # entries of a legend beside the axes
 
 
 def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
@@ -60,7 +61,7 @@ def band(ax: Axes, x: np.ndarray, curves: ArrayLike, style: dict[str, Any]) -> C
     return line.get_color()
 
 
-def legend(ax: Axes, *notes: str) -> Axes:
+def legend(ax: Axes, *notes: str, most_inside: int = 6) -> Axes:
     """A long one goes beside the axes, and shows evenly spaced entries if it is longer still."""
     handles, labels = ax.get_legend_handles_labels()
     step = math.ceil(len(labels) / (_PER_COLUMN * _COLUMNS))
@@ -71,7 +72,7 @@ def legend(ax: Axes, *notes: str) -> Axes:
         "edgecolor": "none",
         "alignment": "left",
     }
-    if is_long := len(labels) > _INSIDE:
+    if is_long := len(labels) > most_inside:
         columns = math.ceil(len(labels[::step]) / _PER_COLUMN)
         options |= {"fontsize": "x-small", "loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": columns}
         options |= {"labelspacing": 0.25, "columnspacing": 1, "handlelength": 1.5, "borderaxespad": 0.2}
@@ -80,9 +81,8 @@ def legend(ax: Axes, *notes: str) -> Axes:
     )
     for text in (*box.get_texts(), box.get_title()):
         text.set_parse_math(False)
-    if is_long and ax.figure.get_layout_engine() is None:
-        place, taken = ax.get_position(original=True), box.get_window_extent().width / ax.figure.bbox.width
-        ax.set_position((place.x0, place.y0, max(place.width - taken, place.width / 3), place.height))
+    if is_long:
+        make_room(ax, [box])
     return ax
 
 
@@ -110,7 +110,27 @@ def plain_log_axis(axis: Axis) -> None:
     axis.set_minor_formatter(ticker.FuncFormatter(written) if decades < 0.6 else ticker.NullFormatter())
 
 
-def percent_axis(ax: Axes) -> None:
+def written_out(ax: Axes, as_percent: bool) -> None:
+    """Probabilities on the vertical axis, without the offset that matplotlib gives those next to 1."""
     from matplotlib import ticker
 
-    ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:.6g}%"))
+    if as_percent:
+        ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:.6g}%"))
+    elif isinstance(formatter := ax.yaxis.get_major_formatter(), ticker.ScalarFormatter):
+        formatter.set_useOffset(False)
+
+
+def make_room(ax: Axes, artists: Iterable[Artist]) -> None:
+    """Shrink the axes until what hangs on them is on the canvas, unless a layout engine sees to that."""
+    from matplotlib.transforms import Bbox
+
+    if ax.figure.get_layout_engine() is None:
+        taken = Bbox.union([each.get_window_extent() for each in artists])
+        (left, bottom), (right, _) = ax.figure.transFigure.inverted().transform(taken.padded(4))
+        x0, y0, x1, y1 = ax.get_position(original=True).extents
+        x0, y0, x1 = (
+            x0 + min(max(-left, 0), 0.3),
+            y0 + min(max(-bottom, 0), 0.5),
+            x1 - min(max(right - 1, 0), 0.5),
+        )
+        ax.set_position((x0, y0, x1 - x0, y1 - y0))

@@ -14,6 +14,7 @@ from ..intervals.question import Level, Question, Range, Summary
 from . import asking
 from .asking import By
 from .fitted import Fitted
+from .only import only
 from .quantities import CUMHAZARD, QUANTILE, SURVIVAL, Quantity
 from .subjects import AtPoints, Populations, Subjects
 
@@ -36,6 +37,7 @@ class Request(Level):
     average: bool = False
     by: By = None
     weights: str | None = None
+    causes: By = None
 
     @property
     def is_pooled(self) -> bool:
@@ -46,7 +48,7 @@ def predict(
     fit: Fitted, quantity: Quantity, points: np.ndarray, newdata: Table | None, age: Times, request: Request
 ) -> Prediction:
     """A line for each subject and each point. Points that are (row, 1) give each row its own."""
-    table = asking.optional_table(newdata)
+    fit, table = only(fit, request.causes), asking.optional_table(newdata)
     if request.is_pooled and points.ndim > 1:
         raise DataError("A population is asked about at common times. Give numbers, not a column.")
     if request.is_pooled:

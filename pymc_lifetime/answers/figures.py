@@ -73,7 +73,7 @@ def draw_check(
     time_label: str,
     ax: Axes | None,
 ) -> Axes:
-    ax = axes(ax, time_label, "Survival")
+    ax = axes(ax, time_label, "Incidence" if estimator.startswith("Aalen") else "Survival")
     table = table.sort_values("time")
     style = "default" if estimator == "Turnbull" else "steps-post"
     lines = ax.plot(

@@ -101,6 +101,8 @@ class Fitted:
     uncertainty: Uncertainty
     #: The fitted table, if it is at hand.
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: False if the observations do not show this model's curve, as for one of several unknown causes.
+    is_observed: bool = True
 
     @property
     def time_label(self) -> str:

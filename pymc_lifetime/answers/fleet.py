@@ -9,6 +9,7 @@ from typing import Self, cast
 import numpy as np
 import pandas as pd
 
+from ..data.causes import numbers_of
 from ..data.status import read_status
 from ..data.table import Table, Times, as_table, read_numbers, refuse
 from ..errors import DataError, warn
@@ -86,6 +87,8 @@ def _units_in_service(fit: Fitted, table: pd.DataFrame, weights: str | None) -> 
     names, problem = fit.names, ("units that have failed already", "Pass only the units still in service.")
     if names.event in table:
         refuse(table[names.event], read_status(table[names.event]), *problem)
+    if names.cause in table:
+        refuse(table[names.cause], numbers_of(table[names.cause], names.causes) >= 0, *problem)
     if names.upper in table:
         refuse(table[names.upper], read_numbers(table[names.upper]) < np.inf, *problem)
     counted = [c for c in table if c not in fit.inputs and str(c).strip().lower() in _COUNTS]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -15,10 +16,12 @@ from ..errors import NoEstimateError
 from ..families.arrays import Seed
 from ..intervals.question import Level, chunks
 from . import figures
-from .asking import read_times
+from .asking import By, read_times
 from .evaluation import Request, evaluate
 from .fitted import Fitted
 from .fleet import Fleet, read_fleet
+from .incidence import causes_of
+from .only import only
 from .quantities import CUMHAZARD, log_survival
 from .subjects import Each
 
@@ -43,6 +46,7 @@ class Forecast(Displayed):
         table: By `horizon`, the `mean`, `lower` and `upper` of the failures so far, and as `period_mean`,
             `period_lower` and `period_upper` those since the horizon before.
         period_draws: Simulated failures as (draw, period). They add up to `draws`.
+        by_cause: If asked for, the forecast of each cause's failures. They add up to this one, draw by draw.
     """
 
     horizon: float
@@ -55,6 +59,7 @@ class Forecast(Displayed):
     by_row: np.ndarray
     table: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     period_draws: np.ndarray = field(default_factory=lambda: np.empty((0, 0)), kw_only=True)
+    by_cause: Mapping[str, Forecast] = field(default_factory=dict, kw_only=True)
     _time_label: str = field(default="time", kw_only=True)
 
     def quantile(self, p: ArrayLike) -> np.ndarray:
@@ -77,7 +82,8 @@ class Forecast(Displayed):
             f"Of {self.units:,} units, {self.mean:,.1f} are expected to fail within {self.horizon:g} "
             f"({100 * self.level:g}% prediction interval {self.lower:,} to {self.upper:,})."
         )
-        return Page(title, table=self.table.set_index("horizon") if len(self.table) > 1 else None)
+        lines = [f"  {name}: {f.mean:,.1f} ({f.lower:,} to {f.upper:,})" for name, f in self.by_cause.items()]
+        return Page(title, lines, table=self.table.set_index("horizon") if len(self.table) > 1 else None)
 
 
 @np.errstate(all="ignore")
@@ -93,6 +99,8 @@ def forecast(
     side: str = "both",
     warranty: Times | None = None,
     start: Times = 0,
+    causes: By = None,
+    by_cause: bool = False,
 ) -> Forecast:
     """The number of failures in a fleet, within a further `horizon`. Failed units are not replaced.
 
@@ -106,8 +114,11 @@ def forecast(
         side: "lower" or "upper" for a one-sided bound. The other limit is then all units, or none.
         warranty: The age beyond which failures do not count, or a column of such ages.
         start: The column of times from now at which units enter service; 0 for those that have.
+        causes: Forecast as if only these causes of failure acted.
+        by_cause: Share the failures out among the causes too, in `by_cause` of the result.
     """
-    wanted, horizons = Level(level, side), read_times(fit, horizon, "horizon")
+    names = causes_of(fit, causes) if by_cause else []
+    fit, wanted, horizons = only(fit, causes), Level(level, side), read_times(fit, horizon, "horizon")
     if not np.all(horizons[1:] > horizons[:-1]):
         raise ValueError(f"Horizons count from now, so they must rise, as in [30, 60, 90]; got {horizons}.")
     units = read_fleet(fit, fleet, age, weights, np.inf if warranty is None else warranty, start)
@@ -117,46 +128,52 @@ def forecast(
     coefficients = fit.uncertainty.plausible(_DRAWS, rng)
     if fit.uncertainty.is_open():
         _require_determined(fit, kinds, horizons[-1:], first)
-    periods, risk = _simulate(kinds, horizons, coefficients, rng)
-    total, means = int(units.counts.sum()), kinds.counts @ risk
+    periods, risks = _simulate(kinds, horizons, coefficients, max(len(names), 1), rng)
+
+    def summarised(periods: np.ndarray, risk: np.ndarray) -> Forecast:
+        table, total = _table(horizons, periods, kinds.counts @ risk, wanted, units), int(units.counts.sum())
+        last, by_row = table.iloc[-1], risk[inverse, -1] * units.counts
+        summary = float(last["horizon"]), total, float(last["mean"]), int(last["lower"]), int(last["upper"])
+        more = {"table": table, "period_draws": periods, "_time_label": fit.time_label}
+        return Forecast(*summary, level, periods.sum(axis=1), by_row, **more)
+
+    each = dict(zip(names, map(summarised, periods, risks), strict=False))
+    return replace(summarised(periods.sum(axis=0), risks.sum(axis=0)), by_cause=each)
+
+
+def _table(
+    horizons: np.ndarray, periods: np.ndarray, means: np.ndarray, wanted: Level, fleet: Fleet
+) -> pd.DataFrame:
     table = pd.DataFrame({"horizon": horizons})
     for kind, draws, mean in (
         ("", periods.cumsum(1), means),
         ("period_", periods, np.diff(means, prepend=0)),
     ):
         lower, upper = np.quantile(draws, [wanted.tail, 1 - wanted.tail], axis=0, method="inverted_cdf")
-        lower, upper = wanted.limits(lower, upper, 0, total)
+        lower, upper = wanted.limits(lower, upper, 0, fleet.counts.sum())
         table = table.assign(**{f"{kind}mean": mean, f"{kind}lower": lower, f"{kind}upper": upper})
-    last, by_row = table.iloc[-1], risk[inverse, -1] * units.counts
-    summary = (
-        float(last["horizon"]),
-        total,
-        float(last["mean"]),
-        int(last["lower"]),
-        int(last["upper"]),
-        level,
-    )
-    return Forecast(
-        *summary, periods.sum(1), by_row, table=table, period_draws=periods, _time_label=fit.time_label
-    )
+    return table
 
 
 def _simulate(
-    fleet: Fleet, horizons: np.ndarray, coefficients: np.ndarray, rng: np.random.Generator
+    fleet: Fleet, horizons: np.ndarray, coefficients: np.ndarray, causes: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Failures as (draw, period), and a unit's risk of failing by each horizon as (row, horizon)."""
-    failures = np.zeros((len(coefficients), len(horizons)), dtype=np.int64)
-    risk = np.empty((len(fleet.ages), len(horizons)))
+    """Failures as (cause, draw, period), and a unit's risk by each horizon as (cause, row, horizon)."""
+    failures = np.zeros((causes, len(coefficients), len(horizons)), dtype=np.int64)
+    risk = np.empty((causes, len(fleet.ages), len(horizons)))
     for part in chunks(len(fleet.ages), len(coefficients)):
         some = fleet[part]
         life, now = some.rows.lives(coefficients, some.ages), some.ages[:, None, None]
-        alive, before = some.counts[:, None], np.zeros(1)
-        for period, ages in enumerate(some.ages_at(horizons).T):
-            log_s = np.minimum(log_survival(life, ages[:, None, None], now)[:, 0], before)
-            failed = rng.binomial(alive, np.where(before > -np.inf, -np.expm1(log_s - before), 0.0))
-            failures[:, period] += failed.sum(axis=0)
-            risk[part, period], alive, before = -np.expm1(log_s).mean(axis=1), alive - failed, log_s
-    return failures, risk
+        alive, before, start = some.counts[:, None], np.zeros(1), now
+        for period, end in enumerate(some.ages_at(horizons).T[..., None, None]):
+            log_s = np.minimum(log_survival(life, end, now)[:, 0], before)
+            chance = np.where(before > -np.inf, -np.expm1(log_s - before), 0.0)
+            failed = rng.binomial(alive, chance)
+            shares = life._shares(start, end)[:, :, 0] if causes > 1 else np.ones((1, 1, 1))
+            failures[..., period] += rng.multinomial(failed, np.moveaxis(shares, 0, -1)).sum(axis=0).T
+            risk[:, part, period] = (shares * np.exp(before) * chance).mean(axis=2)
+            alive, before, start = alive - failed, log_s, end
+    return failures, risk.cumsum(axis=2)
 
 
 def _require_determined(fit: Fitted, fleet: Fleet, horizon: np.ndarray, places: np.ndarray) -> None:

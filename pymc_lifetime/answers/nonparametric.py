@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..data.observations import Observations
+from ..errors import warn
 from ..intervals.question import check_level
 from .asking import By, beside, column_of, groups_of, names_in
 from .fitted import Fitted
@@ -92,6 +93,18 @@ def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
     )
 
 
+def shown_curve(seen: Observations) -> Curve:
+    """`survival_curve`, with a warning if it ends at 0 before all units have entered."""
+    curve = survival_curve(seen)
+    if len(ended := curve.time[curve.survival == 0]) and (later := seen.weight[seen.entry >= ended[0]].sum()):
+        warn(
+            f"An observed curve falls to 0 at {ended[0]:.4g}, where all of the few units at risk had failed, "
+            f"though {later:,.0f} more enter later. It says nothing beyond that age. The fit is not "
+            "affected; for a usable curve, raise the earliest entry ages."
+        )
+    return curve
+
+
 def observed_survival(fit: Fitted, *, by: By = None, level: float | None = None) -> pd.DataFrame:
     """The Kaplan-Meier or Turnbull curve: `survival` just after each `time` of a failure.
 
@@ -110,7 +123,7 @@ def observed_survival(fit: Fitted, *, by: By = None, level: float | None = None)
 
 
 def _tabulate(seen: Observations, level: float, is_full: bool) -> pd.DataFrame:
-    curve = survival_curve(seen)
+    curve = shown_curve(seen)
     if not is_full:
         return pd.DataFrame({"time": curve.time, "survival": curve.survival})
     if not len(curve.time):

@@ -14,11 +14,12 @@ from . import quantities as q
 from .asking import By, each_row, optional_table, read_times, times_by_row
 from .evaluation import NO_POINT, Prediction, Request, as_xarray, predict, report
 from .fitted import Fitted
+from .only import only
 from .quantities import Formula, Quantity
 from .subjects import Each
 
 
-def _times(fit: Fitted, values: Times, newdata: Table | None, name: str = "times") -> np.ndarray:
+def points_of(fit: Fitted, values: Times, newdata: Table | None, name: str = "times") -> np.ndarray:
     """Times that all rows share, or from the name of a column, (row, 1)."""
     if isinstance(values, str) and not PLAIN.fullmatch(values.strip()):
         return times_by_row(fit, optional_table(newdata), values, name)[:, None]
@@ -32,7 +33,8 @@ def finite_times(points: np.ndarray) -> np.ndarray:
 
 
 def read_fractions(p: ArrayLike) -> np.ndarray:
-    fractions = np.ravel(np.asarray(p, dtype=float))
+    is_a_name = isinstance(p, str) and not PLAIN.fullmatch(p)
+    fractions = np.ravel(np.asarray(np.nan if is_a_name else p, dtype=float))
     if not len(fractions) or not np.all((fractions >= 0) & (fractions <= 1)):
         raise ValueError(f"`p` is a fraction failed, between 0 and 1, such as 0.1 for B10; got {p!s}.")
     return fractions
@@ -41,78 +43,79 @@ def read_fractions(p: ArrayLike) -> np.ndarray:
 def survival(
     fit: Fitted, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """The probability of surviving beyond each time."""
-    request = Request(level, side, interval, se, draws, average, by, weights)
-    return predict(fit, q.SURVIVAL, _times(fit, times, newdata), newdata, age, request)
+    request = Request(level, side, interval, se, draws, average, by, weights, causes)
+    return predict(fit, q.SURVIVAL, points_of(fit, times, newdata), newdata, age, request)
 
 
 def cumhazard(
     fit: Fitted, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """The hazard accumulated from `age` to each time."""
-    request = Request(level, side, interval, se, draws, average, by, weights)
-    return predict(fit, q.CUMHAZARD, _times(fit, times, newdata), newdata, age, request)
+    request = Request(level, side, interval, se, draws, average, by, weights, causes)
+    return predict(fit, q.CUMHAZARD, points_of(fit, times, newdata), newdata, age, request)
 
 
 def hazard(
     fit: Fitted, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """The failure rate at each time; 0 before `age`."""
-    request = Request(level, side, interval, se, draws, average, by, weights)
-    return predict(fit, q.HAZARD, finite_times(_times(fit, times, newdata)), newdata, age, request)
+    request = Request(level, side, interval, se, draws, average, by, weights, causes)
+    return predict(fit, q.HAZARD, finite_times(points_of(fit, times, newdata)), newdata, age, request)
 
 
 def quantile(
     fit: Fitted, p: ArrayLike, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """The age by which a fraction `p` has failed: `quantile(0.1)` is the B10 life."""
-    request = Request(level, side, interval, se, draws, average, by, weights)
+    request = Request(level, side, interval, se, draws, average, by, weights, causes)
     return predict(fit, q.QUANTILE, read_fractions(p), newdata, age, request)
 
 
 def mean(
     fit: Fitted, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """The mean age at failure. `share_infinite` is the share of draws that have no mean."""
-    request = Request(level, side, interval, se, draws, average, by, weights)
+    request = Request(level, side, interval, se, draws, average, by, weights, causes)
     return predict(fit, q.MEAN, NO_POINT, newdata, age, request)
 
 
 def rmst(
     fit: Fitted, horizon: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """The restricted mean: the mean of the age at failure or `horizon`, whichever comes first."""
-    request = Request(level, side, interval, se, draws, average, by, weights)
-    return predict(fit, q.RMST, _times(fit, horizon, newdata, "horizon"), newdata, age, request)
+    request = Request(level, side, interval, se, draws, average, by, weights, causes)
+    return predict(fit, q.RMST, points_of(fit, horizon, newdata, "horizon"), newdata, age, request)
 
 
 def remaining_life(
     fit: Fitted, age: Times, newdata: Table | None = None, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """The mean life left at each age, or at each row's own if `age` names a column.
 
     A population's is that of its units which reach the age.
     """
-    request = Request(level, side, interval, se, draws, average, by, weights)
+    request = Request(level, side, interval, se, draws, average, by, weights, causes)
     is_own = isinstance(age, str)
     if request.is_pooled and is_own:
         return predict(fit, q.REMAINING, NO_POINT, newdata, age, request)
     if request.is_pooled:
         return predict(fit, q.REMAINING_AT, read_times(fit, age, "age"), newdata, 0, request)
+    fit = only(fit, causes)
     units = each_row(fit, optional_table(newdata), age if is_own else 0)
     labels = pd.DataFrame({"row": np.arange(units.rows.count)})
     points = units.ages[:, None] if is_own else read_times(fit, age, "age")
@@ -134,10 +137,10 @@ def _as_seen(failed: bool) -> Formula:
 def expected_components(
     fit: Fitted, times: Times = 0, newdata: Table | None = None, failed: bool = False, level: float = 0.95, *,
     se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """A compound's mean number of components in a unit that `failed` at, or survived to, a time."""
-    request = Request(level, side, interval, se, draws, average, by, weights)
+    request = Request(level, side, interval, se, draws, average, by, weights, causes)
     count = Quantity(
         "count",
         "time",
@@ -145,16 +148,16 @@ def expected_components(
         lambda *_: Range(1),
         log_weight=_as_seen(failed),
     )
-    return predict(fit, count, _times(fit, times, newdata), newdata, 0, request)
+    return predict(fit, count, points_of(fit, times, newdata), newdata, 0, request)
 
 
 def component_pmf(
     fit: Fitted, n: ArrayLike, time: Times = 0, newdata: Table | None = None, failed: bool = False,
     level: float = 0.95, *, side: str = "both", interval: str | None = None,
-    average: bool = False, by: By = None, weights: str | None = None,
+    average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
 ) -> pd.DataFrame:  # fmt: skip
     """For a compound, the probability of `n` components; see `expected_components`."""
-    request = Request(level, side, interval, average=average, by=by, weights=weights)
+    request = Request(level, side, interval, average=average, by=by, weights=weights, causes=causes)
     common = None if isinstance(time, str) or np.ndim(np.asarray(time)) else read_times(fit, time, "time")
     chance = Quantity(
         "chance",

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from ..families import Distribution
 from ..intervals.question import Range
 
-_NODES = 40  # a quadrature costs about this many evaluations at once
+NODES = 40  # a quadrature costs about this many evaluations at once
 _LATEST, _STEPS, _SETTLED = 700.0, 100, 1e-13  # of the search for a population's quantile, in log time
 
 #: Takes the distribution, the point, and the age that the unit has reached. Arrays are (row, point, draw).
@@ -160,15 +160,15 @@ QUANTILE = Quantity(
     is_life=True,
     pool=_pooled_quantile,
 )
-MEAN = Quantity("mean life", None, lambda *a: a[2] + _remaining(*a), lambda _, age: Range(age), _NODES, True)
-RMST = Quantity("restricted mean", "horizon", _rmst, lambda t, age: Range(np.minimum(age, t), t), _NODES)
+MEAN = Quantity("mean life", None, lambda *a: a[2] + _remaining(*a), lambda _, age: Range(age), NODES, True)
+RMST = Quantity("restricted mean", "horizon", _rmst, lambda t, age: Range(np.minimum(age, t), t), NODES)
 #: At each unit's own age, and for those of a population's new units that reach an age.
-REMAINING = Quantity("mean remaining life", None, _remaining, cost=_NODES, is_life=True)
+REMAINING = Quantity("mean remaining life", None, _remaining, cost=NODES, is_life=True)
 REMAINING_AT = Quantity(
     REMAINING.label,
     "age",
     lambda life, age, _: _remaining(life, age, age),
-    cost=_NODES,
+    cost=NODES,
     is_life=True,
     log_weight=log_survival,
     of_nobody=0.0,

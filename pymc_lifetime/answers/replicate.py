@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,30 +19,41 @@ _PURPOSE, _MOST = "A predictive check", 2_000_000  # units, or else cells of cou
 _REMEDY = "Round the times, so that rows share their ages and inspections; such a table is checked by counts."
 
 
-def replicator(seen: Observations, rows: Rows, times: np.ndarray) -> Replicator:
+def replicator(seen: Observations, rows: Rows, times: np.ndarray, with_causes: bool) -> Replicator:
     """By counts where that is less work. A replicate's curve is then exact at these `times` only."""
     kept = np.flatnonzero(seen.whole_counts(_PURPOSE))
     units, rows = seen.take(kept), rows[kept]
     recorder = Recorder(units, rows.distinct()[1])
-    if recorder.treats_all_alike and (counted := _ByCounts(recorder, rows, times)).cells < min(
-        units.units, _MOST
+    if (
+        recorder.treats_all_alike
+        and not with_causes
+        and (counted := _ByCounts(recorder, rows, times)).cells < min(units.units, _MOST)
     ):
         return counted
     row = units.row_of_each_unit(_PURPOSE, _MOST, _REMEDY)
-    return partial(_one_by_one, Recorder(units.take(row, weight=1.0), rows.distinct()[1][row]), rows[row])
+    return partial(
+        _one_by_one, Recorder(units.take(row, weight=1.0), rows.distinct()[1][row]), rows[row], with_causes
+    )
 
 
 def _one_by_one(
-    recorder: Recorder, rows: Rows, coefficients: np.ndarray, rng: np.random.Generator
+    recorder: Recorder, rows: Rows, with_causes: bool, coefficients: np.ndarray, rng: np.random.Generator
 ) -> Observations:
     units, stop = recorder.seen, recorder.exit.copy()
     entry = units.entry[:, None, None] if units.delayed else 0.0
-    life = rows.lives(coefficients).rvs((rows.count, 1, 1), rng, entry).ravel()
+    lives = rows.lives(coefficients)
+    life = lives.rvs((rows.count, 1, 1), rng, entry).ravel()
     for law in recorder.censoring:
         level = law.curve(law.last) * rng.uniform(size=len(law.rows))
         drawn = law.stops[np.searchsorted(-law.curve.survival, -level, side="right")]
         stop[law.rows] = np.maximum(drawn, stop[law.rows])
-    return recorder.record(np.arange(rows.count), life, stop, units.weight, rng)
+    seen = recorder.record(np.arange(rows.count), life, stop, units.weight, rng)
+    if not with_causes:
+        return seen
+    shares = lives._shares(life[:, None, None], life[:, None, None])[..., 0, 0]
+    cause = (shares.cumsum(axis=0)[:-1] < rng.uniform(size=len(life))).sum(axis=0)
+    is_known = seen.failed & (rng.uniform(size=len(life)) >= units.unknown_failures / units.failures)
+    return replace(seen, causes=units.causes, cause=np.where(is_known, cause, -1))
 
 
 class _ByCounts:

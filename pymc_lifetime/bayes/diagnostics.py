@@ -7,6 +7,7 @@ import pandas as pd
 
 from .. import compat
 from ..data.table import listing
+from ..likelihood.causes import attributed, causes_without_failures, confusion
 from ..mle.verdict import FEW, levels_without_failures
 from .prior_check import CONFLICT, DECIDES
 from .result import Sample
@@ -44,8 +45,21 @@ def mixing(space: Named, pooled: np.ndarray, apart: np.ndarray, mass: np.ndarray
 
 def review(target: Target, sample: Sample, checked: pd.DataFrame) -> list[str]:
     """`checked` is the table of `check_priors`."""
-    found = [target.prior.warning_of_ties(), _conflict(checked), _prior_decides(target, checked)]
+    found = [
+        target.prior.warning_of_ties(),
+        _conflict(checked),
+        _prior_decides(target, checked),
+        _confusion(target, sample),
+    ]
     return review_draws(target, sample, target.structure.link) + [message for message in found if message]
+
+
+def _confusion(target: Target, sample: Sample) -> str:
+    if not target.spec.observations.unknown_failures:
+        return ""
+    draws = np.concatenate(sample.coefficients)
+    shares = attributed(target.spec, draws[:: 1 + len(draws) // 500])
+    return confusion(target.spec, *np.quantile(shares, [0.025, 0.975], axis=0))
 
 
 def review_draws(space: Named, sample: Sample, link: str = "log") -> list[str]:
@@ -120,6 +134,8 @@ def _prior_decides(target: Target, checked: pd.DataFrame) -> str | None:
         )
     if spec.observations.failures < 2 and len(target.coordinates.free) > 1:
         return f"One failure cannot determine a scale and a shape, so the prior decides the fit. {remedy}"
+    if spared := causes_without_failures(spec):
+        return f"{spared[0]} As it is, the prior decides how often that cause strikes. {remedy}"
     if empty := levels_without_failures(spec):
         terms = [n for d in spec.structure.designs for n in d.terms if any(c in n for c in d.levels)]
         return (

@@ -36,7 +36,11 @@ def _where_the_prior_is(target: Target, axis: Axis) -> Axis:
     """The part of a grid that is worth a visit. A climb from its end still goes beyond."""
     c = target.coordinates
     term = target.prior.terms[c.free[axis.slot]]
-    if term.prior.arguments is None or term.prior.is_flat or (term.given and term.position == 0):
+    if (
+        term.prior.arguments is None
+        or term.prior.is_flat
+        or (term.given and c.structure.is_of_a_scale(term.position))
+    ):
         near = axis.grid[np.abs(axis.grid) < _WALK[-1]]
         return replace(axis, grid=near) if len(near) > 1 else axis
     low, middle, high = np.quantile(term.prior.draw(400, np.random.default_rng(0)), [0.02, 0.5, 0.98])

@@ -51,10 +51,10 @@ def variables(spec: Specification) -> Iterator[Variable]:
     for name, predictor in structure.predictors.items():
         span = predictor.span
         fixed = all(k in spec.fixed for k in range(span.start, span.stop))
-        if name == "lam" or predictor.design:
+        if name in structure.scales or predictor.design:
             suffix = "" if name == "lam" else f"_{name}"
             yield Variable(f"coef{suffix}", span, REAL, f"term{suffix}", tuple(predictor.terms), fixed)
-        if structure.has_one_scale if name == "lam" else not predictor.design:
+        if name in structure.plain_scales if name in structure.scales else not predictor.design:
             yield Variable(name, span.start, spec.family.domains[name], fixed=fixed)
     if effects := structure.effects:
         place, labels = slice(effects[0].sd, effects[-1].sd + 1), tuple(effect.name for effect in effects)
@@ -62,6 +62,7 @@ def variables(spec: Specification) -> Iterator[Variable]:
             GROUP_SD, place, SPREAD, "group_term", labels, all(e.sd in spec.fixed for e in effects)
         )
     for effect in effects:
-        term, group = effect.name.rsplit("|", 1)[0], _safe(effect.grouping.name)
+        term, group = effect.label.rsplit("|", 1)[0], _safe(effect.grouping.name)
         name = f"effect_{group}" if term == "1" else f"effect_{group}_{_safe(term)}"
+        name += "" if effect.parameter == "lam" else f"_{effect.parameter}"
         yield Variable(name, effect.span, REAL, f"level_{group}", tuple(effect.grouping.levels))

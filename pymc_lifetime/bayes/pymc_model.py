@@ -114,6 +114,7 @@ def build(target: Target, basin: Basin, reported: bool = True) -> pm.Model:
             upper=seen.upper if windows else None,
             entry=seen.entry if seen.entry.any() else None,
             weights=None if np.all(seen.weight == 1) else seen.weight,
+            cause=double(seen.cause) if any(seen.known_failures) else None,
             dims=ROW,
         )
     return model

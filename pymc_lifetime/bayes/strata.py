@@ -75,7 +75,7 @@ class _Margin:
     def __init__(self, landscape: Landscape, axis: Axis) -> None:
         self.slot = slot = axis.slot
         profile, self._peaks = landscape.profile(slot), landscape.peaks
-        self.points = sorted([*profile, *landscape.peaks], key=lambda p: p.z[slot])
+        self.points = sorted([*profile, *_one_for_each_step(landscape.peaks, axis)], key=lambda p: p.z[slot])
         self.places = np.array([p.z[slot] for p in self.points])
         levels = np.array([_log_marginal(p, slot) for p in self.points])
         if profile:  # a lesser peak beneath the profile is no valley in it
@@ -114,6 +114,11 @@ class _Margin:
         fine = np.linspace(max(first, self.places[0]), min(last, self.places[-1]), 400)
         levels = np.interp(fine, self.places, self.levels)
         return float(np.sqrt(np.cov(fine, aweights=np.exp(levels - levels.max()), ddof=0)))
+
+
+def _one_for_each_step(peaks: list[Point], axis: Axis) -> list[Point]:
+    """The highest between two places on the grid. Rough climbs end close together, without a valley."""
+    return list({np.searchsorted(axis.grid, p.z[axis.slot]): p for p in sorted(peaks, key=height)}.values())
 
 
 def _log_marginal(point: Point, slot: int) -> float:

@@ -42,7 +42,8 @@ class Target:
         c = self.coordinates
         if c.gap and self.structure.effects:
             # Each group's lam can fall to its own largest time. That joint peak is a needle without mass.
-            lower[0] = max(lower[0], min(_GROUPED_GAP, upper[0] - 1))
+            slot = c.slot[c.gap.position]
+            lower[slot] = max(lower[slot], min(_GROUPED_GAP, upper[slot] - 1))
         return Optimiser(density, lower, upper, dense=c.size if c.size <= DENSE else len(c.free))
 
     def expand(self, xp: Inputs, box: SoftBox) -> tuple[State, Array]:

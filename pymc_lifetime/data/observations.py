@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from .causes import UNKNOWN, read_causes
 from .status import read_status
 from .table import DURATION_UNIT, is_duration, read_numbers, refuse
 
@@ -25,6 +26,9 @@ class Observations:
     weight: np.ndarray
     #: The unit of the times, if they came as Timedelta.
     unit: str | None = None
+    #: The names of the model's causes of failure, and if it has any, each row's number among them or -1.
+    causes: tuple[str, ...] = ()
+    cause: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -63,6 +67,27 @@ class Observations:
     def failures(self) -> float:
         return self.units - self.counts["right"]
 
+    @cached_property
+    def is_unknown(self) -> np.ndarray:
+        """Which rows are failures of no known cause."""
+        return self.failed if self.cause is None else self.failed & (self.cause < 0)
+
+    @property
+    def unknown_failures(self) -> float:
+        """0 without several causes."""
+        return float(self.weight[self.is_unknown].sum()) if self.causes else 0.0
+
+    @cached_property
+    def known_failures(self) -> list[float]:
+        """Those of each cause."""
+        return [float(self.weight[self.cause == k].sum()) for k in range(len(self.causes))]
+
+    def share_of(self, cause: str) -> np.ndarray:
+        """A first guess of the share of each row that failed of a cause; for "", of any."""
+        if not cause:
+            return 1.0 * self.failed
+        return (self.cause == self.causes.index(cause)) + self.is_unknown / len(self.causes)
+
     @property
     def delayed(self) -> bool:
         return bool(np.any(self.entry[self.informative] > 0))
@@ -80,7 +105,11 @@ class Observations:
     def take(self, rows: np.ndarray, weight: float | None = None) -> Observations:
         """Some of the rows, perhaps all with one weight."""
         weights = self.weight[rows] if weight is None else np.full(len(rows), weight)
-        return Observations(self.lower[rows], self.upper[rows], self.entry[rows], weights, self.unit)
+        times, cause = (
+            (self.lower[rows], self.upper[rows], self.entry[rows]),
+            None if self.cause is None else self.cause[rows],
+        )
+        return Observations(*times, weights, self.unit, self.causes, cause)
 
     def whole_counts(self, purpose: str) -> np.ndarray:
         """The informative units in each row, for work that takes them one by one."""
@@ -101,7 +130,16 @@ class Observations:
     @cached_property
     def _tally(self) -> np.ndarray:
         rows = pd.DataFrame({name: getattr(self, name) for name in ("lower", "upper", "entry", "weight")})
-        return rows[self.informative].groupby(["lower", "upper", "entry"]).sum().reset_index().to_numpy()
+        rows["cause"] = (
+            -1 if self.cause is None else np.append(np.argsort(np.argsort(self.causes)), -1)[self.cause]
+        )
+        return (
+            rows[self.informative]
+            .groupby(["lower", "upper", "entry", "cause"])
+            .sum()
+            .reset_index()
+            .to_numpy()
+        )
 
     def same_units(self, other: Observations) -> bool:
         """Whether both hold the same observations, in whatever order and grouping."""
@@ -116,6 +154,8 @@ def read_observations(
     entry: pd.Series | None = None,
     weights: pd.Series | None = None,
     resolution: pd.Series | None = None,
+    cause: pd.Series | None = None,
+    causes: tuple[str, ...] = (),
 ) -> Observations:
     """Check the columns of a life table, and bring its rows into one form."""
     for column in (upper, entry, None if is_duration(time) else resolution):
@@ -129,7 +169,16 @@ def read_observations(
         "does that from dates. Dropping survivors would make lives seem far too short."
     ) + " A left-censored row has 0." * (upper is not None)
     low = _amounts(time, "time", missing)
-    high = _upper_ends(time, low, event, upper)
+    high, numbers = _upper_ends(time, low, event, upper), np.full(len(low), UNKNOWN) if causes else None
+    if cause is not None:
+        if not causes:
+            raise DataError(
+                '`cause` needs a family for each cause, as in {"surge": "weibull", "wear": "weibull"}.'
+            )
+        numbers, failed = read_causes(
+            cause, causes, None if event is None and upper is None else high < np.inf
+        )
+        high = np.where(failed, high, np.inf)
     if resolution is not None:
         half = np.where(low == high, _amounts(resolution, "resolution", "Use 0 for an exact time.") / 2, 0)
         recorded, low, high = low, np.maximum(low - half, 0), high + half
@@ -157,7 +206,9 @@ def read_observations(
     if weights is not None:
         refuse(weights, np.full(len(low), is_duration(weights)), "durations", "Weights count units.")
         count = _amounts(weights, "weight", "Weights count units: give 0 or more for each row.")
-    return Observations(low, high, start, count, DURATION_UNIT if is_duration(time) else None)
+    return Observations(
+        low, high, start, count, DURATION_UNIT if is_duration(time) else None, causes, numbers
+    )
 
 
 def _amounts(column: pd.Series, what: str, remedy: str) -> np.ndarray:

@@ -12,7 +12,8 @@ _FAILED = "f fail failed failure failures broken returned event dead died death 
 _RUNNING = (
     "s c p censored suspended suspension running survived alive living pass passed ok working operating"
 )
-_OUTCOME = set(_FAILED.split()), {*_RUNNING.split(), "still running", "in service", "not failed"}
+CENSORED = {*_RUNNING.split(), "still running", "in service", "not failed"}
+_OUTCOME = set(_FAILED.split()), CENSORED
 
 
 def read_status(column: pd.Series) -> np.ndarray:

@@ -37,6 +37,10 @@ _SOURCES = {
         "Loprinzi, C. L. et al. (1994). Journal of Clinical Oncology 12, 601-607. "
         f"{_SURVIVAL} lung, less the row without a score.",
     ),
+    "mgus": (
+        "Months until 1,384 patients with monoclonal gammopathy progressed or died, whichever came first.",
+        f"Kyle, R. A. et al. (2002). New England Journal of Medicine 346, 564-569. {_SURVIVAL} mgus2.",
+    ),
     "motors": (
         "Hours to insulation breakdown in 40 motors, at four temperatures in degrees Celsius.",
         f"{_MEEKER} {_SURVIVAL} imotor.",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,12 +13,13 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant, Variable
 
 from .. import compat
+from ..data.causes import read_causes
 from ..data.doubts import of_status
 from ..data.observations import read_observations
 from ..data.status import read_status
 from ..data.table import read_numbers
 from ..errors import DataError, warn
-from ..families import Family
+from ..families import AnyFamily
 from ..families import family as find_family
 from .graph import double
 from .variable import EXTRAS, RECORDS, LifetimeRV
@@ -41,7 +43,9 @@ def as_tensor(values: Any, name: str) -> Variable:
     if isinstance(values, Variable):
         return double(values)
     read = read_status if name == "event" else read_numbers
-    return double(read(as_column(values, name)).reshape(np.shape(values)))
+    tensor = double(read(column := as_column(values, name)).reshape(np.shape(values)))
+    tensor.name = str(column.name)  # new rows will have a column of this name
+    return tensor
 
 
 def check_rows(observed: Any, extras: dict[str, Any]) -> None:
@@ -67,6 +71,25 @@ def check_rows(observed: Any, extras: dict[str, Any]) -> None:
     read_observations(columns.pop("observed"), **columns)
     for _, doubt in of_status(columns["event"]) if "event" in columns else ():
         warn(f"{doubt} If it is meant as it stands, pass its values alone, by .to_numpy().")
+
+
+def _numbered(cause: Any, family: AnyFamily, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Labels of causes as their numbers, and as the status too if there is no other."""
+    if not family.causes:
+        raise TypeError("`cause` needs a dict of families, by cause.")
+    event, upper = given.get("event"), given.get("upper")
+    if any(isinstance(values, Variable) for values in (cause, event, upper)):
+        if not isinstance(cause, Variable) or (event is None and upper is None):
+            raise TypeError(
+                "As pm.Data, `cause` holds numbers, from 0 and -1 for none, beside `event` or `upper`."
+            )
+        return {}
+    failed = None if event is None else read_status(as_column(event, "event"))
+    if upper is not None:
+        failed = read_numbers(as_column(upper, "upper")) < np.inf
+    numbers, has_failed = read_causes(as_column(cause, "cause"), family.causes, failed)
+    status = {"event": has_failed.reshape(np.shape(cause))} if failed is None else {}
+    return {"cause": numbers.reshape(np.shape(cause)), **status}
 
 
 def _with_signature(cls: _Class) -> _Class:
@@ -104,24 +127,30 @@ class Lifetime(Distribution):
             infinite one is right-censored, and a start of 0 is left-censored.
         entry: The age from which a unit was watched.
         weights: The number of units in each row.
+        cause: Each row's label, if `family` is a dict by cause, whose parameters are named as in
+            "wearout.alpha". As `pm.Data` it holds the causes' numbers, from 0, and -1 where none is known.
     """
 
     rv_type = LifetimeRV
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Variable:
+        if (cause := kwargs.get("cause")) is not None:
+            kwargs |= _numbered(cause, find_family(args[0] if args else kwargs["family"]), kwargs)
         extras = {key: kwargs.get(key) for key in EXTRAS}
         if observed is None and any(extras[key] is not None for key in RECORDS):
-            raise TypeError("`event`, `upper` and `weights` describe observations, so they need `observed`.")
+            raise TypeError(
+                "`event`, `upper`, `weights` and `cause` describe observations, so they need `observed`."
+            )
         if observed is not None:
-            check_rows(observed, extras)
+            check_rows(observed, extras | {"cause": None})
             if not isinstance(observed, Variable):
                 observed = as_tensor(observed, "observed").data
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
     def dist(
-        cls, family: str | Family, *, m: int | None = None, median: Any = None, spread: Any = None,
-        **kwargs: Any,
+        cls, family: str | AnyFamily | Mapping, *, m: int | None = None, median: Any = None,
+        spread: Any = None, **kwargs: Any,
     ) -> Variable:  # fmt: skip
         """The same variable outside a model, as for `pm.Censored` or `pm.logp`."""
         found = find_family(family, m, cure=kwargs.get("cure") is not None)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..families import Family
+from ..families import AnyFamily
 from ..families import elementary as el
 from ..families.arrays import Array, Namespace
 from ..families.law import Law, given_survival, log_ratio
@@ -21,13 +21,13 @@ def _is_time(x: Array) -> Array:
 
 
 class Terms:
-    """`given` holds the parameters or their stand-ins, and any of entry, event, upper and weights."""
+    """`given` holds the parameters or their stand-ins, and any of entry, event, upper, weights and cause."""
 
-    def __init__(self, xp: Namespace, family: Family, given: Mapping[str, Array]) -> None:
+    def __init__(self, xp: Namespace, family: AnyFamily, given: Mapping[str, Array]) -> None:
         self.xp, self.family, self.given, self.entry = xp, family, given, given.get("entry")
         self.eta = family.links(xp, given)
-        self.law = family.law(xp, self.eta)
-        self.lam = given["lam"] if "lam" in given else xp.exp(self.eta["lam"])
+        self.law, self.log_scale = family.law(xp, self.eta), family.log_scale(self.eta)
+        self.lam = given["lam"] if "lam" in given else xp.exp(self.log_scale)
 
     def _log_time(self, x: Array) -> Array:
         return self.xp.log(self.xp.where(_is_time(x), x, 1.0))
@@ -35,9 +35,9 @@ class Terms:
     def _z(self, x: Array) -> Array:
         """log(x / lam). Only a baseline that ends at lam needs it exact next to lam, which costs time."""
         xp = self.xp
-        if self.family.baseline.bounded:
+        if self.family.ends_at_lam:
             return log_ratio(xp, xp.where(_is_time(x), x, 0.5 * self.lam), self.lam)
-        return xp.where(_is_time(x), self._log_time(x) - self.eta["lam"], -1.0)
+        return xp.where(_is_time(x), self._log_time(x) - self.log_scale, -1.0)
 
     def _within(self, x: Array, value: Array, at_zero: Array, at_infinity: Array) -> Array:
         return self.xp.where(_is_time(x), value, self.xp.where(x <= 0, at_zero, at_infinity))
@@ -46,7 +46,9 @@ class Terms:
         return self._within(x, self.law.logsf(self._z(x)), 0.0, self.law.log_cured)
 
     def _row(self, kind: str, x: Array, width: Array | None = None) -> Array:
-        return contribution(self.xp, self.law, kind, self._z(x), self._log_time(x), width)
+        return contribution(
+            self.xp, self.law, kind, self._z(x), self._log_time(x), width, self.given.get("cause")
+        )
 
     def _survived(self, x: Array) -> Array:
         return self._within(x, self._row("right", x), 0.0, self.law.log_cured)
@@ -83,7 +85,7 @@ class Terms:
         elif "event" in self.given:
             value = self._recorded(x, self.given["event"] > 0)
         else:
-            at_zero = xp.where(x < 0, -np.inf, xp.hold(self.law.limit_at_zero() - self.eta["lam"]))
+            at_zero = xp.where(x < 0, -np.inf, xp.hold(self.law.limit_at_zero() - self.log_scale))
             value = self._within(x, self._row("exact", x), at_zero, -np.inf)
         return value if entry is None else xp.where(x < entry, -np.inf, value - self._survived(entry))
 

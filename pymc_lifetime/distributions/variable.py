@@ -17,7 +17,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pytensor.graph.basic import Variable
 
-from ..families import Family
+from ..families import AnyFamily
 from ..families import elementary as el
 from ..families.arrays import Array, Namespace
 from .compiled import compiled
@@ -26,7 +26,7 @@ from .terms import Terms
 
 #: What describes the observation and not the lifetime. It does not take part in broadcasting, so
 #: predictions for other rows are free of it.
-RECORDS = ("event", "upper", "weights")
+RECORDS = ("event", "upper", "weights", "cause")
 EXTRAS = ("entry", *RECORDS)
 
 
@@ -40,7 +40,7 @@ class LifetimeRV(CustomDistRV):
     __props__ = (*CustomDistRV.__props__, "family", "extras", "stated")
 
     def __init__(
-        self, family: Family, extras: tuple[str, ...], *, stated: tuple[str, ...] = (), **properties: Any
+        self, family: AnyFamily, extras: tuple[str, ...], *, stated: tuple[str, ...] = (), **properties: Any
     ) -> None:
         self.family, self.extras, self.stated = family, extras, stated or family.parameters
         label = family.name.replace("_", " ")
@@ -70,7 +70,7 @@ class LifetimeRV(CustomDistRV):
 class Formula:
     """A method of `Terms`, as a function of the value and the named inputs."""
 
-    family: Family
+    family: AnyFamily
     method: str
     names: tuple[str, ...]
     logged: tuple[str, ...]
@@ -86,7 +86,7 @@ class Formula:
 
 def _logged(op: LifetimeRV) -> tuple[str, ...]:
     """The scale travels as its log, which spares a regression the exponential of every row."""
-    return () if op.family.baseline.bounded else op.stated[:1]
+    return () if op.family.ends_at_lam or op.family.causes else op.stated[:1]
 
 
 def _term(op: LifetimeRV, method: str, value: Variable, inputs: tuple) -> Variable:
@@ -148,7 +148,7 @@ def _lifetime_support_point(op: LifetimeRV, rv: Variable, *inputs: Any) -> Varia
 def _lifetime_transform(op: LifetimeRV, rv: Variable) -> Any:
     if op.family.may_never_fail:
         return None
-    if "entry" not in op.input_names and not op.family.baseline.bounded:
+    if "entry" not in op.input_names and not op.family.ends_at_lam:
         return transforms.log
     return transforms.Interval(bounds_fn=_Support(op))
 
@@ -159,5 +159,5 @@ class _Support:
 
     def __call__(self, *inputs: Any) -> tuple[Variable, Variable | None]:
         family, given = self.op.family, self.op.given(inputs)
-        end = Terms(Graph, family, given).lam if family.baseline.bounded else None
+        end = Terms(Graph, family, given).lam if family.ends_at_lam else None
         return given.get("entry", double(0.0)), end

@@ -2,6 +2,8 @@
 
 from .custom import CustomBaseline, CustomSeries
 from .distribution import Distribution
-from .family import Family, family
+from .family import Family
+from .lookup import family
+from .system import AnyFamily, System
 
-__all__ = ["CustomBaseline", "CustomSeries", "Distribution", "Family", "family"]
+__all__ = ["AnyFamily", "CustomBaseline", "CustomSeries", "Distribution", "Family", "System", "family"]

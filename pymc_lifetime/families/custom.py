@@ -10,7 +10,7 @@ import numpy as np
 from . import elementary as el
 from .arrays import Array, Namespace, NumPy
 from .baselines import HazardBaseline
-from .family import BASELINES, SERIES
+from .lookup import BASELINES, SERIES
 from .parameters import Parameter, Values, two_sided
 from .series import Series, Tails, link_grid
 

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import difflib
 import math
-import numbers
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import baselines as b
 from . import elementary as el
-from . import rivals as r
 from . import series as s
 from .arrays import Array, Namespace
 from .distribution import Distribution
@@ -22,35 +19,32 @@ from .law import Compound, Cured, Ended, Law
 from .parameters import CuredFraction, Parameter
 
 _CORNER = 3.0  # how sharply `log_share_of_susceptible` levels off; sharper would bend the coordinates
+_Value = TypeVar("_Value")
 LAM, MEDIAN, SPREAD = map(Parameter, ("lam", "median", "spread"))
 #: The grid runs from no cure, as far as any count of units can tell, to one failure in a trillion.
 _CURES = (-40, -20, -12, -8, -6, *np.arange(-4.5, 15.1, 0.75), 17, 20, 28)
 CURE = CuredFraction("cure", 0.0, 1.0, grid=_CURES, reduces_at=(-np.inf,))
 
-BASELINES: dict[str, b.Baseline] = {
-    kind.name: kind()
-    for kind in (
-        *(b.Weibull, b.Burr, b.WeibullPower, b.Exponential, b.LogNormal, b.LogLogistic, b.Gamma),
-        *(r.AdditiveWeibull, r.ModifiedWeibull, r.SarhanZaindin, r.BetaModifiedWeibull),
-    )
-}
-SERIES: dict[str, Callable[..., s.Series]] = {
-    kind.name: kind
-    for kind in (*(s.Poisson, s.Geometric, s.Logarithmic), *(s.Binomial, s.NegativeBinomial, s.LogarithmicII))
-}
-_Entry = TypeVar("_Entry")
-_LETTERS = dict(zip(("p", "g", "l", "b", "nb", "lii"), SERIES, strict=True))
-_ALIASES = {
-    **{f"ew{letter}": f"weibull-{name}" for letter, name in _LETTERS.items()},
-    **{f"bxii{letter}": f"burr-{name}" for letter, name in _LETTERS.items()},
-    "wg": "weibull-geometric",
-    "wp": "weibull-poisson",
-    "bxii": "burr",
-    "addw": "additive_weibull",
-    "mw": "modified_weibull",
-    "szmw": "sarhan_zaindin",
-    "bmw": "beta_modified_weibull",
-}
+
+@dataclass(frozen=True)
+class Part:
+    """One cause of failure and its family. A family on its own is a single part, without a name."""
+
+    name: str
+    family: Family
+
+    def key(self, name: str) -> str:
+        """What the whole calls one of this part's parameters or terms."""
+        return f"{self.name}.{name}" if self.name else name
+
+    @property
+    def scale(self) -> str:
+        return self.key(LAM.name)
+
+    def own(self, values: Mapping[str, _Value]) -> dict[str, _Value]:
+        """This part's entries, under the names that its family knows."""
+        prefix = self.key("")
+        return {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,6 +84,26 @@ class Family:
             law = Compound(law, self.series, eta["theta"])
         return Cured(law, eta["cure"]) if self.cure else law
 
+    def log_scale(self, eta: Mapping[str, Array]) -> Array:
+        """What is taken from log time to give the z of `law`."""
+        return eta[LAM.name]
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return (Part("", self),)
+
+    @property
+    def causes(self) -> tuple[str, ...]:
+        """The names of its causes of failure, which only a system has."""
+        return ()
+
+    def only(self, causes: Collection[str], eta: Mapping[str, Array]) -> NoReturn:
+        raise ValueError(f"{self} has no named causes. Give the model a dict of families, by cause.")
+
+    @property
+    def ends_at_lam(self) -> bool:
+        return self.baseline.bounded
+
     @property
     def may_never_fail(self) -> bool:
         """Whether some units outlive every time, so that lives can be infinite."""
@@ -120,8 +134,10 @@ class Family:
         """The parameter whose sign tells a series system (positive) from a parallel one, if any."""
         return self.series.theta.name if self.series and self.series.reflects else None
 
-    def contains(self, other: Family) -> bool:
+    def contains(self, other: object) -> bool:
         """Whether the other family is this one at some of its parameters' `reduces_at`."""
+        if not isinstance(other, Family):
+            return False
         baseline = other.baseline == self.baseline or other.baseline.name in self.baseline.contains
         return baseline and other.series in (None, self.series) and self.cure >= other.cure
 
@@ -186,64 +202,3 @@ class Family:
 
     def __repr__(self) -> str:
         return f"<Family {self}: {', '.join(self.parameters)}>"
-
-
-def family(
-    name: str | Family | b.Baseline,
-    m: int | None = None,
-    *,
-    series: str | s.Series | None = None,
-    cure: bool = False,
-) -> Family:
-    """Look up or assemble a family.
-
-    Args:
-        name: "<baseline>", "<baseline>-<series>", an abbreviation from the papers such as "ewp"
-            or "bxiig", a family, or a baseline of your own.
-        m: The known integer, above 1, of the binomial and negative binomial series.
-        series: A series to compound with, by name or of your own.
-        cure: Add the parameter `cure`, a fraction of units that never fails.
-    """
-    if not isinstance(cure, bool | np.bool_):
-        raise TypeError(
-            f'`cure` is True or False, not {cure!r}. To set the fraction, add fixed={{"cure": ...}}.'
-        )
-    if isinstance(name, str):
-        text = name.strip().lower()
-        head, _, tail = _ALIASES.get(text, text).partition("-")
-        found = Family(_choose(BASELINES, head, "baseline"))
-        if tail:
-            found, m = replace(found, series=_series(tail, m)), None
-    elif isinstance(name, Family | b.Baseline):
-        found = name if isinstance(name, Family) else Family(name)
-    else:
-        raise TypeError(f"A family is given by name or made by lt.family(), not as {name!r}.")
-    if series is not None:
-        if found.series:
-            raise ValueError(f"{found} already has a series; drop `series=`.")
-        found = replace(found, series=_series(series, m) if isinstance(series, str) else series)
-    if m is not None and m != found.m:
-        raise ValueError(f"{found} does not take m={m}; only the two binomial series have an m.")
-    return replace(found, cure=True) if cure else found
-
-
-def _series(name: str, m: int | None) -> s.Series:
-    kind = _choose(SERIES, name.strip().lower(), "series")
-    if kind not in (s.Binomial, s.NegativeBinomial):
-        if m is not None:
-            raise ValueError(f"The {name} series takes no m; only the two binomial series do.")
-        return kind()
-    if not isinstance(m, numbers.Real) or not float(m).is_integer() or m < 2:
-        raise ValueError(
-            f"The {name} series needs a known integer m > 1, as in "
-            f'lt.family("weibull-{name}", m=5); got m={m!r}.'
-        )
-    return kind(int(m))
-
-
-def _choose(table: Mapping[str, _Entry], name: str, what: str) -> _Entry:
-    if name not in table:
-        close = difflib.get_close_matches(name, table, n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
-        raise ValueError(f"There is no {what} {name!r}.{hint} Choose from {', '.join(table)}.")
-    return table[name]

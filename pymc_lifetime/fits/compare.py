@@ -51,7 +51,8 @@ def ranking(fits: Mapping[str, Fit], criterion: str | None) -> pd.DataFrame:
         if not seen.same_units(other):
             raise ValueError(
                 f"{first!r} and {name!r} were fitted to different data, so their likelihoods cannot be "
-                "compared. Use the same rows, time unit, censoring, entry, weights and resolution."
+                "compared. Use the same rows, time unit, censoring, entry, weights, resolution and known "
+                "causes."
             )
     allowed = CRITERIA if kinds == {MLE} else ("loo",)
     if (criterion := (criterion or allowed[0]).lower()) not in allowed:

@@ -32,6 +32,9 @@ def count_units(seen: Observations) -> list[str]:
         parts.append(f"{seen.weight[(seen.entry > 0) & seen.informative].sum():,.10g} entered late")
     rows = f" in {len(seen):,} rows" * (seen.units != len(seen))
     lines = [f"{seen.units:,.10g} units{rows}: {', '.join(parts)}"]
+    if seen.causes:
+        each = [f"{count:,.10g} {name}" for name, count in zip(seen.causes, seen.known_failures, strict=True)]
+        lines.append(f"Failures by cause: {', '.join(each)}, {seen.unknown_failures:,.10g} unknown")
     if seen.unit:
         lines.append(f"Times are in {seen.unit}.")
     return lines

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Concatenate, Generic, ParamSpec, Protocol, Typ
 
 import pandas as pd
 
-from ..answers import checks, contrasts, nonparametric, plots, predictions, residuals, scoring
+from ..answers import checks, contrasts, incidence, nonparametric, plots, predictions, residuals, scoring
 from ..answers.fitted import Fitted, Uncertainty
 from ..answers.forecast import forecast
 from ..bayes.result import Sample
@@ -67,7 +67,7 @@ class Fit(Displayed, Generic[M]):
 
     The name of a column in place of the times gives each row its own. `average=True` answers for the rows'
     units as one population, and `by` for each group that some columns make. Rows count by the column
-    `weights`, or else by the model's.
+    `weights`, or else by the model's. For a system, `causes` answers as if only those causes acted.
 
     Plots take matplotlib axes, or make their own, and return them. There is a curve for each row of
     `newdata`, or else for each group of the fitted rows that `by` makes: the fit averaged over that group.
@@ -102,6 +102,9 @@ class Fit(Displayed, Generic[M]):
     predictive_check = answer(checks.predictive_check)
     residuals = answer(residuals.residuals)
     observed_survival = answer(nonparametric.observed_survival)
+    observed_incidence = answer(incidence.observed_incidence)
+    incidence = answer(incidence.incidence)
+    plot_incidence = answer(plots.plot_incidence)
     plot_survival = answer(plots.plot_survival)
     plot_hazard = answer(plots.plot_hazard)
     plot_probability = answer(plots.plot_probability)

@@ -19,7 +19,7 @@ from ..families.arrays import NumPy
 from ..intervals import weibayes
 from ..intervals.question import Level, check_level
 from ..mle import hypotheses
-from ..mle.estimate import Estimate, slopes_and_drift
+from ..mle.estimate import Estimate, confused_causes, slopes_and_drift
 from ..mle.hypotheses import HypothesisTest
 from ..mle.profile import Profile
 from ..mle.verdict import too_few_failures
@@ -46,9 +46,10 @@ class MLE(OfModel[D]):
     """
 
     def __init__(self, model: D, estimate: Estimate) -> None:
-        few = too_few_failures(model._spec) if estimate.exists and estimate.status != "failed" else ""
+        is_usable = estimate.exists and estimate.status != "failed"
+        doubts = [too_few_failures(model._spec), confused_causes(model._spec, estimate)] if is_usable else []
         self._uncertainty: OfEstimate = OfEstimate(model._spec, estimate)
-        super().__init__(model, [message for message in (estimate.message, few) if message])
+        super().__init__(model, [message for message in (estimate.message, *doubts) if message])
         self._estimate = estimate
         self.status, self.message, self.loglik = estimate.status, estimate.message, estimate.loglik
         self.iterations = estimate.iterations
@@ -137,8 +138,8 @@ class MLE(OfModel[D]):
             columns[f"{kind}lower"], columns[f"{kind}upper"] = wanted.limits(lower, upper, *self._spec.ranges)
         table = self._spec.report(np.array(list(columns.values()))).set_axis(list(columns)).T
         table.insert(1, "se", self.se)
-        if "lam" in table.index:
-            table.loc["lam", "se"] = table.loc["lam", "estimate"] * self.se.iloc[0]
+        for name, position in self._spec.structure.plain_scales.items():
+            table.loc[name, "se"] = table.loc[name, "estimate"] * self.se.iloc[position]
         return table
 
     def _wald_limits(self, tail: float) -> np.ndarray:

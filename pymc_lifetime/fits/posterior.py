@@ -47,8 +47,10 @@ class Posterior(Sampled[D], OfModel[D]):
         return means
 
     def _diagnosed(self) -> tuple[np.ndarray, np.ndarray]:
-        mixing = np.vstack([self._sample.mixing, self._sample.mixing[:1]])  # lam mixes as its log does
-        return mixing[: self._reported.shape[1]], self._spec.report(self._spec.ranges).to_numpy().T
+        scales = list(self._spec.structure.plain_scales.values())  # lam mixes as its log does
+        return np.vstack([self._sample.mixing, self._sample.mixing[scales]]), self._spec.report(
+            self._spec.ranges
+        ).to_numpy().T
 
     @property
     def _system(self) -> str | None:

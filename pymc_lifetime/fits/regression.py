@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from ..answers.fitted import Fitted, Uncertainty
 from ..data.observations import Observations
@@ -19,7 +18,7 @@ from ..families.arrays import NumPy
 from ..intervals.question import Question
 from ..likelihood.blocks import pointwise
 from ..likelihood.left_out import integrate_effects
-from ..likelihood.new_groups import SCORES, eta_at_scores, eta_of_survivors
+from ..likelihood.new_groups import eta_at_scores, eta_of_survivors, nodes
 from ..likelihood.specification import Specification
 from ..likelihood.structure import Rows, Structure
 
@@ -52,26 +51,23 @@ class Regression:
 
 def time_ratio_question(structure: Structure) -> tuple[list[str], Question]:
     """The terms of log lam but its intercept, and the exponentials of their coefficients."""
-    scale = structure.predictors["lam"]
-    if structure.power or scale.intercept is None or not scale.design:
+    scales = [structure.predictors[name] for name in structure.scales]
+    slopes = [k for scale in scales for k in scale.slopes]
+    if structure.power or not slopes or any(scale.intercept is None for scale in scales):
         raise ValueError(
             "Time ratios need the log link, and a formula with an intercept and other terms. For any two "
             'conditions, use contrast("quantile", ..., ratio=True).'
         )
-    others = {
-        name
-        for p in structure.predictors.values()
-        if p.design and p is not scale
-        for name in p.design.covariates
-    }
-    if shared := [name for name in scale.design.covariates if name in others]:
+    read = {p.parameter: set(p.design.covariates) for p in structure.predictors.values() if p.design}
+    of_scales = set().union(*(read.pop(name, ()) for name in structure.scales))
+    if shared := sorted(of_scales & set().union(*read.values())):
         warn(
             f"{listing(shared)} acts on other parameters too, so its ratio holds for lam and not for every "
             'quantile. Use contrast("quantile", ..., ratio=True).'
         )
 
     def for_rows(coefficients: np.ndarray, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        places = np.array(scale.slopes)[rows]
+        places = np.array(slopes)[rows]
         own = (
             coefficients[:, np.arange(len(rows)), places]
             if coefficients.ndim == 3
@@ -79,14 +75,14 @@ def time_ratio_question(structure: Structure) -> tuple[list[str], Question]:
         )
         return lambda _: np.exp(own.T)[:, None]
 
-    return [structure.names[k] for k in scale.slopes], Question((len(scale.slopes), 1), for_rows)
+    return [structure.names[k] for k in slopes], Question((len(slopes), 1), for_rows)
 
 
 @dataclass(frozen=True)
 class RegressionRows:
     structure: Structure
     encoded: Rows
-    #: If given, the effect of each row's new groups, as a standard score.
+    #: If given, the effects of each row's new groups, as standard scores.
     scores: np.ndarray | None = None
 
     @property
@@ -106,8 +102,9 @@ class RegressionRows:
         codes = {g: np.minimum(found, len(g.levels)) for g, found in self.encoded.codes.items()}
         if not any(np.any(found == len(g.levels)) for g, found in codes.items()):
             return self, np.ones(1)
-        copies = replace(self.encoded, codes=codes)[np.repeat(np.arange(self.count), len(SCORES))]
-        return replace(self, encoded=copies, scores=np.tile(SCORES, self.count)), softmax(-0.5 * SCORES**2)
+        scores, shares = nodes(self.structure)
+        copies = replace(self.encoded, codes=codes)[np.repeat(np.arange(self.count), len(shares))]
+        return replace(self, encoded=copies, scores=np.tile(scores, (self.count, 1))), shares
 
     def log_likelihood(self, coefficients: np.ndarray, seen: Observations) -> np.ndarray:
         return pointwise(

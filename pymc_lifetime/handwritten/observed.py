@@ -2,39 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.censored import CensoredRV
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import graph_inputs
 
 from ..data.observations import Observations, read_observations
 from ..data.roles import ColumnNames
 from ..data.table import listing
 from ..distributions.lifetime import as_column
 from ..distributions.variable import EXTRAS, LifetimeRV
-from ..families import Family
+from ..families import AnyFamily
 from .numbers import rests_on, value_of
 from .snapshot import Snapshot
 
 
 @dataclass(frozen=True)
 class Observed:
-    """`parameters` are frozen graphs, over the rows or the same for all. `columns` names the `pm.Data`, if
-    any, that holds the times and each of the records.
+    """`parameters` are frozen graphs, over the rows or the same for all. `columns` names the `pm.Data` or
+    the Series, if any, that holds the times and each of the records.
     """
 
     variable: Variable
-    family: Family
+    family: AnyFamily
     parameters: dict[str, Variable]
     observations: Observations
     columns: dict[str, str]
 
     @property
     def names(self) -> ColumnNames:
-        """For held-out rows. A record that is no `pm.Data` goes by its keyword, if the model needed it."""
+        """For held-out rows. A record that has no name goes by its keyword, if the model needed it."""
         seen = self.observations
         needed = {
             "event": not seen.has_windows and not seen.failed.all(),
@@ -43,7 +44,8 @@ class Observed:
             "entry": seen.delayed,
         }
         records = (self.columns.get(role, role if is_needed else None) for role, is_needed in needed.items())
-        return ColumnNames(self.variable.name, *records)  # type: ignore[arg-type]
+        cause = "cause" if any(seen.known_failures) else None
+        return replace(ColumnNames(self.variable.name, *records), cause=cause, causes=seen.causes)  # type: ignore
 
 
 def _unwrapped(rv: Variable) -> tuple[LifetimeRV, dict[str, Variable]] | None:
@@ -92,9 +94,13 @@ def read_observed(snapshot: Snapshot, rv: Variable) -> Observed:
         )
     records = {name: np.broadcast_to(value_of(graph), times.shape).ravel() for name, graph in graphs.items()}
     sources = {"time": snapshot.model.rvs_to_values[rv]} | {k: v for k, v in inputs.items() if k in EXTRAS}
-    named = {role: rests_on([graph], list(snapshot.data)) for role, graph in sources.items()}
+    named = {role: [x for x in graph_inputs([graph]) if x.name] for role, graph in sources.items()}
     columns = {role: data[0].name for role, data in named.items() if len(data) == 1}
-    return Observed(rv, op.family, parameters, _observations(rv.name, times.ravel(), records), columns)
+    cause = records.pop("cause", np.full(times.size, -1)).astype(int)
+    seen = _observations(rv.name, times.ravel(), records)
+    if op.family.causes:
+        seen = replace(seen, causes=op.family.causes, cause=np.where(seen.failed, cause, -1))
+    return Observed(rv, op.family, parameters, seen, columns)
 
 
 def _flat(graph: Variable, shape: tuple[int, ...]) -> Variable:

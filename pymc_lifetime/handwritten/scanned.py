@@ -16,7 +16,7 @@ from ..distributions.graph import Graph
 from ..distributions.variable import Formula
 from ..families.parameters import Parameter
 from ..likelihood.transforms import Compress
-from .numbers import AtDraws, rests_on
+from .numbers import AtDraws, rests_on, value_of
 
 _FAR = 100.0  # links beyond this are left to a climb from the end of the grid
 _TRIED = np.sinh(np.linspace(-12, 12, 1201))  # steps along a coordinate, at which its link is looked up
@@ -63,6 +63,19 @@ def lifetime_inputs(log_density: Variable) -> Iterator[tuple[str, Parameter | No
         if isinstance(node.op, ByRow) and isinstance(formula := node.op.formula, Formula):
             for name, graph in zip(formula.names[1:], node.inputs[2:], strict=True):
                 yield name, formula.family.domains.get(name), graph
+
+
+def has_unknown_causes(log_density: Variable) -> bool:
+    """Whether some system's failures are not all known to be of a given cause."""
+    for node in toposort([log_density]):
+        if isinstance(node.op, ByRow) and isinstance(f := node.op.formula, Formula) and f.family.causes:
+            given = dict(zip(f.names, node.inputs[1:], strict=True))
+            if "cause" not in given:
+                return True
+            failed = given["upper"] < np.inf if "upper" in given else given["event"] > 0
+            if value_of(failed & (given["cause"] < 0)).any():
+                return True
+    return False
 
 
 def find_scanned(log_density: Variable, start: Mapping[Variable, np.ndarray]) -> list[Scanned]:

@@ -62,7 +62,9 @@ class GraphSpace:
         self._added = [s for s in self.scanned if s.is_added]
         self._shapes = rests_on([graph for *_, graph in lifetime_inputs(log_density)], list(snapshot.start))
         self._lay_out()
-        series = [k for k, scanned in zip(self.slots, self.scanned, strict=True) if scanned.name == "theta"]
+        series = [
+            k for k, scanned in zip(self.slots, self.scanned, strict=True) if scanned.name.endswith("theta")
+        ]
         self.curved: Sequence[int] = series or self.slots[:1]
         self._vector = pt.vector(dtype="float64", shape=(self.size,))
         parts = {

@@ -12,6 +12,7 @@ from ..errors import NoEstimateError
 from ..search.landscape import Landscape
 from ..search.newton import Optimiser, curvature
 from .numbers import rests_on
+from .scanned import has_unknown_causes
 from .space import GraphSpace
 
 _UNIT = 3.0  # standard deviations; the search counts on coordinates that are no wider than about one unit
@@ -48,6 +49,8 @@ def unchecked(space: GraphSpace) -> list[str]:
         for s in space.scanned
         if not s.is_shared
     ]
+    if has_unknown_causes(space.snapshot.log_density):
+        reasons.append("unknown causes can share the failures in several ways, which Model alone searches")
     if len(space.scanned) > DIVISIONS:
         reasons.append(f"more than {DIVISIONS} parameters can each have several modes")
     if space.scanned and space.feeds_a_shape[list(space.pinned)].any():

@@ -53,7 +53,7 @@ class LikelihoodRatio:
         if tail == 0.5:
             return self.wald.summarise(question, tail)
         c, regions = self.region.coordinates, [(self.region, abs(float(special.ndtri(tail))))]
-        if self.corrected and any(c.structure.parameter_of(position) != "lam" for position in c.free):
+        if self.corrected and not all(map(c.structure.is_of_a_scale, c.free)):
             regions.append((self.region.restricted, corrected_radius(self.region.restricted, tail)))
         rough = self.wald.summarise(question, float(special.ndtr(-regions[-1][1])))
         found = np.array([self._limits(question, *region, rough) for region in regions])

@@ -18,7 +18,9 @@ _REACH = 1e4  # the bound is sought this far to each side of the largest log tim
 def applies(spec: Specification) -> bool:
     structure = spec.structure
     free = [k for k in range(structure.size) if k not in spec.fixed]
-    only_the_scale = free == [structure.predictors["lam"].intercept] and not structure.power
+    only_the_scale = (
+        not spec.family.causes and free == [structure.predictors["lam"].intercept] and not structure.power
+    )
     return only_the_scale and spec.observations.failures == 0 and not spec.bounds
 
 

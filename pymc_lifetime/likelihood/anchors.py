@@ -10,11 +10,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from ..families.arrays import Array, Inputs
 from ..families.baselines import Baseline, Exponential, HazardBaseline
+from ..families.family import Part
 from ..families.parameters import Values
 from ..families.rough import RoughQuantile
 from .blocks import Block
@@ -24,21 +26,25 @@ _QUARTILES_APART = 1.35  # standard deviations, in a normal distribution
 
 
 class Anchors:
-    """A glance at the data, in log time, and the shifts that follow from it."""
+    """A glance at the data of one part, in log time, and the shifts that follow. Names are the part's own."""
 
-    def __init__(self, spec: Specification) -> None:
-        self.family, self.baseline = spec.family, spec.family.baseline
+    def __init__(self, spec: Specification, part: Part) -> None:
+        self.part, self.family, self.baseline = part, part.family, part.family.baseline
         seen = spec.observations
         middles = [(b, b.log_time + (0 if b.width is None else b.width / 2)) for b in spec.blocks]
         exits = [(b, times) for b, times in middles if b.weight[0] > 0]
-        failures = [(b, times) for b, times in exits if b.kind != "right"] or exits
+        share = seen.share_of(part.name)
+        own = [(replace(b, weight=b.weight * share[b.rows]), times) for b, times in exits]
+        failures = [(b, times) for b, times in own if b.weight.any()] or exits
         self.middle, variance = _mean_and_variance(failures)
         self.last = max(b.log_time.max() for b, _ in exits)
         overall = _mean_and_variance(exits)[1]
         self.spread = max(_QUARTILES_APART * math.sqrt(max(variance, overall)), (self.last - self.middle) / 4)
         self.spread = self.spread if self.spread > 1e-12 else 1.0
         exposure = sum(np.abs(b.weight) @ np.exp(times - self.last) for b, times in exits)
-        failed = seen.failures or min(seen.units, 1.0)
+        failed = (float(share @ seen.informative_weight) if part.name else seen.failures) or min(
+            seen.units, 1.0
+        )
         #: log of the total time per failure, which is the exponential fit of lam.
         self.life = self.last + math.log(exposure / failed)
         #: The share of the units that was seen to fail.

@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data.observations import Observations
-from ..families import Family
+from ..families import AnyFamily
 from ..families.arrays import NumPy
 from .rows import NARROW, contribution, window_width
 
 
 @dataclass(frozen=True)
 class Block:
-    """Rows of one kind: their positions in the table, log time, window width and weight."""
+    """Rows of one kind: their positions in the table, log time, window width, weight and known causes."""
 
     kind: str
     rows: np.ndarray
     log_time: np.ndarray
     width: np.ndarray | None
     weight: np.ndarray
+    cause: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray | slice) -> Block:
+        width, cause = (None if values is None else values[rows] for values in (self.width, self.cause))
+        return Block(self.kind, self.rows[rows], self.log_time[rows], width, self.weight[rows], cause)
 
 
 def blocks_of(seen: Observations) -> list[Block]:
@@ -37,14 +42,22 @@ def blocks_of(seen: Observations) -> list[Block]:
             blocks.append(Block(name, rows[k], log_time[k], width[k], seen.weight[rows[k]]))
     late = np.flatnonzero((seen.entry > 0) & seen.informative)
     blocks.append(Block("right", late, np.log(seen.entry[late]), None, -seen.weight[late]))
-    return [block for block in blocks if len(block.rows)]
+    return [part for block in blocks for part in _by_knowledge(block, seen) if len(part.rows)]
+
+
+def _by_knowledge(block: Block, seen: Observations) -> list[Block]:
+    """Failures of known cause go apart from the others."""
+    if seen.cause is None or block.kind == "right":
+        return [block]
+    cause = seen.cause[block.rows].astype(float)
+    return [replace(block, cause=cause).take(cause >= 0), block.take(cause < 0)]
 
 
 @np.errstate(all="ignore")
 def add_pointwise(
     total: np.ndarray,
     start: int,
-    family: Family,
+    family: AnyFamily,
     blocks: list[Block],
     links: Callable[[np.ndarray], Mapping[str, np.ndarray]],
 ) -> np.ndarray:
@@ -52,19 +65,18 @@ def add_pointwise(
 
     `links` takes the positions of rows, and gives their parameters' links as (draw, row).
     """
-    for b in blocks:
-        part = slice(*np.searchsorted(b.rows, [start, start + total.shape[1]]))
-        if len(rows := b.rows[part]):
-            eta, log_time, width = links(rows), b.log_time[part], None if b.width is None else b.width[part]
-            value = contribution(
-                NumPy, family.law(NumPy, eta), b.kind, log_time - eta["lam"], log_time, width
-            )
-            total[:, rows - start] += np.sign(b.weight[part]) * value
+    for block in blocks:
+        b = block.take(slice(*np.searchsorted(block.rows, [start, start + total.shape[1]])))
+        if len(b.rows):
+            eta = links(b.rows)
+            law, z = family.law(NumPy, eta), b.log_time - family.log_scale(eta)
+            value = contribution(NumPy, law, b.kind, z, b.log_time, b.width, b.cause)
+            total[:, b.rows - start] += np.sign(b.weight) * value
     return total
 
 
 def pointwise(
-    family: Family, seen: Observations, draws: int, links: Callable[[np.ndarray], Mapping[str, np.ndarray]]
+    family: AnyFamily, seen: Observations, draws: int, links: Callable[[np.ndarray], Mapping[str, np.ndarray]]
 ) -> np.ndarray:
     """`add_pointwise`, for all of some observations."""
     return add_pointwise(np.zeros((draws, len(seen))), 0, family, blocks_of(seen), links)

@@ -2,7 +2,8 @@
 
 - An intercept is replaced by its parameter's link at the mean covariates.
 - Slopes are those of standardised and decorrelated terms (see `basis`).
-- A group's effect is divided by about its posterior spread, which keeps funnels from forming.
+- A group's effect is divided by about its posterior spread, which keeps funnels from forming. As far
+  as the group's own data decide it, it is measured from a fixed level and not from the intercept.
 """
 
 from __future__ import annotations
@@ -13,13 +14,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..data.design import INTERCEPT
 from ..families.arrays import Array, Batch, Inputs, VectorInputs
+from ..families.system import part_of
 from .anchors import Anchors
 from .columns import Columns, lay_out
 from .specification import Specification
-from .structure import Rows, Structure
+from .structure import GroupEffect, Rows, Structure
 
 _PER_FAILURE = 2.0  # about the information on log lam in a failure, if log time has quartiles 1 apart
+#: The same for other links, where it is far from 1.
+_ON_OTHERS = {"cure": 0.25, "theta": 0.05}
 
 
 @dataclass
@@ -47,21 +52,29 @@ class State:
 class Centring:
     """Maps between centred and plain coefficients. `unrotated` slopes are only rescaled."""
 
-    def __init__(self, spec: Specification, anchors: Anchors, unrotated: Collection[int]) -> None:
-        self.spec, self.structure, self.anchors = spec, spec.structure, anchors
+    def __init__(self, spec: Specification, unrotated: Collection[int]) -> None:
+        self.spec, self.structure = spec, spec.structure
+        each = [Anchors(spec, part) for part in spec.family.parts]
+        #: For each parameter, those of its part.
+        self.anchors = {a.part.key(name): a for a in each for name in a.family.parameters}
         #: The size of lam's linear predictor, which has units under any link but the log.
-        self.unit = math.exp(self.structure.power * anchors.middle)
+        self.unit = math.exp(self.structure.power * each[0].middle)
         self.rotations = {
             name: moments.rotation(np.isin(self.structure.predictors[name].slopes, list(unrotated)))
             for name, moments in spec.moments.items()
         }
-        failures = spec.weight * spec.observations.failed
         #: About how much each group's failures tell of its effect, were the spread of log time 1.
-        self.information = [
-            _PER_FAILURE * np.bincount(e.grouping.codes, failures * e.design.matrix[e.term] ** 2)
-            for e in self.structure.effects
-        ]
+        self.information = list(map(self._information, self.structure.effects))
+        self._levels = self._fixed_levels()
         self.columns = lay_out(spec, self.rotations, self.information)
+
+    def _information(self, effect: GroupEffect) -> np.ndarray:
+        part, name = part_of(self.spec.family, effect.parameter)
+        failures = (
+            self.spec.weight * self.spec.observations.share_of(part.name) ** 2
+        )  # unknown ones tell less
+        each = _PER_FAILURE if name == "lam" else _ON_OTHERS.get(name, 1.0)
+        return each * np.bincount(effect.grouping.codes, failures * effect.design.matrix[effect.term] ** 2)
 
     def slope_matrix(self, name: str) -> np.ndarray:
         """The slopes of a parameter are this matrix times the centred ones."""
@@ -118,8 +131,9 @@ class Centring:
                 linear = plain[predictor.intercept] + self.added(xp, state, name)
                 state.centred[predictor.intercept] = structure.from_linear(xp, name, linear)
         for index, (effect, known) in enumerate(zip(structure.effects, self.information, strict=True)):
-            scale = xp.exp(plain[effect.sd]) / self.shrinkage(xp, state, index, known[:, None])
-            xp.z[self.effect_start(index) :][: len(known)] = plain[effect.span] / scale
+            shrinkage = self.shrinkage(xp, state, index, known[:, None])
+            scores = plain[effect.span] * shrinkage / xp.exp(plain[effect.sd])
+            xp.z[self.effect_start(index) :][: len(known)] = scores - self.offset(xp, state, index, shrinkage)
         return xp, state
 
     def eta_at(self, xp: Inputs, state: State, row: Rows) -> dict[str, Array]:
@@ -140,44 +154,89 @@ class Centring:
 
     def shrinkage(self, xp: Inputs, state: State, index: int, information: Array) -> Array:
         """The prior standard deviation of an effect's coordinate."""
-        if "log_spread" not in state.derived:
-            state.derived["log_spread"] = self.anchors.log_spread(xp, state.at_means)
-        log_sd = state.centred[self.structure.effects[index].sd]
-        return xp.sqrt(1.0 + xp.exp(2 * (log_sd - state.derived["log_spread"])) * information)
+        effect = self.structure.effects[index]
+        log_sd, name = state.centred[effect.sd], effect.parameter
+        if name in self.structure.scales and not self._has_grouped_shapes(name):
+            if (key := f"spread of {name}") not in state.derived:
+                anchors = self.anchors[name]
+                state.derived[key] = anchors.log_spread(xp, anchors.part.own(state.at_means))
+            log_sd = log_sd - state.derived[key]
+        return xp.sqrt(1.0 + xp.exp(2 * log_sd) * information)
+
+    def _has_grouped_shapes(self, scale: str) -> bool:
+        """Then the spread at the mean says little of a group's own."""
+        part = self.anchors[scale].part
+        return bool(
+            part.own({effect.parameter: effect for effect in self.structure.effects}).keys() - {"lam"}
+        )
+
+    def offset(self, xp: Inputs, state: State, index: int, shrinkage: Array) -> Array:
+        """Added to an effect's coordinate, it keeps a well-known group in place as the intercept moves."""
+        if (level := self._levels.get(index)) is None:
+            return 0.0
+        effect = self.structure.effects[index]
+        distance = (xp.data(level) - state.at_means[effect.parameter]) * xp.exp(-state.centred[effect.sd])
+        return distance * (shrinkage - 1 / shrinkage)
+
+    def _fixed_levels(self) -> dict[int, float]:
+        """For the first effect on each intercept, a rough value of its parameter. Not where lifetimes end."""
+        found: dict[str, tuple[int, float]] = {}
+        for index, effect in enumerate(self.structure.effects):
+            name, anchors = effect.parameter, self.anchors[effect.parameter]
+            is_plain = not (
+                self.structure.power or anchors.baseline.bounded or effect.predictor.intercept is None
+            )
+            if is_plain and effect.design.terms[effect.term] == INTERCEPT:
+                start = self.spec.family.domains[name].start(anchors.failing, 1 - anchors.failing)
+                found.setdefault(name, (index, anchors.life if name in self.structure.scales else start))
+        return dict(found.values())
 
     def _effects(
         self, xp: Inputs, state: State, index: int, groups: np.ndarray, known: np.ndarray, axis: object
     ) -> Array:
-        scaled, sd = (
-            xp.gather(groups, axis, self.effect_start(index)),
-            xp.exp(state.centred[self.structure.effects[index].sd]),
-        )
-        return scaled * sd / self.shrinkage(xp, state, index, xp.column(known, axis))
+        shrinkage = self.shrinkage(xp, state, index, xp.column(known, axis))
+        scores = xp.gather(groups, axis, self.effect_start(index)) + self.offset(xp, state, index, shrinkage)
+        return scores * xp.exp(state.centred[self.structure.effects[index].sd]) / shrinkage
 
     def covariate_part(self, xp: Inputs, state: State, columns: Columns, name: str) -> Array:
         pairs = zip(state.slopes(name), columns.covariates.get(name, ()), strict=True)
         part = sum((y * xp.column(x, columns) for y, x in pairs), 0.0)
         return xp.data(self.unit) * part if name == "lam" and self.structure.power else part
 
-    def reduced_time(self, xp: Inputs, state: State, columns: Columns) -> Array:
-        """log time, less the group effects and, under the log link, the covariates of lam."""
-        time = xp.column(columns.log_time, columns)
+    def _group_part(self, xp: Inputs, state: State, columns: Columns, name: str) -> Array:
+        total: Array = 0.0
         for index, (groups, x, known) in enumerate(columns.groups):
-            time = time - self._effects(xp, state, index, groups, known, columns) * xp.column(x, columns)
-        return time if self.structure.power else time - self.covariate_part(xp, state, columns, "lam")
+            if self.structure.effects[index].parameter == name:
+                total = total + self._effects(xp, state, index, groups, known, columns) * xp.column(
+                    x, columns
+                )
+        return total
+
+    def reduced_time(self, xp: Inputs, state: State, columns: Columns, scale: str) -> Array:
+        """log time, less a scale's group effects and, under the log link, its covariates."""
+        time = xp.column(columns.log_time, columns) - self._group_part(xp, state, columns, scale)
+        return time if self.structure.power else time - self.covariate_part(xp, state, columns, scale)
 
     def rows(self, xp: Inputs, state: State) -> Iterator[tuple[Columns, Array, dict[str, Array]]]:
-        """For each block: its columns, log(time / lam), and the links of the other parameters."""
-        shapes = state.at_means
-        log_lam = shapes.pop("lam")
+        """For each block: its columns, the z of the family's law, and the links that the law takes."""
+        links = state.at_means
+        log_lam = links.pop("lam", None)
         for columns in self.columns:
             eta = {
-                name: value + self.covariate_part(xp, state, columns, name) for name, value in shapes.items()
+                name: value
+                + self.covariate_part(xp, state, columns, name)
+                + self._group_part(xp, state, columns, name)
+                for name, value in links.items()
             }
-            yield columns, self._log_ratio(xp, state, columns, log_lam), eta
+            z = (
+                xp.column(columns.log_time, columns)
+                if log_lam is None
+                else self._log_ratio(xp, state, columns, log_lam)
+            )
+            yield columns, z, eta
 
     def _log_ratio(self, xp: Inputs, state: State, columns: Columns, log_lam: Array) -> Array:
-        structure, time = self.structure, self.reduced_time(xp, state, columns)
+        structure, time = self.structure, self.reduced_time(xp, state, columns, "lam")
         if structure.power:
             centre = (
                 0.0

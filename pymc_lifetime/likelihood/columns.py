@@ -29,6 +29,7 @@ class Columns:
     log_time: np.ndarray
     width: np.ndarray | None
     weight: np.ndarray
+    cause: np.ndarray | None
     covariates: dict[str, list[np.ndarray]]
     groups: list[tuple[np.ndarray, np.ndarray, np.ndarray]]
 
@@ -49,7 +50,7 @@ def lay_out(
             for effect, known in zip(spec.structure.effects, information, strict=True)
             for codes in [effect.grouping.codes[rows]]
         ]
-        width = None if block.width is None else padded(block.width)
+        width, cause = (None if values is None else padded(values) for values in (block.width, block.cause))
         weight = padded(block.weight, 0.0)
-        laid.append(Columns(block, padded(block.log_time), width, weight, covariates, groups))
+        laid.append(Columns(block, padded(block.log_time), width, weight, cause, covariates, groups))
     return laid

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import logsumexp
 
+from .new_groups import normal_nodes
 from .structure import Structure
 
 _NODES = 16  # from the prior; three times as many come from near the group's own posterior
@@ -28,7 +29,7 @@ def integrate_effects(
         return log_likelihood(coefficients)
     prior_sd, (centre, root) = np.exp(coefficients[:, sds]), _regress(structure, coefficients, positions)
     count = _NODES * min(len(positions), 4)
-    near, far = _normal_nodes(3 * count, len(positions)), _normal_nodes(count, len(positions))
+    near, far = normal_nodes(3 * count, len(positions)), normal_nodes(count, len(positions))
     trial, inverse, terms = coefficients.copy(), np.linalg.inv(root), []
     for effects in (*(centre + root @ node for node in near), *(prior_sd * node for node in far)):
         trial[:, positions] = effects
@@ -63,11 +64,3 @@ def _regress(
     terms = np.column_stack([np.ones(len(named)), named - named.mean(axis=0)])
     centre = terms @ np.linalg.lstsq(terms, effects)[0]
     return centre, _WIDER * np.linalg.cholesky(np.atleast_2d(np.cov(effects - centre, rowvar=False)))
-
-
-def _normal_nodes(count: int, size: int) -> np.ndarray:
-    """Hammersley's points, which in one dimension are the midpoints of equal probability."""
-    from scipy.stats import qmc  # slow to import
-
-    others = qmc.Halton(size - 1, rng=0).random(count) if size > 1 else np.empty((count, 0))
-    return ndtri(np.column_stack([(np.arange(count) + 0.5) / count, others]))

@@ -13,8 +13,8 @@ def log_likelihood(xp: Tape, coordinates: Coordinates, state: State) -> Array:
     total: Array = 0.0
     for columns, z, eta in coordinates.centring.rows(xp, state):
         law, kind = coordinates.spec.family.law(xp, eta), columns.block.kind
-        width = None if columns.width is None else xp.column(columns.width, columns)
-        terms = contribution(xp, law, kind, z, xp.column(columns.log_time, columns), width)
+        width, cause = (None if v is None else xp.column(v, columns) for v in (columns.width, columns.cause))
+        terms = contribution(xp, law, kind, z, xp.column(columns.log_time, columns), width, cause)
         total = total + xp.sum(xp.column(columns.weight, columns) * terms)
     return total
 

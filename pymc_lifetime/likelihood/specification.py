@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -18,8 +18,9 @@ from ..data.pooling import pool
 from ..data.roles import ColumnNames
 from ..data.table import Times
 from ..errors import DataError
-from ..families import Family
+from ..families import AnyFamily
 from ..families.arrays import NumPy
+from ..families.family import Part
 from ..families.parameters import Parameter
 from .basis import Moments
 from .blocks import Block, add_pointwise, blocks_of
@@ -34,7 +35,7 @@ class Options:
     """The arguments of `Model`, but for the table and the priors."""
 
     formula: str
-    family: Family
+    family: AnyFamily
     event: str | None = None
     upper: str | None = None
     entry: str | None = None
@@ -44,6 +45,7 @@ class Options:
     formulas: Mapping[str, str] = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    cause: str | None = None
 
 
 class Specification:
@@ -54,7 +56,7 @@ class Specification:
         self.options, self.family, table = options, options.family, source.table
         self.response = self._response()
         roles = options.event, options.upper, options.weights, options.entry, options.resolution
-        self.columns = ColumnNames(self.response, *roles)
+        self.columns = ColumnNames(self.response, *roles, options.cause, self.family.causes)
         self.observations = self.columns.read(table) if seen is None else seen
         #: All the columns, for grouping by. They are neither saved nor pickled.
         self.table = table.copy(deep=False)
@@ -67,9 +69,11 @@ class Specification:
             if str(name).lower() in ("event", "status", "failed", "censored")
             and options.event is None
             and options.upper is None
+            and options.cause is None
         ]
-        formulas = {**options.formulas, "lam": options.formula}
-        self.structure = Structure(self.family, formulas, source, options.link)
+        #: By parameter. The main one serves each scale that has none of its own.
+        self.formulas = {part.scale: options.formula for part in self.family.parts} | dict(options.formulas)
+        self.structure = Structure(self.family, self.formulas, source, options.link)
         if self.response in self.structure.covariates:
             raise DataError(f"{self.response!r} is the response, so it cannot be a covariate too.")
         self.weight = self.observations.informative_weight
@@ -84,12 +88,18 @@ class Specification:
 
     def _response(self) -> str:
         options = self.options
-        if others := [name for name in options.formulas if name not in self.family.parameters[1:]]:
-            raise ValueError(
-                f"`formulas` names {others[0]!r}, but {self.family} has "
-                f"{', '.join(self.family.parameters[1:]) or 'none'} beside lam, whose formula is "
-                "the main one."
-            )
+        allowed = [name for name in self.family.parameters if name != "lam"]
+        for name, text in options.formulas.items():
+            if name not in allowed:
+                raise ValueError(
+                    f"`formulas` names {name!r}, but {self.family} has {', '.join(allowed) or 'none'}"
+                    + " beside lam, whose formula is the main one" * (not self.family.causes)
+                    + "."
+                )
+            if split(text).response not in (None, name):
+                raise DataError(
+                    f'The formula for {name} must look like "~ x". The response is in the main one.'
+                )
         if (response := split(options.formula).response) is None:
             raise DataError(
                 f'The formula needs a time column on its left, as in "time ~ 1"; got {options.formula!r}.'
@@ -129,16 +139,20 @@ class Specification:
                 lower, upper = self.bounds.get(position, (domain.fitted_from, math.inf))
                 if upper > domain.fitted_from:
                     self.bounds[position] = max(lower, domain.fitted_from), upper
-        if self.family.baseline.bounded and self.structure.has_one_scale:
-            end = self.fixed.get(0, self.bounds.get(0, (0, math.inf))[1])
-            last = max(
-                (b.log_time.max() for b in self.blocks if self.must_precede_the_end(b)), default=-math.inf
+        for part in self.family.parts:
+            if part.family.ends_at_lam and part.scale in self.structure.plain_scales:
+                self._check_the_end(part, self.structure.plain_scales[part.scale])
+
+    def _check_the_end(self, part: Part, position: int) -> None:
+        end = self.fixed.get(position, self.bounds.get(position, (0, math.inf))[1])
+        last = max(
+            (b.log_time.max() for b in self.blocks if self.must_precede_the_end(b, part)), default=-math.inf
+        )
+        if end <= last:
+            raise ValueError(
+                f"{part.family} lifetimes end at lam, so {part.scale} must lie above the largest time, "
+                f"{math.exp(last):.12g}. Raise its fixed value or its upper bound."
             )
-            if end <= last:
-                raise ValueError(
-                    f"{self.family} lifetimes end at lam, so lam must lie above the largest time, "
-                    f"{math.exp(last):.12g}. Raise its fixed value or its upper bound."
-                )
 
     @property
     def n_free(self) -> int:
@@ -150,8 +164,7 @@ class Specification:
         """Rows of coefficients as the user sees them, with `lam` as a last column if it is one number."""
         named = zip(self.structure.names, self.structure.domains, coefficients.T, strict=False)
         columns = {name: domain.inverse(NumPy, linked) for name, domain, linked in named}
-        if self.structure.has_one_scale:
-            columns["lam"] = np.exp(coefficients[:, 0])
+        columns |= {name: np.exp(coefficients[:, k]) for name, k in self.structure.plain_scales.items()}
         for name, value in self.options.fixed.items():  # as given, without the round trip through a link
             given = np.isclose(columns[name], value, rtol=1e-12, atol=1e-15)
             columns[name] = np.where(given, float(value), columns[name])
@@ -171,9 +184,11 @@ class Specification:
         matrices |= {effect.design: 0 * matrices[effect.design] for effect in structure.effects}
         return Rows(1, matrices, {grouping: np.zeros(1, dtype=int) for grouping in structure.groupings}, {})
 
-    def must_precede_the_end(self, block: Block) -> bool:
-        """Whether a baseline that ends at lam needs lam above the times of this block."""
-        return block.kind != "left" and not (block.kind == "right" and self.family.may_never_fail)
+    @staticmethod
+    def must_precede_the_end(block: Block, part: Part) -> bool:
+        """Whether a part that ends at lam needs lam above the times of this block."""
+        is_spared = part.family.may_never_fail and (block.kind == "right" or bool(part.name))
+        return block.kind != "left" and not is_spared
 
     @cached_property
     def blocks(self) -> list[Block]:
@@ -183,10 +198,9 @@ class Specification:
         covariates += list(encoded.codes.values())
         blocks = []
         for b in blocks_of(self.observations):
-            own = [b.log_time] + ([] if b.width is None else [b.width])
+            own = [values for values in (b.log_time, b.width, b.cause) if values is not None]
             keep, weight = pool(b.weight, own, covariates, b.rows)
-            width = None if b.width is None else b.width[keep]
-            blocks.append(Block(b.kind, b.rows[keep], b.log_time[keep], width, weight))
+            blocks.append(replace(b.take(keep), weight=weight))
         return blocks
 
     def log_likelihood(self, coefficients: np.ndarray, start: int, stop: int) -> np.ndarray:

@@ -7,27 +7,42 @@ import math
 import numpy as np
 
 from ..families.arrays import NumPy
+from ..families.family import Part
 from .coordinates import Coordinates
 from .specification import Specification
 
 _PATTERNS = 50  # up to this many covariate patterns are each searched for ties
+_SHARP = 20  # a power of time that is advised as a bound
 _LAST_TIMES = 10  # the step of the recorded times is read off this many of the largest
 
 
-def can_spike(coordinates: Coordinates) -> bool:
-    """Whether the constraints leave lam and some shape free to make a spike."""
-    structure, baseline = coordinates.structure, coordinates.spec.family.baseline
-    if not baseline.spike_free:
-        return False
-    low, high = _room(coordinates, "lam")
-    last = structure.to_linear(NumPy, "lam", coordinates.anchors.last)
+def spiking(coordinates: Coordinates) -> list[Part]:
+    """The parts whose lam and some shape the constraints leave free to make a spike."""
+    return [part for part in coordinates.spec.family.parts if _can_spike(coordinates, part)]
+
+
+def _spike_free(spec: Specification, part: Part) -> dict[str, tuple[float | None, float | None]]:
+    """Bounds that prevent a spike. A cause that need not explain any failure can put its all on one."""
+    found, seen = dict(part.family.baseline.spike_free), spec.observations
+    if (
+        (power := part.family.baseline.power)
+        and seen.unknown_failures
+        and not seen.known_failures[seen.causes.index(part.name)]
+    ):
+        found[power[0]] = (None, _SHARP) if power[1] > 0 else (1 / _SHARP, None)
+    return {part.key(name): ends for name, ends in found.items()}
+
+
+def _can_spike(coordinates: Coordinates, part: Part) -> bool:
+    low, high = _room(coordinates, part.scale)
+    last = coordinates.structure.to_linear(NumPy, part.scale, coordinates.anchors.last)
     escapes = (
         math.isinf(end)
-        for name, limits in baseline.spike_free.items()
+        for name, limits in _spike_free(coordinates.spec, part).items()
         for end, limit in zip(_room(coordinates, name), limits, strict=True)
         if limit is not None
     )
-    return bool(low < high and (low <= last <= high or not baseline.bounded) and any(escapes))
+    return bool(low < high and (low <= last <= high or not part.family.ends_at_lam) and any(escapes))
 
 
 def _room(coordinates: Coordinates, name: str) -> tuple[float, float]:
@@ -43,13 +58,14 @@ def _room(coordinates: Coordinates, name: str) -> tuple[float, float]:
     )
 
 
-def ends_in_a_failure(spec: Specification, coefficients: np.ndarray) -> bool:
-    """Whether the largest time, relative to each row's lam, is an exact failure."""
-    exact, other = -math.inf, -math.inf
-    for block in filter(spec.must_precede_the_end, spec.blocks):
+def ends_in_a_failure(spec: Specification, part: Part, coefficients: np.ndarray) -> bool:
+    """Whether the largest time, relative to each row's lam, is an exact failure that may be this part's."""
+    exact, other, share = -math.inf, -math.inf, spec.observations.share_of(part.name)
+    for block in (block for block in spec.blocks if spec.must_precede_the_end(block, part)):
         eta = spec.structure.eta(NumPy, coefficients, spec.structure.rows[block.rows])
-        top = np.max(block.log_time - (0 if spec.structure.has_one_scale else eta["lam"]))
-        exact, other = (max(exact, top), other) if block.kind == "exact" else (exact, max(other, top))
+        z = block.log_time - (0 if part.scale in spec.structure.plain_scales else eta[part.scale])
+        is_own = (block.kind == "exact") & (share[block.rows] > 0)
+        exact, other = z.max(where=is_own, initial=exact), z.max(where=~is_own, initial=other)
     return exact > -math.inf and exact >= other
 
 
@@ -60,33 +76,35 @@ def ties_at_the_end(coordinates: Coordinates) -> tuple[float, float]:
     Each covariate pattern has a lam of its own, and so a largest time of its own.
     """
     spec, seen, found = coordinates.spec, coordinates.spec.observations, [(0.0, 0.0)]
-    if not (spec.family.baseline.bounded and can_spike(coordinates)):
+    if (part := next((part for part in spiking(coordinates) if part.family.ends_at_lam), None)) is None:
         return found[0]
-    limiting = seen.informative & (seen.failed | (not spec.family.may_never_fail))
+    limiting = seen.informative & (seen.failed | (not part.family.may_never_fail))
     patterns = spec.structure.rows.distinct()[1]
     groups = [patterns == k for k in range(patterns.max() + 1)] if patterns.max() < _PATTERNS else []
     for members in filter(np.any, (limiting, *(limiting & group for group in groups))):
         top = np.unique(seen.lower[members])[-_LAST_TIMES:]
-        if ties := seen.weight[members & (seen.upper == top[-1]) & (seen.lower == top[-1])].sum():
+        if ties := (seen.weight * (seen.share_of(part.name) > 0))[
+            members & (seen.upper == top[-1]) & (seen.lower == top[-1])
+        ].sum():
             step = np.diff(top).min() if len(top) > 1 else 0.01 * top[-1]
             found.append((float(ties), math.log1p(0.5 * step / top[-1])))
     return max(found)
 
 
-def spike_remedies(spec: Specification) -> str:
+def spike_remedies(spec: Specification, parts: list[Part]) -> str:
     """The ways to be rid of a spike that this model would accept."""
-    baseline, remedies = spec.family.baseline, []
-    if baseline.bounded and spec.structure.has_one_scale:
-        remedies.append('fix lam above the largest time with fixed={"lam": ...}')
-    if all(name in spec.structure.names for name in baseline.spike_free):
-        remedies.append(f"keep the density finite with bounds={dict(baseline.spike_free)}".replace("'", '"'))
+    ending = [p.scale for p in parts if p.family.ends_at_lam and p.scale in spec.structure.plain_scales]
+    remedies = [f'fix lam above the largest time with fixed={{"{name}": ...}}' for name in ending]
+    bounds = {name: ends for part in parts for name, ends in _spike_free(spec, part).items()}
+    if bounds and all(name in spec.structure.names for name in bounds):
+        remedies.append(f"keep the density finite with bounds={bounds}".replace("'", '"'))
     return ", or ".join([*remedies, "pass resolution= to read the times as rounded"])
 
 
-def spike_message(spec: Specification, local: bool) -> str:
-    cause = "lam falls to" if spec.family.baseline.bounded else "one component collapses on"
+def spike_message(spec: Specification, parts: list[Part], local: bool) -> str:
+    cause = "lam falls to" if parts[0].family.ends_at_lam else "one component collapses on"
     return (
         f"The likelihood is unbounded, so no finite maximum exists: it grows without end as {cause} the "
-        f"largest time, which is an exact failure. To mend that, {spike_remedies(spec)}. "
+        f"largest time, which is an exact failure. To mend that, {spike_remedies(spec, parts)}. "
         + ("The values given are the best local maximum." if local else "There is no estimate.")
     )

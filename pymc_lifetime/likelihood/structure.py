@@ -6,6 +6,7 @@ import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -14,7 +15,7 @@ import pandas as pd
 from ..data.design import INTERCEPT, Design, Grouping, Source
 from ..data.formula import split
 from ..errors import DataError
-from ..families import Family
+from ..families import AnyFamily
 from ..families.arrays import Array, Namespace
 from ..families.parameters import Parameter
 
@@ -31,6 +32,8 @@ class Predictor:
     parameter: str
     design: Design | None
     span: slice
+    #: What the names of its terms begin with.
+    prefix: str = ""
 
     @property
     def terms(self) -> list[str]:
@@ -47,8 +50,9 @@ class Predictor:
 
 @dataclass(frozen=True)
 class GroupEffect:
-    """Normal effects on log lam, one per group, each multiplied by a term of `design`."""
+    """Normal effects on a parameter's link, one per group, each multiplied by a term of `design`."""
 
+    predictor: Predictor
     grouping: Grouping
     design: Design
     term: int
@@ -56,9 +60,17 @@ class GroupEffect:
     span: slice  # the positions of the effects
 
     @property
-    def name(self) -> str:
+    def parameter(self) -> str:
+        return self.predictor.parameter
+
+    @property
+    def label(self) -> str:
         term = self.design.terms[self.term]
         return f"{'1' if term == INTERCEPT else term}|{self.grouping.name}"
+
+    @property
+    def name(self) -> str:
+        return self.predictor.prefix + self.label
 
     def values(self, coefficients: np.ndarray, rows: Rows) -> np.ndarray:
         """Each row's effect. A new group gets a draw from the population, the same on every call."""
@@ -101,27 +113,26 @@ class Structure:
     `names` and `domains` cover all but the effects.
     """
 
-    def __init__(self, family: Family, formulas: Mapping[str, str], source: Source, link: str) -> None:
+    def __init__(self, family: AnyFamily, formulas: Mapping[str, str], source: Source, link: str) -> None:
         if link not in LINKS:
             raise ValueError(f"There is no link {link!r}. Choose from {', '.join(LINKS)}.")
+        if family.causes and link != "log":
+            raise ValueError("Several causes take the log link only.")
         self.family, self.link, self.power = family, link, LINKS[link]
+        #: Each part's lam.
+        self.scales = [part.scale for part in family.parts]
         self.names: list[str] = []
         self.domains: list[Parameter] = []
         self.predictors: dict[str, Predictor] = {}
+        parts = {parameter: split(formulas.get(parameter, "1")) for parameter in family.domains}
         for parameter, domain in family.domains.items():
-            parts = split(formulas.get(parameter, "1"))
-            if parameter != "lam" and (parts.groups or parts.response not in (None, parameter)):
-                raise DataError(
-                    f'The formula for {parameter} must look like "~ x". Group effects and the '
-                    "response belong in the main formula."
-                )
-            design = source.design(parts.fixed) if parts.fixed != "1" else None
+            design = source.design(parts[parameter].fixed) if parts[parameter].fixed != "1" else None
             if design and not design.terms:
                 raise DataError(f"The formula for {parameter} has no terms. Use `fixed=` to set it.")
             self._add(parameter, domain, design if design and design.terms != [INTERCEPT] else None)
-        self.effects = self._add_groups(split(formulas["lam"]).groups, source)
+        self.effects = self._add_groups({name: each.groups for name, each in parts.items()}, source)
         self.size = self.effects[-1].span.stop if self.effects else len(self.names)
-        if twice := [name for name in self.names if self.names.count(name) > 1 or name == "lam"]:
+        if twice := [name for name in self.names if self.names.count(name) > 1 or name in self.scales]:
             raise DataError(
                 f"{twice[0]!r} names a term twice, or both a term and a parameter of {family}. "
                 f"Rename the column, or write I({twice[0]})."
@@ -138,24 +149,23 @@ class Structure:
         )
 
     def _add(self, parameter: str, domain: Parameter, design: Design | None) -> None:
-        start = len(self.names)
-        if parameter == "lam":
-            self.names += design.terms if design else [INTERCEPT]
-        else:
-            self.names += [f"{parameter}:{term}" for term in design.terms] if design else [parameter]
-        own = design is None and parameter != "lam"
+        start, is_scale = len(self.names), parameter in self.scales
+        prefix, own = parameter.removesuffix("lam") if is_scale else f"{parameter}:", not (design or is_scale)
+        self.names += (
+            [parameter] if own else [prefix + term for term in (design.terms if design else [INTERCEPT])]
+        )
         self.domains += [domain if own else REAL] * (len(self.names) - start)
-        self.predictors[parameter] = Predictor(parameter, design, slice(start, len(self.names)))
+        self.predictors[parameter] = Predictor(parameter, design, slice(start, len(self.names)), prefix)
 
-    def _add_groups(self, groups: tuple, source: Source) -> list[GroupEffect]:
-        groupings = {by: source.grouping(by) for _, by in groups}
-        designs = [(groupings[by], source.design(text)) for text, by in groups]
-        wanted = [(g, design, term) for g, design in designs for term in range(len(design.terms))]
+    def _add_groups(self, groups: Mapping[str, tuple], source: Source) -> list[GroupEffect]:
+        groupings = {by: source.grouping(by) for each in groups.values() for _, by in each}
+        designs = [(name, by, source.design(text)) for name, each in groups.items() for text, by in each]
+        wanted = [(*each, term) for each in designs for term in range(len(each[-1].terms))]
         effects, start = [], len(self.names) + len(wanted)
-        for grouping, design, term in wanted:
-            span = slice(start, start := start + len(grouping.levels))
-            effects.append(GroupEffect(grouping, design, term, len(self.names), span))
-            self.names.append(f"sd({effects[-1].name})")
+        for name, by, design, term in wanted:
+            span, predictor = slice(start, start := start + len(groupings[by].levels)), self.predictors[name]
+            effects.append(GroupEffect(predictor, groupings[by], design, term, len(self.names), span))
+            self.names.append(f"{predictor.prefix}sd({effects[-1].label})")
             self.domains.append(SPREAD)
         return effects
 
@@ -165,19 +175,28 @@ class Structure:
         sources: list[Grouping | Design] = [*self.groupings, *self.designs]
         return {name: column for source in sources for name, column in source.covariates.items()}
 
+    @cached_property
+    def plain_scales(self) -> dict[str, int]:
+        """Each lam that is one number, with the position of the intercept that is its log."""
+        varying = {effect.parameter for effect in self.effects}
+        plain = [name for name in self.scales if not self.predictors[name].design and name not in varying]
+        return {name: self.predictors[name].span.start for name in plain if self.link == "log"}
+
     @property
     def has_one_scale(self) -> bool:
-        """Whether `lam` is one number, whose log is the intercept."""
-        return self.predictors["lam"].design is None and not self.effects and self.link == "log"
+        return "lam" in self.plain_scales
+
+    def is_of_a_scale(self, position: int) -> bool:
+        return self.parameter_of(position) in self.scales
 
     def locate(self, name: str, argument: str) -> tuple[int, Parameter]:
         """The position of a named coefficient, and the range in which its values are given."""
-        if name == "lam" and self.has_one_scale:
-            return 0, self.family.domains["lam"]
+        if name in self.plain_scales:
+            return self.plain_scales[name], self.family.domains[name]
         if name in self.names:
             return self.names.index(name), self.domains[self.names.index(name)]
         hint = " It has a formula or a link, so name its terms." * (name in self.predictors)
-        known = self.names + ["lam"] * self.has_one_scale
+        known = [*self.names, *self.plain_scales]
         raise ValueError(f"{argument} names {name!r}.{hint} The model has {', '.join(known)}.")
 
     def encode(self, table: pd.DataFrame) -> Rows:
@@ -223,8 +242,8 @@ class Structure:
                 eta[name] = (own * rows.matrices[design].T if design else own).sum(axis=-1)
             else:
                 eta[name] = own @ rows.matrices[design] if design else own
-        eta["lam"] = cast(np.ndarray, self.from_linear(xp, "lam", eta["lam"]))
+            eta[name] = cast(np.ndarray, self.from_linear(xp, name, eta[name]))
         for effect in self.effects:
-            shift = effect.values(coefficients, rows)
-            eta["lam"] = eta["lam"] + shift * rows.matrices[effect.design][effect.term]
+            shift = effect.values(coefficients, rows) * rows.matrices[effect.design][effect.term]
+            eta[effect.parameter] = eta[effect.parameter] + shift
         return eta

@@ -12,6 +12,7 @@ from functools import reduce
 import numpy as np
 
 from ..families.arrays import Array, Batch, Inputs
+from ..families.family import Part
 from .centring import Centring, State
 from .columns import Columns
 
@@ -80,9 +81,10 @@ class Centre(Transform):
 def anchor_shift(xp: Inputs, centring: Centring, state: State, name: str) -> Array:
     """A parameter at the mean covariates, less what the data pin down in its place."""
     if name not in state.derived:
-        anchors, eta = centring.anchors, state.at_means
-        z_last = -state.derived["gap"] if "gap" in state.derived else xp.data(anchors.last) - eta["lam"]
-        state.derived[name] = anchors.shift(xp, name, eta, z_last)
+        anchors = centring.anchors[name]
+        eta, has_gap = anchors.part.own(state.at_means), "gap" in state.derived and not anchors.part.name
+        z_last = -state.derived["gap"] if has_gap else xp.data(anchors.last) - eta["lam"]
+        state.derived[name] = anchors.shift(xp, name.removeprefix(anchors.part.key("")), eta, z_last)
     return state.derived[name]
 
 
@@ -113,13 +115,14 @@ class Gap(Transform):
 
     centring: Centring
     limiting: list[Columns]
+    part: Part
     grid = _GAPS
 
     def floor(self, xp: Inputs, state: State) -> Array:
         """The centred log lam at which some row's lam would equal its time."""
         power, sign, tops = state.structure.power, math.copysign(1, state.structure.power), []
         for columns in self.limiting:
-            time = self.centring.reduced_time(xp, state, columns)
+            time = self.centring.reduced_time(xp, state, columns, self.part.scale)
             if power:
                 time = sign * (xp.exp(power * time) - self.centring.covariate_part(xp, state, columns, "lam"))
             tops.append(xp.max(time))

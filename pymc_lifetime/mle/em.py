@@ -56,7 +56,7 @@ def estimate_by_em(spec: Specification) -> Estimate:
     Small steps are no sign of arrival here, so it stops only when the score and the observed
     information put the maximum within 1e-11 in log-likelihood.
     """
-    plain = not (spec.fixed or spec.structure.designs or spec.structure.power or spec.family.cure)
+    plain = not (spec.fixed or spec.structure.designs or spec.structure.power or spec.family.may_never_fail)
     simple = not (spec.observations.has_windows or spec.observations.delayed)
     if (
         spec.family.name != "weibull-geometric"

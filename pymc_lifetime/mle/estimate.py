@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..families.family import Part
 from ..likelihood import spikes
+from ..likelihood.causes import attributed, confusion, in_order, swappable
 from ..likelihood.coordinates import Coordinates
 from ..likelihood.objective import compile_likelihood
 from ..likelihood.specification import Specification
@@ -69,6 +71,18 @@ def slopes_and_drift(
     return slopes, ~(drift <= slack * np.sqrt((slopes**2).sum(axis=0)) + 1e-6)
 
 
+@np.errstate(all="ignore")
+def confused_causes(spec: Specification, found: Estimate) -> str:
+    """A warning or nothing. A cause's share spans its Wald interval, and its values at all rival maxima."""
+    if not spec.observations.unknown_failures:
+        return ""
+    shares, rivals = attributed(spec, found.stack), np.vstack([found.modes, found.ridges])
+    margin = 2 * np.linalg.norm(slopes_and_drift(shares, found.rank)[0], axis=0)
+    others = attributed(spec, np.vstack([found.stack[:1], rivals[rivals[:, -1] > found.loglik - 2, :-1]]))
+    every = np.vstack([shares, shares[0] - margin, shares[0] + margin, others]).clip(0, 1)
+    return confusion(spec, np.nanmin(every, axis=0), np.nanmax(every, axis=0))
+
+
 def prepare(spec: Specification, direct: tuple[int, ...] = ()) -> tuple[Coordinates, Optimiser]:
     if spec.structure.effects:
         raise NotImplementedError(
@@ -87,11 +101,17 @@ def estimate(spec: Specification) -> Estimate:
         point = optimiser.at(np.empty(0))
         point.curvature, point.converged = np.empty((0, 0)), True
         return _at(coordinates, Optimum(point), [], [], "converged", "")
-    if spec.observations.failures == 0 and not {*spec.fixed, *spec.bounds} & {0}:
+    intercepts = {spec.structure.predictors[name].span.start for name in spec.structure.scales}
+    if spec.observations.failures == 0 and not {*spec.fixed, *spec.bounds} & intercepts:
         return _nothing(spec, "boundary", verdict.NO_FAILURES, 0.0)
     landscape = Landscape(optimiser, axes(coordinates), starts(coordinates), limits=True)
     if not landscape.peaks:
         return _nothing(spec, "failed", verdict.NO_START, np.nan)
+    if swappable(spec):
+        landscape.peaks, landscape.ends = (
+            distinct(optimiser.maximise(in_order(coordinates, p.z)) for p in landscape.peaks),
+            [optimiser.at(in_order(coordinates, p.z)) for p in landscape.ends],
+        )
     peaks = [examine(coordinates, optimiser, p) for p in landscape.peaks]
     return conclude(coordinates, peaks, _limits(coordinates, landscape, peaks))
 
@@ -126,8 +146,8 @@ def conclude(coordinates: Coordinates, peaks: list[Optimum], limits: list[Optimu
     peaks = sorted(peaks, key=lambda s: (-round(s.point.value, 7), *-s.point.z[1:2]))
     modes = _without_mirror_images([s for s in peaks if s.strict])
     spec, best = coordinates.spec, max([*peaks, *limits], key=_standing)
-    if _has_a_spike(coordinates, peaks, best):
-        message = spikes.spike_message(spec, bool(modes))
+    if parts := _with_a_spike(coordinates, peaks, best):
+        message = spikes.spike_message(spec, parts, bool(modes))
         return (
             _at(coordinates, modes[0], modes, [], "unbounded", message)
             if modes
@@ -148,17 +168,22 @@ def conclude(coordinates: Coordinates, peaks: list[Optimum], limits: list[Optimu
     return found
 
 
-def _has_a_spike(coordinates: Coordinates, peaks: list[Optimum], best: Optimum) -> bool:
-    """Whether the search ran into one, or would at the slopes of the best maximum that is no spike.
+def _with_a_spike(coordinates: Coordinates, peaks: list[Optimum], best: Optimum) -> list[Part]:
+    """The parts that can spike, if the search ran into one or would at the best proper maximum.
 
-    A maximum at which lam has run down to the end of its reach is one.
+    A maximum at which lam has run down to the end of its reach is not proper.
     """
-    if not spikes.can_spike(coordinates):
-        return False
-    proper = [s for s in peaks if s.point.converged and not s.collapses and s.running.get(0) != -1]
-    local = max(proper, key=lambda s: s.point.value, default=best)
-    return best.collapses or spikes.ends_in_a_failure(
-        coordinates.spec, coordinates.coefficients(local.point.z[None])[0]
+    if not (parts := spikes.spiking(coordinates)):
+        return []
+    scales = [
+        coordinates.slot.get(coordinates.structure.predictors[part.scale].span.start, -1) for part in parts
+    ]
+    proper = [
+        s for s in peaks if s.point.converged and not s.collapses and -1 not in map(s.running.get, scales)
+    ]
+    local = coordinates.coefficients(max(proper, key=lambda s: s.point.value, default=best).point.z[None])[0]
+    return parts * (
+        best.collapses or any(spikes.ends_in_a_failure(coordinates.spec, p, local) for p in parts)
     )
 
 
@@ -170,7 +195,7 @@ def _standing(optimum: Optimum) -> float:
 
 def _strains_the_link(spec: Specification, found: Estimate) -> bool:
     """Whether some row's linear predictor has run to 0, where a power link ends."""
-    scale = spec.structure.predictors["lam"]
+    scale = spec.structure.predictors[spec.structure.scales[0]]
     if not spec.structure.power or not scale.design:
         return False
     matrix = scale.design.matrix[:, spec.observations.informative]

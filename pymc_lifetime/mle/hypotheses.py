@@ -89,7 +89,9 @@ def nested_ratio(
     if not spec.observations.same_units(small.observations):
         raise ValueError("The two fits are of different data.")
     outer, inner = (_free_names(s) for s in (spec, small))
-    same_link = spec.structure.link == small.structure.link or not small.structure.predictors["lam"].design
+    same_link = spec.structure.link == small.structure.link or not any(
+        name in small.moments for name in small.structure.scales
+    )
     nested = spec.family.contains(small.family) and same_link and set(inner) < set(outer)
     if not nested or reduced.loglik > full.loglik + _NO_HIGHER:
         raise ValueError(
@@ -133,6 +135,8 @@ def wald(
 
 @np.errstate(all="ignore")
 def score(spec: Specification, null: Mapping[str, float]) -> HypothesisTest:
+    if spec.family.causes:
+        raise NoEstimateError("A score test takes a single family. For several causes, use lr_test().")
     values, inward = _read(spec, null)
     reduced = _restricted(spec, values)
     if reduced.status != "converged":

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..likelihood.causes import in_order
 from ..likelihood.specification import Specification
 from ..search.axes import Axis, axes
 from ..search.landscape import Landscape, distinct
@@ -106,6 +107,7 @@ class Region:
             centres = distinct([*centres, *landscape.peaks]) if self.integrated else centres
             centres += [p for traces in landscape.traces.values() for profile in traces for p in profile]
         centres = [p for p in centres if p.value > centres[0].value - RELEVANT]
+        centres = [p for p in centres if np.array_equal(in_order(self.coordinates, p.z), p.z)] or centres[:1]
         for point in centres:
             point.curvature = curvature(self.optimiser.f, point.z, point.curvature)
         return centres
@@ -117,18 +119,19 @@ class Region:
         Integrating out a coefficient of lam multiplies the likelihood by about that spread. A family
         without a free power of time has no coordinate for it, and stays as it is.
         """
-        c, (name, sign) = self.coordinates, self.coordinates.spec.family.baseline.power or ("", 0)
-        position = c.structure.predictors[name].intercept if name else None
-        count = min(
-            sum(c.structure.parameter_of(k) == "lam" for k in c.free), c.spec.observations.failures - 1
-        )
-        if position is None or position not in c.slot or count <= 0:
+        c, seen = self.coordinates, self.coordinates.spec.observations
+        tilt = np.zeros(c.size)
+        for part in c.spec.family.parts:
+            if width := c.width_of(part):
+                count = sum(c.structure.parameter_of(k) == part.scale for k in c.free)
+                tilt[width[0]] = width[1] * max(min(count, seen.share_of(part.name) @ seen.weight - 1), 0)
+        if not tilt.any():
             return self
         other, f = copy.copy(self), self.optimiser.f
         vars(other).pop("centres", None)
-        tilted = _Tilted(f, -sign * count * np.eye(c.size)[c.slot[position]], f.size, f.cost)
+        tilted = _Tilted(f, tilt, f.size, f.cost)
         other.optimiser = Optimiser(tilted, self.optimiser.lower, self.optimiser.upper)
-        other.axes, other.integrated, other._starts = self.axes, count, {}
+        other.axes, other.integrated, other._starts = self.axes, np.abs(tilt).sum(), {}
         return other
 
     @cached_property

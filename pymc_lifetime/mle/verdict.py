@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.table import listing
+from ..families.system import part_of
+from ..likelihood.causes import causes_without_failures
 from ..likelihood.coordinates import Coordinates
 from ..likelihood.specification import Specification
 from .optimum import Optimum
@@ -32,13 +34,18 @@ NO_START = (
 
 def too_few_failures(spec: Specification) -> str:
     """A warning for a maximum-likelihood fit, or nothing."""
-    failures, free = spec.observations.failures, spec.n_free
+    failures, free, whose = spec.observations.failures, spec.n_free, ""
+    seen = spec.observations
+    for part, known in zip(spec.family.parts, seen.known_failures, strict=False):
+        own = sum(k not in spec.fixed for k, name in enumerate(spec.structure.names) if part.own({name: k}))
+        if 0 < known + seen.unknown_failures < FEW * own:
+            failures, free, whose = known + seen.unknown_failures, own, f" of the cause {part.name!r}"
     if failures >= FEW * free:
         return ""
     return (
-        f"Too few failures for each parameter: {failures:g} for {free}, where {FEW} each are wanted. The "
-        "estimates can be far off, with lifetimes that seem less spread than they are, and Wald intervals "
-        "are too narrow. Use sample() with priors that state what you know, or fewer parameters."
+        f"Too few failures for each parameter{whose}: {failures:g} for {free}, where {FEW} each are wanted. "
+        "The estimates can be far off, with lifetimes that seem less spread than they are, and Wald "
+        "intervals are too narrow. Use sample() with priors that state what you know, or fewer parameters."
     )
 
 
@@ -70,32 +77,47 @@ def boundary_message(coordinates: Coordinates, optimum: Optimum, undetermined: l
             "Fit the limiting family or a simpler model, or use sample(), whose priors hold the ridge."
         )
     without = f"There is no Wald interval for {listing(undetermined, 12)}."
-    return " ".join([*sentences, *levels_without_failures(coordinates.spec), without, advice])
+    return " ".join(
+        [
+            *causes_without_failures(coordinates.spec),
+            *sentences,
+            *levels_without_failures(coordinates.spec),
+            without,
+            advice,
+        ]
+    )
 
 
 def _on_a_bound(spec: Specification, linked: np.ndarray, position: int, side: int) -> str:
     name, domain = spec.structure.names[position], spec.structure.domains[position]
-    if position == 0 and spec.structure.has_one_scale and "lam" in spec.options.bounds:
-        name, domain = "lam", spec.family.domains["lam"]
-    value = round(domain.value(linked[position]), 12)
-    of_the_series = spec.family.series and domain == spec.family.series.parameter
-    plain = f", which is the plain {spec.family.baseline.name} family" * bool(
-        of_the_series and abs(value) < 1e-9
-    )
+    for scale, place in spec.structure.plain_scales.items():
+        if place == position and scale in spec.options.bounds:
+            name, domain = scale, spec.family.domains[scale]
+    value, plain = round(domain.value(linked[position]), 12), ""
+    for part in spec.family.parts:
+        if (
+            part.family.series
+            and domain.name == part.key(part.family.series.theta.name)
+            and abs(value) < 1e-9
+        ):
+            plain = f", which is the plain {part.family.baseline.name} family"
     return f"The maximum lies on the {'lower' if side < 0 else 'upper'} bound {name} = {value:.6g}{plain}."
 
 
 def _towards(coordinates: Coordinates, position: int, side: int) -> str | None:
     """Where a parameter runs off to. A slope, or a lam that is free, has no such place."""
     domain = coordinates.structure.intercept_domain(position)
-    if domain is None or (domain.name == "lam" and not coordinates.gap):
+    if domain is None:
+        return None
+    part, name = part_of(coordinates.spec.family, domain.name)
+    if name == "lam" and not coordinates.has_gap(part):
         return None
     end = (
         "the largest time"
-        if domain.name == "lam" and side < 0
+        if name == "lam" and side < 0
         else f"{domain.upper if side > 0 else domain.lower:g}"
     )
-    limit = coordinates.spec.family.limit(domain.name, side)
+    limit = part.family.limit(name, side)
     return f"as {domain.name} → {end}" + f" (the {limit} limit)" * bool(limit)
 
 

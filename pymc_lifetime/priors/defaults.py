@@ -11,6 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..families.family import Part
+from ..likelihood.anchors import Anchors
 from ..likelihood.coordinates import Coordinates
 from ..likelihood.structure import REAL, SPREAD
 from ..search.starts import starts
@@ -27,14 +29,21 @@ GAP = (-1.0, 1.5)
 
 def default_terms(c: Coordinates, given: dict[int, Term], edition: int) -> dict[int, Term]:
     """A term for each free coefficient that was given none."""
-    # Where the user holds lam, by a value or a prior, a multiplier must set the level of the lifetimes.
-    held = c.scale_is_held and (0 in c.spec.fixed or (0 in given and not isinstance(given[0].subject, Life)))
     terms = [*_spreads(c)]
     for name, predictor in c.structure.predictors.items():
         if predictor.intercept is not None:
+            held = _is_held(c, c.centring.anchors[name].part, given)
             terms.append(_intercept(c, name, predictor.intercept, edition, held))
         terms += _described(c, name, [t for t in _slopes(c, name, edition) if t.position not in given])
     return {term.position: term for term in terms if term.position in c.slot and term.position not in given}
+
+
+def _is_held(c: Coordinates, part: Part, given: dict[int, Term]) -> bool:
+    """Where the user holds lam, by a value or a prior, a multiplier must set the level of the lifetimes."""
+    k = c.structure.predictors[part.scale].span.start
+    return c.scale_is_held(part) and (
+        k in c.spec.fixed or (k in given and not isinstance(given[k].subject, Life))
+    )
 
 
 def _normal(c: Coordinates, subject: Subject, what: str, mean: float, sd: float) -> Term:
@@ -42,29 +51,30 @@ def _normal(c: Coordinates, subject: Subject, what: str, mean: float, sd: float)
     return Term(c.structure.names[subject.position], subject, Prior("Normal", (mean, sd)), REAL, text)
 
 
-def _scale_sd(c: Coordinates, edition: int) -> float:
-    return FIRST_SCALE_SD if edition == 1 else max(SCALE_SD, 3 * c.anchors.spread)
+def _scale_sd(anchors: Anchors, edition: int) -> float:
+    return FIRST_SCALE_SD if edition == 1 else max(SCALE_SD, 3 * anchors.spread)
 
 
 def _intercept(c: Coordinates, name: str, position: int, edition: int, held: bool) -> Term:
     domain, design = c.spec.family.domains[name], c.structure.predictors[name].design
+    anchors, is_scale = c.centring.anchors[name], name in c.structure.scales
     where = " at the mean covariates" * bool(design)
-    mean, sd = (c.anchors.life, FIRST_SCALE_SD) if name == "lam" else domain.prior
-    if name == "lam" and c.gap:
+    mean, sd = (anchors.life, FIRST_SCALE_SD) if is_scale else domain.prior
+    if is_scale and c.has_gap(anchors.part):
         # If most units outlive the data, the end is further off, by about the time that the rest will take.
-        further = c.anchors.spread * max(-1 - math.log(c.anchors.failing), 0) * (edition > 1)
+        further = anchors.spread * max(-1 - math.log(anchors.failing), 0) * (edition > 1)
         mean = math.log(math.exp(GAP[0]) + further)
         text = f"log(lam / largest time) ~ LogNormal({mean:.3g}, {GAP[1]:g})"
         return replace(_normal(c, Gap(position), "", mean, GAP[1]), text=text)
-    if edition > 1 and name == "lam" and not c.spec.family.baseline.bounded:
+    if edition > 1 and is_scale and not anchors.baseline.bounded:
         what = f"log of a typical failure time{where}"
-        return _normal(c, Anchor(position), what, c.anchors.middle, _scale_sd(c, edition))
-    if edition > 1 and name == c.spec.family.baseline.multiplier and held:
+        return _normal(c, Anchor(position), what, anchors.middle, _scale_sd(anchors, edition))
+    if edition > 1 and name == anchors.part.key(str(anchors.baseline.multiplier)) and held:
         what = f"log(cumulative hazard / the data's) among the failures{where}"
         return _normal(c, Anchor(position), what, 0.0, HAZARD_SD)
-    if edition > 1 and name != "lam":
-        mean, sd = domain.prior_given(c.anchors.failing)
-    subject = AtTheMeans(position) if design or name == "lam" else Coefficient(position)
+    if edition > 1 and not is_scale:
+        mean, sd = domain.prior_given(anchors.failing)
+    subject = AtTheMeans(position) if design or is_scale else Coefficient(position)
     return _normal(c, subject, domain.link_label + where, mean, sd)
 
 
@@ -72,11 +82,18 @@ def _slopes(c: Coordinates, name: str, edition: int) -> list[Term]:
     predictor = c.structure.predictors[name]
     free = [position for position in predictor.slopes if position in c.slot]
     if predictor.intercept is not None:
-        return [_normal(c, Slope(k), "", 0.0, SLOPE_SD if name == "lam" else SHAPE_SLOPE_SD) for k in free]
+        return [
+            _normal(c, Slope(k), "", 0.0, SLOPE_SD if name in c.structure.scales else SHAPE_SLOPE_SD)
+            for k in free
+        ]
     # The slopes must carry the level too.
     anchored = edition > 1 and any(k in c.anchored for k in free)
     subjects = [AnchoredSlope(k) if anchored else Slope(k) for k in free]
-    sd = _scale_sd(c, edition) if name == "lam" else c.spec.family.domains[name].prior[1]
+    sd = (
+        _scale_sd(c.centring.anchors[name], edition)
+        if name in c.structure.scales
+        else c.spec.family.domains[name].prior[1]
+    )
     start = c.state_at(starts(c)[0][None])
     return [_normal(c, s, "", float(np.ravel(s.value(start[0], c, start[1]))[0]), sd) for s in subjects]
 

@@ -18,7 +18,7 @@ from ..likelihood.structure import Rows
 from .densities import Prior
 from .terms import Coefficient, Life, Term
 
-_LIFE = re.compile(r"B(\d+\.?\d*|\.\d+)")
+_LIFE = re.compile(r"(?:[\w -]+\.)?B(\d+\.?\d*|\.\d+)")
 #: The edition of the defaults that new models get. Saved fits keep the one that they were made with.
 EDITION = 2
 
@@ -72,7 +72,11 @@ class Priors:
         return found
 
     def _on_a_life(self, spec: Specification, name: str, prior: Prior) -> Term:
-        fraction, position = float(name[1:]) / 100, spec.structure.predictors["lam"].intercept
+        cause, _, percent = name.rpartition("B")
+        if (scale := spec.structure.predictors.get(f"{cause}lam")) is None:
+            lives = [part.key(f"B{percent}") for part in spec.family.parts]
+            raise ValueError(f"`priors` names {name!r}. This model's are {', '.join(lives)}.")
+        fraction, position = float(percent) / 100, scale.intercept
         if not 0 < fraction < 1:
             raise ValueError(f"{name} is no life: the percentage failed must lie between 0 and 100.")
         if position is None:
@@ -113,7 +117,7 @@ def _read(name: str, value: object) -> Prior:
 
 def _from_pair(name: str, pair: tuple | list) -> Prior:
     """The lognormal with this central 95%."""
-    if name.rpartition(":")[2] == "Intercept":
+    if re.split("[:.]", name)[-1] == "Intercept":
         raise ValueError(
             f"{name} is on a link scale, so it takes no pair. Give the pair for a life, such as B10, or give "
             "a PyMC distribution."

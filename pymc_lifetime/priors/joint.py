@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import math
+from functools import partial, reduce
 
 import numpy as np
 
-from ..families.arrays import Array, Inputs, NumPy
+from ..families.arrays import Array, Batch, Inputs, NumPy
+from ..families.elementary import logaddexp
+from ..families.system import part_of
+from ..likelihood.causes import swappable
 from ..likelihood.centring import State
 from ..likelihood.columns import padded
 from ..likelihood.coordinates import Coordinates
 from ..likelihood.specification import Specification
-from ..likelihood.spikes import spike_remedies, ties_at_the_end
+from ..likelihood.spikes import spike_remedies, spiking, ties_at_the_end
 from .defaults import default_terms
 from .densities import normal
 from .given import Priors
 from .terms import Coefficient, Gap, Life, Term
 
+_TIED = 0.1  # log spreads this near to each other leave the order of two causes open
 _INSIDE = 1e-9  # a start nearer than this to an end of its support is on it
 
 
@@ -32,9 +37,11 @@ class JointPrior:
         self.terms = dict(sorted((default_terms(c, given, priors.edition) | given).items()))
         #: How many exact failures share the largest time, if that makes a spike in the likelihood.
         self.ties, margin = ties_at_the_end(c)
-        self.kept_from_spike = self.ties > 1 and bool(c.gap) and isinstance(self.terms[0].subject, Gap | Life)
-        if self.kept_from_spike:
-            c.lower[0] = min(math.log(margin), c.upper[0] - 1)
+        self.kept_from_spike = False
+        if self.ties > 1 and c.gap and isinstance(self.terms[c.gap.position].subject, Gap | Life):
+            self.kept_from_spike, slot = True, c.slot[c.gap.position]
+            c.lower[slot] = min(math.log(margin), c.upper[slot] - 1)
+        self._swappable = [parts for parts in swappable(spec, priors.given) if c.slots_of(parts[0])]
         self._levels = [
             (padded(np.arange(len(known))), padded(known), padded(np.ones(len(known)), 0.0))
             for known in c.centring.information
@@ -52,8 +59,21 @@ class JointPrior:
         for index, (levels, known, weight) in enumerate(self._levels):
             axis = ("levels", index)
             u = xp.gather(levels, axis, c.centring.effect_start(index))
-            terms = normal(xp, u, 0.0, c.centring.shrinkage(xp, state, index, xp.column(known, axis)))
+            shrinkage = c.centring.shrinkage(xp, state, index, xp.column(known, axis))
+            terms = normal(xp, u + c.centring.offset(xp, state, index, shrinkage), 0.0, shrinkage)
             total = total + xp.sum(xp.column(weight, axis) * terms)
+        return total + self._log_order(xp, list(state.z.values()))
+
+    def _log_order(self, xp: Inputs, z: list[Array]) -> Array:
+        """The chance that causes which can swap names are drawn in order, the likelier by their rank.
+
+        Over all orders these chances add up to 1, so the posterior of the lifetimes stays as it was.
+        """
+        total: Array = 0.0
+        for parts in self._swappable:
+            ranks = [self.coordinates.rank_of(part, z) / _TIED for part in parts]
+            for k, first in enumerate(ranks[:-1]):
+                total = total + first - reduce(partial(logaddexp, xp), ranks[k:])
         return total
 
     def warning_of_ties(self) -> str | None:
@@ -68,7 +88,7 @@ class JointPrior:
         return (
             f"{self.ties:g} failures tie at a largest time, which makes the likelihood unbounded as lam "
             f"nears it. {result} If these units were still running, mark them as censored; else "
-            f"{spike_remedies(self.spec)}."
+            f"{spike_remedies(self.spec, spiking(self.coordinates))}."
         )
 
     def describe(self) -> dict[str, str]:
@@ -82,19 +102,20 @@ class JointPrior:
             self.structure.domains[position],
             self.stated.given,
         )
-        if (
-            position == 0
-            and "lam" in {*spec.options.fixed, *spec.options.bounds, *given}
-            and name not in given
-        ):
-            name, domain = "lam", spec.family.domains["lam"]
+        for scale, place in self.structure.plain_scales.items():
+            if (
+                place == position
+                and scale in {*spec.options.fixed, *spec.options.bounds, *given}
+                and name not in given
+            ):
+                name, domain = scale, spec.family.domains[scale]
         label = term.name if term and term.given else name
         text = term.text if term else f"fixed at {domain.value(spec.fixed[position]):.6g}"
         if position in spec.bounds:
             lower, upper = (round(domain.value(end), 12) for end in spec.bounds[position])
             text += f",{f' with {name}' * (label != name)} within ({lower:.6g}, {upper:.6g})"
-        if position == 0 and self.kept_from_spike:
-            least = math.exp(math.exp(self.coordinates.lower[0]))
+        if self.kept_from_spike and (c := self.coordinates).gap and position == c.gap.position:
+            least = math.exp(math.exp(c.lower[c.slot[position]]))
             text += f", with lam at least {least:.6g} times the largest time"
         return label, text
 
@@ -126,6 +147,8 @@ class JointPrior:
         c, kept, found = self.coordinates, [], 0
         for _ in range(200):
             z = c.contract(self._propose(max(size, 500), rng))
+            if self._swappable:
+                z = z[np.log(rng.uniform(size=len(z))) < self._log_order(Batch(z.T), list(z.T))]
             z = z[np.all((z > c.lower) & (z < c.upper), axis=1)]
             kept.append(z[self._has_a_scale(z)] if self.structure.power and len(z) else z)
             if (found := found + len(kept[-1])) >= size:
@@ -173,7 +196,8 @@ def _bounds(spec: Specification, given: dict[int, Term]) -> dict[int, tuple[floa
 def _needs(spec: Specification, term: Term) -> dict[int, tuple[float, float]]:
     if not isinstance(term.subject, Life):
         return {term.position: term.support}
-    needs = spec.family.bounds_to_reach(term.subject.fraction).items()
+    part = part_of(spec.family, str(spec.structure.parameter_of(term.position)))[0]
+    needs = [(part.key(k), v) for k, v in part.family.bounds_to_reach(term.subject.fraction).items()]
     found = {spec.structure.names.index(name): ends for name, ends in needs if name in spec.structure.names}
     if any(spec.ranges[0, position] >= most for position, (_, most) in found.items()):
         raise ValueError(f"So many units never fail that {term.name} is not reached. Name an earlier life.")

@@ -134,7 +134,7 @@ class AnchoredSlope(Slope):
 
 @dataclass(frozen=True, eq=False)
 class Life(Subject):
-    """log of the age by which `fraction` of the units in `row` fail, without group effects."""
+    """log of the age by which `fraction` of the units in `row` fail of one part, without group effects."""
 
     fraction: float
     row: Rows
@@ -142,7 +142,7 @@ class Life(Subject):
 
     def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
         eta = c.centring.eta_at(xp, state, self.row)
-        return eta["lam"] + self._quantile(xp, c, eta)
+        return eta[self._parameter(c)] + self._quantile(xp, c, eta)
 
     def log_slope(self, xp: Inputs, c: Coordinates, state: State) -> Array:
         if not c.structure.power:
@@ -156,7 +156,8 @@ class Life(Subject):
 
     def _quantile(self, xp: Inputs, c: Coordinates, eta: dict[str, Array]) -> Array:
         tails = xp.data(math.log1p(-self.fraction)), xp.data(math.log(self.fraction))
-        return c.spec.family.law(xp, eta).quantile(*tails)
+        part = c.centring.anchors[self._parameter(c)].part
+        return part.family.law(xp, part.own(eta)).quantile(*tails)
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,12 +66,11 @@ def _within(grid: np.ndarray, lower: float, upper: float) -> np.ndarray:
 def reach(coordinates: Coordinates) -> tuple[np.ndarray, np.ndarray]:
     """The box that a search stays in: the bounds, and beyond them what doubles can express."""
     lower, upper = np.full(coordinates.size, -np.inf), np.full(coordinates.size, np.inf)
-    baseline = coordinates.spec.family.baseline
     sharpest = _SHARPEST + abs(math.log(coordinates.anchors.spread))
     for axis in axes(coordinates):
         lower[axis.slot], upper[axis.slot] = axis.grid[0], axis.grid[-1]
-    for shape in baseline.parameters:
-        predictor = coordinates.structure.predictors[shape.name]
+    for part, shape in ((p, s) for p in coordinates.spec.family.parts for s in p.family.baseline.parameters):
+        predictor, baseline = coordinates.structure.predictors[part.key(shape.name)], part.family.baseline
         uncentred = predictor.design and predictor.intercept in coordinates.direct
         logarithmic = shape.lower > -math.inf and shape.name != baseline.multiplier
         if predictor.intercept in coordinates.slot and logarithmic and not uncentred:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..families.arrays import Array, Batch, NumPy
+from ..families.family import Part
 from ..likelihood.coordinates import Coordinates
 
 #: A modest share of the spread of log time: the start of a group's sd, and of the margin by which
@@ -18,76 +21,96 @@ _UNREACHED = -1.0  # the coordinate where constraints leave none, as for a gap b
 
 def starts(coordinates: Coordinates) -> list[np.ndarray]:
     """The plainest comes first."""
+    parts = coordinates.spec.family.parts
+    plain = dict.fromkeys(parts, _Guess())
+    guesses = [plain] + [plain | {p: _Guess(shapes)} for p in parts for shapes in p.family.baseline.starts]
+    if coordinates.spec.observations.unknown_failures:
+        guesses += _shared_out(parts)
     with np.errstate(all="ignore"):
-        return [
-            _Start(coordinates, shapes).point() for shapes in ({}, *coordinates.spec.family.baseline.starts)
-        ]
+        return [_point(coordinates, guess) for guess in guesses]
+
+
+class _Guess(NamedTuple):
+    """Some shapes, and a part's centre and log spread, against those of the data."""
+
+    shapes: Mapping[str, float] = {}
+    later: float = 0.0
+    wider: float = 0.0
+
+
+def _shared_out(parts: Sequence[Part]) -> list[dict[Part, _Guess]]:
+    """Causes take their turns in each order, and grow sharper or wider with age."""
+    places = np.linspace(-1, 1, len(parts))
+    orders = itertools.islice(itertools.permutations(parts), 0, None, max(math.factorial(len(parts)) // 6, 1))
+    return [
+        {part: _Guess({}, later * x, widen * x + wider) for part, x in zip(order, places, strict=True)}
+        for order in orders
+        for later, widen, wider in ((0.5, -0.8, 0.0), (0.1, 1.0, -0.5), (1.0, 0.0, -0.7))
+    ]
+
+
+def _point(c: Coordinates, guesses: Mapping[Part, _Guess]) -> np.ndarray:
+    linked = np.zeros(c.structure.size)
+    for part, guess in guesses.items():
+        _Start(c, part, guess, linked).fill()
+    z = np.nan_to_num(c.contract(linked[None])[0], nan=_UNREACHED)
+    for part in filter(
+        c.scale_is_held, guesses
+    ):  # at 0, the anchors match the cumulative hazard to the data's
+        names = map(part.key, filter(None, (part.family.baseline.exponent, part.family.baseline.multiplier)))
+        z[[c.slot[k] for name in names for k, anchor in c.anchored.items() if anchor.name == name]] = 0.0
+    return np.clip(z, c.lower, c.upper)
 
 
 class _Start:
-    """Builds coefficients, `linked`, one parameter after another. `eta` is each at the mean covariates."""
+    """Fills a part's coefficients in `linked`, one parameter after another. `eta` is each at the means."""
 
-    def __init__(self, coordinates: Coordinates, shapes: Mapping[str, float]) -> None:
-        self.coordinates, self.shapes, self.anchors = coordinates, shapes, coordinates.anchors
-        self.spec, self.structure, self.family = (
-            coordinates.spec,
-            coordinates.structure,
-            coordinates.spec.family,
-        )
-        self.linked, self.eta = np.zeros(self.structure.size), dict[str, Array]()
+    def __init__(self, coordinates: Coordinates, part: Part, guess: _Guess, linked: np.ndarray) -> None:
+        self.coordinates, self.part, self.guess, self.linked = coordinates, part, guess, linked
+        self.spec, self.structure, self.family = coordinates.spec, coordinates.structure, part.family
+        self.anchors, self.eta = coordinates.centring.anchors[part.scale], dict[str, Array]()
 
-    def point(self) -> np.ndarray:
-        c, baseline, seen = self.coordinates, self.family.baseline, self.spec.observations
+    def fill(self) -> None:
+        baseline, seen = self.family.baseline, self.spec.observations
+        failures = float(seen.share_of(self.part.name) @ seen.informative_weight)
         for name, domain in list(self.family.domains.items())[1:]:
-            given = self.shapes.get(name)
+            given = self.guess.shapes.get(name)
             self._set(
-                name,
-                domain.start(seen.failures, seen.counts["right"]) if given is None else domain.linked(given),
+                name, domain.start(failures, seen.units - failures) if given is None else domain.linked(given)
             )
         if baseline.power and (baseline.invertible or baseline.anchors_scale):
-            name, sign = baseline.power
-            self._set(
-                name,
-                self.anchors.power_shift(Batch(self.linked), self.eta) - sign * math.log(self.anchors.spread),
-            )
+            (name, sign), log_spread = baseline.power, math.log(self.anchors.spread) + self.guess.wider
+            self._set(name, self.anchors.power_shift(Batch(self.linked), self.eta) - sign * log_spread)
         self._set("lam", self._log_scale())
-        if baseline.bounded and not c.gap:
+        if baseline.bounded and not self.coordinates.has_gap(self.part):
             self._clear_the_times()
         for effect in self.structure.effects:
-            size = np.sqrt(np.mean(effect.design.matrix[effect.term] ** 2))
-            self.linked[effect.sd] = self._allowed(effect.sd, math.log(_MODEST * self.anchors.spread / size))
-        z = np.nan_to_num(c.contract(self.linked[None])[0], nan=_UNREACHED)
-        if c.scale_is_held:  # the anchors then match the cumulative hazard to the data's, at 0
-            z[
-                [
-                    c.slot[k]
-                    for k, anchor in c.anchored.items()
-                    if anchor.name in (baseline.exponent, baseline.multiplier)
-                ]
-            ] = 0.0
-        return np.clip(z, c.lower, c.upper)
+            if self.part.own({effect.parameter: effect}):
+                size = np.sqrt(np.mean(effect.design.matrix[effect.term] ** 2))
+                unit = self.anchors.spread if effect.parameter == self.part.scale else 1.0
+                self.linked[effect.sd] = self._allowed(effect.sd, math.log(_MODEST * unit / size))
 
     def _log_scale(self) -> Array:
         baseline, anchors = self.family.baseline, self.anchors
         if baseline.bounded:
             return anchors.last + _MODEST * min(anchors.spread, 1.0)
-        if (beyond := baseline.start_beyond_the_data(self.shapes)) is not None:
+        if (beyond := baseline.start_beyond_the_data(self.guess.shapes)) is not None:
             return anchors.last + beyond
         level = np.exp(np.array(anchors.log_levels(Batch(self.linked), self.eta))).mean()
-        return anchors.middle - self.family.susceptible.law(NumPy, self.eta).quantile(
-            np.log1p(-level), np.log(level)
-        )
+        middle = min(anchors.middle + self.guess.later * anchors.spread, max(anchors.middle, anchors.last))
+        return middle - self.family.susceptible.law(NumPy, self.eta).quantile(np.log1p(-level), np.log(level))
 
-    def _set(self, name: str, link: Array) -> None:
+    def _set(self, own: str, link: Array) -> None:
         """Write a parameter's value into the coefficients, as far as constraints let it be."""
+        name = self.part.key(own)
         predictor, linear = self.structure.predictors[name], self.structure.to_linear(NumPy, name, link)
         if predictor.intercept is None:
-            self.linked[predictor.slopes], self.eta[name] = linear * self.spec.moments[name].level(), link
+            self.linked[predictor.slopes], self.eta[own] = linear * self.spec.moments[name].level(), link
             return
         self.linked[predictor.slopes] = [self._allowed(position, 0.0) for position in predictor.slopes]
         offset = self.spec.moments[name].centre @ self.linked[predictor.slopes] if predictor.slopes else 0.0
         self.linked[predictor.intercept] = self._allowed(predictor.intercept, linear - offset)
-        self.eta[name] = self.structure.from_linear(NumPy, name, self.linked[predictor.intercept] + offset)
+        self.eta[own] = self.structure.from_linear(NumPy, name, self.linked[predictor.intercept] + offset)
 
     def _allowed(self, position: int, value: Array) -> float:
         lower, upper = self.coordinates.bounds.get(position, (-math.inf, math.inf))
@@ -95,10 +118,8 @@ class _Start:
 
     def _clear_the_times(self) -> None:
         """Move the coefficients of lam so that it lies above every time, by a linear program if need be."""
-        scale, blocks = (
-            self.structure.predictors["lam"],
-            list(filter(self.spec.must_precede_the_end, self.spec.blocks)),
-        )
+        scale = self.structure.predictors[self.part.scale]
+        blocks = [block for block in self.spec.blocks if self.spec.must_precede_the_end(block, self.part)]
         if not scale.design or not blocks:
             return
         sign, unit = math.copysign(1, self.structure.power), self.coordinates.centring.unit

@@ -134,3 +134,23 @@ def test_results_read_well_in_a_notebook():
         assert len(repr(result)) < 400
         assert not repr(result).startswith(type(result).__name__ + "(")
         assert "<strong>" in result._repr_html_()
+
+
+def test_with_entry_both_curves_start_together_and_an_emptied_risk_set_is_named():
+    rng = np.random.default_rng(0)
+    life, entry = 100 * rng.weibull(2, 900), rng.uniform(60, 70, 900)
+    data = pd.DataFrame({"time": life, "entry": entry, "event": 1}).query("time > entry + 1")
+    fitted, steps = fit(data, entry="entry").plot_survival().lines
+    assert steps.get_ydata() == pytest.approx(np.interp(steps.get_xdata(), *fitted.get_data()), abs=0.05)
+    early = fit(pd.concat([data, pd.DataFrame({"time": [9], "entry": 5, "event": 1})]), entry="entry")
+    for answer in (early.plot_survival, early.observed_survival):
+        with pytest.warns(lt.LifetimeWarning, match="falls to 0 at 9"):
+            answer()
+
+
+def test_numbers_are_written_out_and_stay_on_the_users_canvas():
+    mle = fit({"time": [1, 2, 3], "event": [1, 1, 0], "n": [30, 60, 5e6], "arm": "a"}, weights="n")
+    ax = mle.plot_survival(by="arm", at_risk=True, ax=plt.subplots()[1])
+    ax.figure.canvas.draw()
+    assert ax.yaxis.get_offset_text().get_text() == ""
+    assert min(text.get_window_extent().min.min() for text in ax.texts) >= 0

@@ -186,3 +186,21 @@ def test_one_of_several_variables_is_chosen_by_name():
         from_draws(model, lam=draws)
     with pytest.raises(ValueError, match="no posterior draws of 'lam'"), quietly():
         from_draws(model, "long", other=draws)
+
+
+def test_new_rows_are_counted_by_the_column_that_the_model_was_given():
+    data = pd.DataFrame({"t": [100.0, 200.0, 300.0], "failed": [1, 0, 0], "batch": [3, 1500, 2000]})
+    with pm.Model() as model:
+        lt.Lifetime(
+            "t",
+            "exponential",
+            lam=pm.LogNormal("lam"),
+            observed=data.t,
+            event=data.failed,
+            weights=data.batch,
+        )
+    fit = from_draws(model, lam=normal_draws(mean=1e5, sd=1e-3))
+    assert fit.forecast(data[1:], 100).mean == pytest.approx(3500 * -np.expm1(-1e-3))
+    assert fit.score(data).sum() == pytest.approx(-3 * np.log(1e5) - data.t @ data.batch / 1e5)
+    with pytest.raises(lt.DataError, match="failed already"):
+        fit.forecast(data, 100)

@@ -12,7 +12,8 @@ from ...data.table import Table, as_table
 from ..asking import By, column_of, each_row, groups_of, names_in
 from ..evaluation import Request, evaluate
 from ..fitted import Fitted, Rows
-from ..quantities import Quantity
+from ..nonparametric import Curve, shown_curve
+from ..quantities import CUMHAZARD, Quantity
 from ..subjects import Population, Populations, Subjects
 
 BANDS = 8  # more curves than this are drawn without bands
@@ -41,23 +42,36 @@ class Curves:
         found = evaluate(self.fit, quantity, points, self.who, request if self.have_bands else NO_LIMITS)
         return np.stack(found[:3] if self.have_bands else found[:1] * 3, axis=1)
 
+    def observed(self) -> list[tuple[Curve, float] | None]:
+        """Each observed curve, and the survival at which it starts: the fit's, at the first entry."""
+        entries = np.array([0.0 if seen is None else seen.entry.min() for seen in self.seen])
+        levels = np.ones(len(entries))
+        if entries.any():
+            levels = np.exp(-self.values(CUMHAZARD, entries, NO_LIMITS)[:, 0].diagonal())
+        return [
+            None if seen is None else (shown_curve(seen), level)
+            for seen, level in zip(self.seen, levels, strict=True)
+        ]
+
 
 def describe(row: pd.Series) -> str:
     return ", ".join(f"{k} = {v:.6g}" if isinstance(v, float) else f"{k} = {v}" for k, v in row.items())
 
 
-def choose_curves(fit: Fitted, newdata: Table | None, by: By) -> Curves:
+def choose_curves(
+    fit: Fitted, newdata: Table | None, by: By, members: int = _MEMBERS, draws: int = _DRAWS
+) -> Curves:
     if newdata is not None:
         return _of_rows(fit, as_table(newdata, "newdata"))
     seen, rows, covariates = fit.recorded, fit.model.rows(), list(fit.model.covariates)
     names = names_in(by) or (covariates if conditions(fit, covariates) else covariates[:1])
     columns = [_in_bins(column_of(fit, None, name, "`by`")) for name in names]
     labels, groups = groups_of(columns, seen.informative_weight)
-    who = Populations([_represented(fit, rows[group], seen.weight[group]) for group in groups])
+    who = Populations([_represented(fit, rows[group], seen.weight[group], members) for group in groups])
     if sum(population.rows.count for population in who.each) > 2 * len(groups):
-        fit = replace(fit, uncertainty=fit.uncertainty.thinned(_DRAWS))
+        fit = replace(fit, uncertainty=fit.uncertainty.thinned(draws))
     texts = [describe(row) for _, row in labels.astype(object).iterrows()]
-    return Curves(fit, who, texts, [seen.take(group) for group in groups])
+    return Curves(fit, who, texts, [seen.take(group) if fit.is_observed else None for group in groups])
 
 
 def conditions(fit: Fitted, names: list[str]) -> tuple[pd.DataFrame, list[np.ndarray]] | None:
@@ -74,7 +88,9 @@ def _of_rows(fit: Fitted, table: pd.DataFrame) -> Curves:
     who, seen, shown = each_row(fit, table, 0), fit.recorded, [name for name in fit.inputs if name in table]
     alike = [np.flatnonzero(seen.informative & who.rows.fitted_like(k)) for k in range(len(table))]
     least = min(_UNITS_EACH, seen.units)
-    observed = [seen.take(rows) if seen.weight[rows].sum() >= least else None for rows in alike]
+    observed = [
+        seen.take(rows) if fit.is_observed and seen.weight[rows].sum() >= least else None for rows in alike
+    ]
     return Curves(fit, who, [describe(row) for _, row in table[shown].astype(object).iterrows()], observed)
 
 
@@ -87,20 +103,20 @@ def _in_bins(column: pd.Series) -> pd.Series:
     return pd.Series(third, name=column.name).map(texts).astype(ordered)
 
 
-def _represented(fit: Fitted, rows: Rows, counts: np.ndarray) -> Population:
+def _represented(fit: Fitted, rows: Rows, counts: np.ndarray, members: int) -> Population:
     """A large group by rows at even steps through it, from the shortest-lived to the longest."""
-    if rows.count > _MEMBERS:
+    if rows.count > members:
         alive = rows.lives(fit.uncertainty.typical()[:1]).logsf(last_time(fit.observations)).ravel()
         order = np.argsort(np.broadcast_to(alive, rows.count), kind="stable")
-        steps = (np.arange(_MEMBERS) + 0.5) / _MEMBERS * counts.sum()
-        rows, counts = rows[order[np.searchsorted(counts[order].cumsum(), steps)]], np.ones(_MEMBERS)
+        steps = (np.arange(members) + 0.5) / members * counts.sum()
+        rows, counts = rows[order[np.searchsorted(counts[order].cumsum(), steps)]], np.ones(members)
     return Population.of(rows, np.zeros(rows.count), counts)
 
 
-def everyone(fit: Fitted) -> Curves:
+def everyone(fit: Fitted, members: int = _MEMBERS, draws: int = _DRAWS) -> Curves:
     """One curve, for all the fitted units."""
-    who = Populations([_represented(fit, fit.model.rows(), fit.observations.informative_weight)])
-    return Curves(replace(fit, uncertainty=fit.uncertainty.thinned(_DRAWS)), who, [""], [fit.recorded])
+    who = Populations([_represented(fit, fit.model.rows(), fit.observations.informative_weight, members)])
+    return Curves(replace(fit, uncertainty=fit.uncertainty.thinned(draws)), who, [""], [fit.recorded])
 
 
 def last_time(seen: Observations) -> float:

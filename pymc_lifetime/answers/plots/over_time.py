@@ -9,10 +9,11 @@ import numpy as np
 from ...data.observations import Observations
 from ...data.table import Table, Times
 from ..asking import By, read_times
-from ..drawing import Colour, axes, band, legend, percent_axis, spread_over, styles
+from ..drawing import Colour, axes, band, legend, make_room, spread_over, styles, written_out
 from ..evaluation import Request
 from ..fitted import Fitted
-from ..nonparametric import survival_curve
+from ..nonparametric import Curve
+from ..only import only
 from ..quantities import CUMHAZARD, HAZARD
 from .curves import Curves, choose_curves, last_time
 
@@ -35,7 +36,7 @@ def band_note(curves: Curves, level: float) -> list[str]:
 def plot_survival(
     fit: Fitted, newdata: Table | None = None, times: Times | None = None, *, by: By = None,
     level: float = 0.95, interval: str | None = None, ax: Axes | None = None, label: str | None = None,
-    color: Colour = None, failed: bool = False, at_risk: bool = False,
+    color: Colour = None, failed: bool = False, at_risk: bool = False, causes: By = None,
 ) -> Axes:  # fmt: skip
     """Survival with bands, over the observed curves.
 
@@ -45,31 +46,38 @@ def plot_survival(
         failed: Show the fraction failed instead.
         at_risk: Write the numbers at risk below the axes.
     """
+    fit = only(fit, causes)
     curves, grid = choose_curves(fit, newdata, by), time_grid(fit, times, start=0.0)
     hazards = curves.values(CUMHAZARD, grid, Request(level, interval=interval))
     ax = axes(ax, fit.time_label, "Fraction failed" if failed else "Survival")
     looks, colours = styles(curves.labels, fit.model.name, label, color), []
     end = np.inf if times is None else grid[-1]
-    for hazard, seen, look in zip(hazards, curves.seen, looks, strict=True):
+    for hazard, seen, observed, look in zip(hazards, curves.seen, curves.observed(), looks, strict=True):
         colours.append(band(ax, grid, -np.expm1(-hazard) if failed else np.exp(-hazard), look))
-        if seen is not None:
-            _draw_observed(ax, seen, end, failed, colours[-1])
-    if failed:
-        percent_axis(ax)
+        if seen is not None and observed:
+            _draw_observed(ax, seen, *observed, end, failed, colours[-1])
+    written_out(ax, as_percent=failed)
     if at_risk:
         _write_at_risk(ax, curves, colours)
-    observed = [seen.has_windows for seen in curves.seen if seen is not None]
-    notes = ["Dots: Turnbull" if any(observed) else "Steps: Kaplan-Meier"] * bool(observed)
+    windows = [seen.has_windows for seen in curves.seen if seen is not None]
+    notes = ["Dots: Turnbull" if any(windows) else "Steps: Kaplan-Meier"] * bool(windows)
+    notes += ["from the fit at the first entry"] * any(
+        seen is not None and seen.entry.all() for seen in curves.seen
+    )
     return legend(ax, *band_note(curves, level), *notes)
 
 
-def _draw_observed(ax: Axes, seen: Observations, end: float, failed: bool, colour: Colour) -> None:
-    curve, end = survival_curve(seen), min(end, last_time(seen))
-    steps = np.concatenate([[0], curve.time[curve.time <= end], [end]])
+def _draw_observed(
+    ax: Axes, seen: Observations, curve: Curve, level: float, end: float, failed: bool, colour: Colour
+) -> None:
+    end = min(end, last_time(seen))
+    steps = np.concatenate([[min(seen.entry.min(), end)], curve.time[curve.time <= end], [end]])
     steps = steps[spread_over(steps, curve(steps))]
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4}
     style = dots if seen.has_windows else {"linewidth": 0.9, "drawstyle": "steps-post"}
-    ax.plot(steps, 1 - curve(steps) if failed else curve(steps), color=colour, alpha=0.85, **style)
+    ax.plot(
+        steps, 1 - level * curve(steps) if failed else level * curve(steps), color=colour, alpha=0.85, **style
+    )
 
 
 def _write_at_risk(ax: Axes, curves: Curves, colours: list[Colour]) -> None:
@@ -90,14 +98,16 @@ def _write_at_risk(ax: Axes, curves: Curves, colours: list[Colour]) -> None:
         write(name, 0, line, ha="right", color=colour)
         for tick, count in zip(ticks, seen.at_risk(ticks), strict=True):
             write(f"{count:,.0f}", tick, line, ha="center", color=colour)
+    make_room(ax, ax.texts)
 
 
 def plot_hazard(
     fit: Fitted, newdata: Table | None = None, times: Times | None = None, *, by: By = None,
     level: float = 0.95, interval: str | None = None, ax: Axes | None = None, label: str | None = None,
-    color: Colour = None,
+    color: Colour = None, causes: By = None,
 ) -> Axes:  # fmt: skip
     """The hazard with bands, on a log axis if the curves lie far apart."""
+    fit = only(fit, causes)
     curves, grid = choose_curves(fit, newdata, by), time_grid(fit, times)
     values = curves.values(HAZARD, grid, Request(level, interval=interval))
     ax = axes(ax, fit.time_label, "Hazard")

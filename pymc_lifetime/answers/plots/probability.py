@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,7 +16,8 @@ from ..asking import By
 from ..drawing import MARKERS, Colour, axes, band, legend, plain_log_axis, spread_over, styles
 from ..evaluation import Request
 from ..fitted import Fitted
-from ..nonparametric import survival_curve
+from ..nonparametric import Curve
+from ..only import only
 from ..quantities import CUMHAZARD, QUANTILE
 from .curves import NO_LIMITS, Curves, choose_curves, last_time
 from .over_time import band_note, time_grid
@@ -49,7 +51,7 @@ PAPERS = {
 def plot_probability(
     fit: Fitted, newdata: Table | None = None, times: Times | None = None, *, by: By = None,
     level: float = 0.95, interval: str | None = None, ax: Axes | None = None, label: str | None = None,
-    color: Colour = None, paper: str | None = None,
+    color: Colour = None, paper: str | None = None, causes: By = None,
 ) -> Axes:  # fmt: skip
     """The fraction failed against log time, over the observed one, which is taken halfway up each step.
 
@@ -57,9 +59,13 @@ def plot_probability(
         paper: "weibull", "normal" or "logistic". By default the one that suits the baseline, or that the
             axes have.
     """
+    fit = only(fit, causes)
     curves, ax = choose_curves(fit, newdata, by), axes(ax, fit.time_label, "Fraction failed")
     sheet, earlier = _paper(fit, ax, paper), ax.get_ylim() if ax.has_data() else ()
-    points = [np.empty((2, 0)) if seen is None else _positions(seen) for seen in curves.seen]
+    pairs = zip(curves.seen, curves.observed(), strict=True)
+    points = [
+        _positions(seen.has_windows, *each) if seen and each else np.empty((2, 0)) for seen, each in pairs
+    ]
     ends = _range(sheet, np.hstack(points)[1], fit.observations, earlier)
     grid = _grid(curves, np.hstack(points)[0], ends) if times is None else time_grid(fit, times)
     values = -np.expm1(-curves.values(CUMHAZARD, grid, Request(level, interval=interval)))
@@ -69,7 +75,7 @@ def plot_probability(
         time, failed = points[k][:, spread_over(np.log(points[k][0]), sheet.height(points[k][1]), cells=150)]
         ax.plot(time, failed, marker=marker, linestyle="none", color=colour, fillstyle="none", markersize=5)
     _rule(ax, sheet, ends)
-    return legend(ax, *band_note(curves, level), *([] if earlier else _estimates(fit)))
+    return legend(ax, *band_note(curves, level), *([] if earlier else _estimates(fit)), most_inside=3)
 
 
 def _estimates(fit: Fitted) -> list[str]:
@@ -77,7 +83,9 @@ def _estimates(fit: Fitted) -> list[str]:
     if fit.inputs or len(coefficients := fit.uncertainty.typical()) > 1:
         return []
     values = fit.model.rows()[:1].lives(coefficients).params
-    return [", ".join(f"{name} = {number(value.item())}" for name, value in values.items())]
+    return textwrap.wrap(
+        ", ".join(f"{name}\u00a0=\u00a0{number(value.item())}" for name, value in values.items()), 45
+    )
 
 
 def _paper(fit: Fitted, ax: Axes, name: str | None) -> Paper:
@@ -87,15 +95,14 @@ def _paper(fit: Fitted, ax: Axes, name: str | None) -> Paper:
     return PAPERS[name or used or fit.model.rows()[:1].lives(fit.uncertainty.typical()[:1]).family.paper]
 
 
-def _positions(seen: Observations) -> np.ndarray:
+def _positions(has_windows: bool, curve: Curve, level: float) -> np.ndarray:
     """Times and fractions failed. Tied failures share their step; an inspection has one point, at its top."""
-    curve = survival_curve(seen)
-    if seen.has_windows:
-        return np.array([curve.time, 1 - curve.survival])[:, curve.survival > 0]
+    if has_windows:
+        return np.array([curve.time, 1 - level * curve.survival])[:, curve.survival > 0]
     shares = np.ceil(curve.failures if curve.failures.sum() <= _TIES else curve.failures > 0).astype(int)
     step, before = np.repeat(np.arange(len(shares)), shares), np.append(1.0, curve.survival[:-1])
     part = (np.arange(len(step)) - (shares.cumsum() - shares)[step] + 0.5) / shares[step]
-    return np.array([curve.time[step], 1 - before[step] + part * (before - curve.survival)[step]])
+    return np.array([curve.time[step], 1 - level * (before[step] - part * (before - curve.survival)[step])])
 
 
 def _range(sheet: Paper, fractions: np.ndarray, seen: Observations, earlier: tuple[float, ...]) -> np.ndarray:

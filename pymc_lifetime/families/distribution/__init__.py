@@ -6,6 +6,7 @@ import copy
 import numbers
 
 from ..law import Ranked
+from .causes import Causes
 from .components import Components
 from .functions import quiet
 from .information import Information
@@ -13,7 +14,7 @@ from .moments import Moments
 from .shape import Shape
 
 
-class Distribution(Moments, Information, Shape, Components):
+class Distribution(Moments, Information, Shape, Components, Causes):
     """A lifetime distribution, made by calling a family. Parameters and arguments broadcast.
 
     Nothing is compiled. What has no formula is found by quadrature over the quantile function.

@@ -22,6 +22,14 @@ class Family(Protocol):
     def domains(self) -> dict[str, Parameter]: ...
     @property
     def paper(self) -> str: ...
+    @property
+    def causes(self) -> tuple[str, ...]: ...
+    @property
+    def may_never_fail(self) -> bool: ...
+    def only(
+        self, causes: Collection[str], eta: Mapping[str, Array]
+    ) -> tuple[Family, Mapping[str, Array]]: ...
+    def log_scale(self, eta: Mapping[str, Array]) -> Array: ...
     def law(self, xp: Namespace, eta: Mapping[str, Array]) -> Law: ...
     def stated(self, given: Collection[str]) -> dict[str, Parameter]: ...
     def links(self, xp: Namespace, stated: Mapping[str, Array]) -> dict[str, Array]: ...
@@ -34,7 +42,7 @@ class Functions:
     def __init__(self, family: Family, eta: Mapping[str, Array], lam: np.ndarray | None = None) -> None:
         self.family = family
         self._eta = {name: np.asarray(eta[name], dtype=float) for name in family.domains}
-        self._lam = lam
+        self._lam, self._log_scale = lam, np.asarray(family.log_scale(self._eta))
         self._law = family.law(NumPy, self._eta)
         self.shape = np.broadcast_shapes(*(value.shape for value in self._eta.values()))
 
@@ -58,21 +66,26 @@ class Functions:
 
     def _time_ratio(self, other: Functions) -> np.ndarray:
         """How many times longer these lifetimes are, at every quantile, than another's of the family."""
+        scales = [name for name in self._eta if name.rpartition(".")[2] == "lam"]
+        shift = self._eta[scales[0]] - other._eta[scales[0]]
         for name, value in self._eta.items():
-            if name != "lam" and not np.allclose(value, other._eta[name], rtol=1e-12, equal_nan=True):
+            if not np.allclose(
+                value - shift if name in scales else value, other._eta[name], rtol=1e-12, equal_nan=True
+            ):
                 raise ValueError(
-                    f"{name} differs between the conditions, so no single factor relates their "
-                    "lifetimes. Compare quantile() at the fraction that matters."
+                    f"{name} differs between the conditions, so no single factor relates their lifetimes. "
+                    "Compare quantile() at the fraction that "
+                    f"matters{', or name one of the `causes`' * (len(scales) > 1)}."
                 )
-        return np.exp(self._eta["lam"] - other._eta["lam"])
+        return np.exp(shift)
 
     def _z(self, x: ArrayLike) -> Array:
         x = np.maximum(np.asarray(x, dtype=float), 0.0)
-        return np.log(x) - self._eta["lam"] if self._lam is None else log_ratio(NumPy, x, self._lam)
+        return np.log(x) - self._log_scale if self._lam is None else log_ratio(NumPy, x, self._lam)
 
     def _x(self, z: Array) -> np.ndarray:
-        lam = np.exp(self._eta["lam"]) if self._lam is None else self._lam
-        return np.where(np.abs(z) < 30, lam * np.exp(z), np.exp(self._eta["lam"] + z))[()]
+        lam = np.exp(self._log_scale) if self._lam is None else self._lam
+        return np.where(np.abs(z) < 30, lam * np.exp(z), np.exp(self._log_scale + z))[()]
 
     def _tail(
         self, formula: Callable[[Array], Array], x: ArrayLike, at_zero: Array, at_infinity: Array
@@ -88,7 +101,7 @@ class Functions:
         x = np.asarray(x, dtype=float)
         value = formula(self._z(x)) - np.log(x)
         if np.any(x <= 0):
-            value = np.where(x == 0, self._law.limit_at_zero() - self._eta["lam"], value)
+            value = np.where(x == 0, self._law.limit_at_zero() - self._log_scale, value)
         return np.where(x < 0, -np.inf, np.where(np.isnan(x), np.nan, value))[()]
 
     @quiet

@@ -26,7 +26,7 @@ class Information(Functions):
         """Shannon's entropy, in nats."""
         self._require_density("An entropy")
         mean = average(self._law, lambda z, w: self._log_density(z) * np.exp(w), len(self.shape))[1]
-        return (self._eta["lam"] - mean)[()]
+        return (self._log_scale - mean)[()]
 
     @quiet
     def renyi_entropy(self, order: ArrayLike) -> np.ndarray:
@@ -39,7 +39,7 @@ class Information(Functions):
             order * (self._law.tail_index() + 1) > 1 + 1e-12
         )
         shannon = self.entropy()
-        typical = self._eta["lam"] - shannon
+        typical = self._log_scale - shannon
 
         def term(z: Array, w: Array) -> Array:
             return np.exp((order - 1) * (self._log_density(z) - typical) + w)
@@ -51,7 +51,7 @@ class Information(Functions):
 
     def _shift_to(self, other: Functions) -> tuple[Array, int]:
         """What turns this z into the other's, and the number of axes of both together."""
-        return self._eta["lam"] - other._eta["lam"], len(np.broadcast_shapes(self.shape, other.shape))
+        return self._log_scale - other._log_scale, len(np.broadcast_shapes(self.shape, other.shape))
 
     @quiet
     def kl_divergence(self, other: Information) -> np.ndarray:

@@ -47,13 +47,13 @@ class Moments(Functions):
     def moment(self, r: ArrayLike) -> np.ndarray:
         """E[X^r], for any real order. Infinite where it does not exist."""
         r = np.asarray(r, dtype=float)
-        return np.where(r == 0, 1.0, np.exp(self._log_power(r) + r * self._eta["lam"]))[()]
+        return np.where(r == 0, 1.0, np.exp(self._log_power(r) + r * self._log_scale))[()]
 
     @quiet
     def incomplete_moment(self, r: ArrayLike, x: ArrayLike) -> np.ndarray:
         """The part of E[X^r] that comes from lifetimes up to `x`."""
         r = np.asarray(r, dtype=float)
-        return np.exp(self._log_power(r, self._z(x)) + r * self._eta["lam"])[()]
+        return np.exp(self._log_power(r, self._z(x)) + r * self._log_scale)[()]
 
     def mean(self) -> np.ndarray:
         """The mean life. Infinite where it does not exist."""
@@ -70,7 +70,7 @@ class Moments(Functions):
             return np.sign(z - centre) ** r * np.exp((r * log_distance(z - centre) if r else 0.0) + w)
 
         scaled = average(self._law, term, self._ndim(), exists=exists)[1] * (r != 1)
-        return np.where(exists, scaled * np.exp(r * (centre + self._eta["lam"])), np.inf if r else 1.0)[()]
+        return np.where(exists, scaled * np.exp(r * (centre + self._log_scale)), np.inf if r else 1.0)[()]
 
     def var(self) -> np.ndarray:
         """The variance. Infinite where it does not exist."""
@@ -96,7 +96,7 @@ class Moments(Functions):
         t = np.asarray(t, dtype=float)
         far, farther = (np.log(-self._law.logsf(np.float64(z))) - z for z in (350, 700))
         rate = np.where(
-            farther < far - 1e-3, 0.0, np.exp(np.nan_to_num(farther, nan=np.inf) - self._eta["lam"])
+            farther < far - 1e-3, 0.0, np.exp(np.nan_to_num(farther, nan=np.inf) - self._log_scale)
         )
         exists = (t <= 0) | (t < _INSIDE * rate)
         log_mass, mean = average(
@@ -106,7 +106,7 @@ class Moments(Functions):
 
     def _gap(self, x: ArrayLike, low: Array, high: Array, exists: Array = True) -> tuple[Array, Array]:
         """The log-probability of a window of z, and the mean distance from `x` within it."""
-        z_x, log_lam = self._z(x), self._eta["lam"]
+        z_x, log_lam = self._z(x), self._log_scale
 
         def term(z: Array, w: Array) -> Array:
             return np.exp(np.where(z_x > -np.inf, z_x + log_distance(z - z_x), z) + log_lam + w)
