@@ -114,6 +114,8 @@ def _falling_curve(fit: Fitted, cause: str | None, times: np.ndarray) -> Callabl
     require_known_causes(fit.observations)
 
     def spared(seen: Observations) -> np.ndarray:
+        if not any(seen.known_failures):  # a replicate of few failures
+            return np.ones(len(times))
         curve, incidences = incidence_curves(seen, 1e-4)
         return replace(curve, survival=1 - incidences[number])(times)
 

@@ -64,7 +64,7 @@ def incidence(
 def incidence_curves(seen: Observations, tolerance: float = 1e-7) -> tuple[Curve, np.ndarray]:
     """The survival curve, and the Aalen-Johansen estimates at its times as (cause, time).
 
-    Failures of unknown cause are shared out like the known ones, by scaling those up.
+    Failures of unknown cause are shared out like the known ones of about the same age.
     """
     curve = survival_curve(seen, tolerance)
     drops, failed = -np.diff(curve.survival, prepend=1.0), np.flatnonzero(seen.failed & seen.informative)
@@ -80,17 +80,27 @@ def incidence_curves(seen: Observations, tolerance: float = 1e-7) -> tuple[Curve
         opened, closed = (np.bincount(ends, weight * chosen, len(later)) for ends in (start, stop))
         return (opened - closed).cumsum()[:-1]
 
-    total, known = failures(np.ones(len(failed))), max(sum(seen.known_failures), np.finfo(float).tiny)
-    shares = [failures(np.asarray(seen.cause)[failed] == k) / total for k in range(len(seen.causes))]
-    return curve, np.cumsum(np.reshape(shares, (len(seen.causes), -1)) * drops, axis=1) * (
-        seen.failures / known
-    )
+    shares = [failures(np.asarray(seen.cause)[failed] == k) for k in range(len(seen.causes))]
+    known = np.reshape(shares, (len(seen.causes), -1)).clip(0) / failures(np.ones(len(failed))) * drops
+    if seen.unknown_failures:
+        known += (drops - known.sum(axis=0)) * _mix_by_age(known, round(sum(seen.known_failures) ** 0.5))
+    return curve, known.cumsum(axis=1)
+
+
+def _mix_by_age(known: np.ndarray, bins: int) -> np.ndarray:
+    """(cause, time): the causes' shares in the known failures, pooled in bins of about equally many."""
+    total = known.sum(axis=0)
+    told = np.flatnonzero(total > 1e-12 * total.max())
+    bin_of = ((total.cumsum() - total)[told] / total.sum() * bins).astype(int)
+    pooled = np.array([np.bincount(bin_of, each[told]) for each in known])
+    nearest = pooled[:, bin_of[np.searchsorted(told, np.arange(len(total))).clip(max=len(told) - 1)]]
+    return nearest / nearest.sum(axis=0)
 
 
 def observed_incidence(fit: Fitted, *, by: By = None) -> pd.DataFrame:
     """The Aalen-Johansen estimate: for each `cause`, its `incidence` just after each `time` of a failure.
 
-    Unknown causes are taken to be missing at random.
+    Failures of unknown cause are shared out like the known ones of about the same age.
     """
     seen, names = fit.observations, causes_of(fit)
     require_known_causes(seen)
@@ -98,13 +108,16 @@ def observed_incidence(fit: Fitted, *, by: By = None) -> pd.DataFrame:
         [column_of(fit, None, name, "`by`") for name in names_in(by)], seen.informative_weight
     )
     tables = []
-    for curve, values in (incidence_curves(seen.take(rows)) for rows in groups):
+    for k, group in enumerate(map(seen.take, groups)):
+        if group.unknown_failures:
+            require_known_causes(group, f" in the group {labels.iloc[k].to_dict()}")
+        curve, values = incidence_curves(group)
         cause, time = np.repeat(names, len(curve.time)), np.tile(curve.time, len(names))
         tables.append(pd.DataFrame({"cause": cause, "time": time, "incidence": values.ravel()}))
     lines = np.repeat(np.arange(len(groups)), list(map(len, tables)))
     return beside(labels.take(lines), pd.concat(tables, ignore_index=True))
 
 
-def require_known_causes(seen: Observations) -> None:
+def require_known_causes(seen: Observations, where: str = "") -> None:
     if not any(seen.known_failures):
-        raise DataError("No failure has a known cause, so nothing was observed by cause.")
+        raise DataError(f"No failure{where} has a known cause, so nothing was observed by cause.")

@@ -52,8 +52,16 @@ def _one_by_one(
         return seen
     shares = lives._shares(life[:, None, None], life[:, None, None])[..., 0, 0]
     cause = (shares.cumsum(axis=0)[:-1] < rng.uniform(size=len(life))).sum(axis=0)
-    is_known = seen.failed & (rng.uniform(size=len(life)) >= units.unknown_failures / units.failures)
+    is_known = seen.failed & ~units.is_unknown[_failure_like(units, seen.upper, rng)]
     return replace(seen, causes=units.causes, cause=np.where(is_known, cause, -1))
+
+
+def _failure_like(units: Observations, ages: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For each age, the row of a real failure then or next: whether a cause is recorded may depend on age."""
+    rows = np.flatnonzero(units.failed)
+    real = units.upper[rows := rows[np.argsort(units.upper[rows])]]
+    following = real[np.searchsorted(real, ages).clip(max=len(real) - 1)]
+    return rows[rng.integers(np.searchsorted(real, following), np.searchsorted(real, following, "right"))]
 
 
 class _ByCounts:

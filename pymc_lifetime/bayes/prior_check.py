@@ -113,4 +113,5 @@ def _gain_without(target: Target, names: Collection[str], peak: np.ndarray) -> f
     xp, state = c.state_at(points)
     defaults = [relaxed.prior.terms[k] for k, term in target.prior.terms.items() if term.name in names]
     heights = landscape.optimiser.f(points)[0] - sum(term.log_density(xp, c, state) for term in defaults)
+    heights -= relaxed.prior.log_order(xp, list(state.z.values()))  # the priors may have named the causes
     return float(heights[1] - heights[0])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -37,12 +37,33 @@ def read_causes(
 def numbers_of(column: pd.Series, causes: Sequence[str]) -> np.ndarray:
     """Negative for a label that is no cause."""
     codes, labels = pd.factorize(column)
-    return np.array([*(_number(label, causes) for label in labels), UNKNOWN])[codes]
+    texts = [str(label).strip().removesuffix(".0") for label in labels]
+    running = {text.lower() for text in texts if text not in causes} & {*CENSORED, "0"}
+    if len(running) > 1 or any(len(name) == 1 and name.isalpha() for name in causes):
+        running = {word for word in running if len(word) > 1 or word == "0"}  # "C" may be a third cause
+    return np.array([*(_number(text, causes, running) for text in texts), UNKNOWN])[codes]
 
 
-def _number(label: object, causes: Sequence[str]) -> int:
-    text = str(label).strip().removesuffix(".0")
-    for names, word in ((causes, text), ([name.lower() for name in causes], text.lower())):
-        if word in names:
-            return names.index(word)
-    return _RUNNING if text.lower() in {*CENSORED, "0"} else UNKNOWN if text.lower() in BLANKS else _ODD
+def check_numbers(column: pd.Series, causes: Sequence[str], failed: np.ndarray | None) -> None:
+    """For causes that are given by their numbers already."""
+    remedy = f"Number the causes {listing(causes, 20)} from 0, and give -1 to survivors and unknown causes."
+    refuse(column, ~column.isin(range(UNKNOWN, len(causes))).to_numpy(), "no number of a cause", remedy)
+    if failed is not None:
+        refuse(column, ~failed & (column.to_numpy() >= 0), "a cause for a unit that has not failed", remedy)
+
+
+def _number(text: str, causes: Sequence[str], running: Collection[str]) -> int:
+    if text in causes:
+        return causes.index(text)
+    word, names = text.lower(), [name.lower() for name in causes]
+    if word in CENSORED and word in names and len(word) == 1:
+        return _ODD
+    return (
+        names.index(word)
+        if word in names
+        else _RUNNING
+        if word in running
+        else UNKNOWN
+        if word in BLANKS
+        else _ODD
+    )

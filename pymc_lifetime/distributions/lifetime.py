@@ -13,7 +13,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant, Variable
 
 from .. import compat
-from ..data.causes import read_causes
+from ..data.causes import check_numbers, read_causes
 from ..data.doubts import of_status
 from ..data.observations import read_observations
 from ..data.status import read_status
@@ -48,13 +48,18 @@ def as_tensor(values: Any, name: str) -> Variable:
     return tensor
 
 
+def _known(values: Any) -> Any:
+    """The values as they stand now, or None if they are computed."""
+    if isinstance(values, SharedVariable | Constant):
+        return values.get_value() if isinstance(values, SharedVariable) else values.data
+    return None if isinstance(values, Variable) else values
+
+
 def check_rows(observed: Any, extras: dict[str, Any]) -> None:
     """Put the data through the checks that `Model` makes, as far as its values are known."""
     arrays = {}
     for name, values in {"observed": observed, **extras}.items():
-        if isinstance(values, SharedVariable | Constant):
-            values = values.get_value() if isinstance(values, SharedVariable) else values.data
-        if values is not None and not isinstance(values, Variable):
+        if (values := _known(values)) is not None:
             arrays[name] = values
     if "observed" not in arrays or any(
         extras.get(k) is not None and k not in arrays for k in ("event", "upper")
@@ -77,16 +82,19 @@ def _numbered(cause: Any, family: AnyFamily, given: Mapping[str, Any]) -> dict[s
     """Labels of causes as their numbers, and as the status too if there is no other."""
     if not family.causes:
         raise TypeError("`cause` needs a dict of families, by cause.")
-    event, upper = given.get("event"), given.get("upper")
+    event, upper, failed = given.get("event"), given.get("upper"), None
+    for name, values in {"event": _known(event), "upper": _known(upper)}.items():
+        if values is not None:
+            column = as_column(values, name)
+            failed = read_status(column) if name == "event" else read_numbers(column) < np.inf
     if any(isinstance(values, Variable) for values in (cause, event, upper)):
         if not isinstance(cause, Variable) or (event is None and upper is None):
             raise TypeError(
                 "As pm.Data, `cause` holds numbers, from 0 and -1 for none, beside `event` or `upper`."
             )
+        if _known(cause) is not None:
+            check_numbers(as_column(_known(cause), "cause"), family.causes, failed)
         return {}
-    failed = None if event is None else read_status(as_column(event, "event"))
-    if upper is not None:
-        failed = read_numbers(as_column(upper, "upper")) < np.inf
     numbers, has_failed = read_causes(as_column(cause, "cause"), family.causes, failed)
     status = {"event": has_failed.reshape(np.shape(cause))} if failed is None else {}
     return {"cause": numbers.reshape(np.shape(cause)), **status}

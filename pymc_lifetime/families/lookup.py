@@ -102,7 +102,7 @@ def family(
 
 
 def _system(causes: Mapping) -> System:
-    names = [str(name) for name in causes]
+    names = [str(name).removesuffix(".0") for name in causes]
     if len(set(names)) < max(len(names), 2) or not all(
         re.fullmatch(r"\w([\w -]*\w)?", name) for name in names
     ):

@@ -69,8 +69,8 @@ class System:
         return (System(parts), eta) if len(parts) > 1 else (parts[0].family, parts[0].own(eta))
 
     def contains(self, other: AnyFamily) -> bool:
-        pairs = zip(self.parts, other.parts, strict=False)
-        return self.causes == other.causes and all(a.family.contains(b.family) for a, b in pairs)
+        theirs = {part.name: part.family for part in other.parts}
+        return set(self.causes) == set(theirs) and all(p.family.contains(theirs[p.name]) for p in self.parts)
 
     def stated(self, given: Collection[str]) -> dict[str, Parameter]:
         if foreign := [name for name in given if not any(part.own({name: 0.0}) for part in self.parts)]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 
@@ -25,8 +26,17 @@ def swappable(spec: Specification, priors: Mapping[str, object] | None = None) -
     for k, part in enumerate(spec.family.parts):
         if spec.family.causes and not spec.observations.known_failures[k]:
             settings = spec.formulas, options.fixed, options.bounds, priors or {}
-            alike[part.family, repr([sorted(part.own(each).items()) for each in settings])].append(part)
+            alike[part.family, tuple(_spelt(part.own(each)) for each in settings)].append(part)
     return [parts for parts in alike.values() if len(parts) > 1 and spec.observations.unknown_failures]
+
+
+def _spelt(setting: object) -> str:
+    """The same for equal settings, be they lists or tuples, 20 or 20.0."""
+    if isinstance(setting, Mapping):
+        return _spelt(sorted(setting.items()))
+    if isinstance(setting, list | tuple | np.ndarray):
+        return repr([_spelt(each) for each in setting])
+    return repr(float(setting) if isinstance(setting, Real) else setting)
 
 
 def in_order(coordinates: Coordinates, z: np.ndarray) -> np.ndarray:

@@ -62,9 +62,9 @@ class JointPrior:
             shrinkage = c.centring.shrinkage(xp, state, index, xp.column(known, axis))
             terms = normal(xp, u + c.centring.offset(xp, state, index, shrinkage), 0.0, shrinkage)
             total = total + xp.sum(xp.column(weight, axis) * terms)
-        return total + self._log_order(xp, list(state.z.values()))
+        return total + self.log_order(xp, list(state.z.values()))
 
-    def _log_order(self, xp: Inputs, z: list[Array]) -> Array:
+    def log_order(self, xp: Inputs, z: list[Array]) -> Array:
         """The chance that causes which can swap names are drawn in order, the likelier by their rank.
 
         Over all orders these chances add up to 1, so the posterior of the lifetimes stays as it was.
@@ -148,7 +148,7 @@ class JointPrior:
         for _ in range(200):
             z = c.contract(self._propose(max(size, 500), rng))
             if self._swappable:
-                z = z[np.log(rng.uniform(size=len(z))) < self._log_order(Batch(z.T), list(z.T))]
+                z = z[np.log(rng.uniform(size=len(z))) < self.log_order(Batch(z.T), list(z.T))]
             z = z[np.all((z > c.lower) & (z < c.upper), axis=1)]
             kept.append(z[self._has_a_scale(z)] if self.structure.power and len(z) else z)
             if (found := found + len(kept[-1])) >= size:

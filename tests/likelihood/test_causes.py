@@ -292,3 +292,68 @@ def test_a_system_of_unknown_causes_is_ranked_among_families():
     data = {"time": data.time.clip(upper=120), "event": data.event & (data.time <= 120)}
     table = lt.fit_families("time ~ 1", data, ["weibull", TWO], event="event", progressbar=False)
     assert table.index.tolist() == ["early: weibull + late: weibull", "weibull"]
+
+
+@pytest.mark.parametrize(
+    ("names", "labels"),
+    [
+        (["A", "B"], ["A", "B", "C"]),
+        (["c", "w"], ["c", "w", "C"]),
+        (["early", "late"], ["early", "censored", "P"]),
+    ],
+)
+def test_a_letter_that_could_be_a_cause_is_not_read_as_censored(names, labels):
+    with pytest.raises(lt.DataError, match=f"no cause of the model in row 2: '{labels[2]}'"):
+        lt.Model("time ~ 1", {"time": [1, 2, 3], "c": labels}, dict.fromkeys(names, "weibull"), cause="c")
+
+
+@pytest.mark.parametrize(
+    ("numbers", "message"), [([1, 2, 0], "no number of a cause in row 1"), ([0, 1, 0], "not failed in row 2")]
+)
+def test_numbers_of_causes_in_pymc_data_are_checked(numbers, message):
+    given = {"1.lam": 1, "1.alpha": 1, "2.lam": 2, "2.alpha": 3}
+    causes = {1.0: "weibull", 2.0: "weibull"}
+    with pm.Model(), pytest.raises(lt.DataError, match=message):
+        lt.Lifetime("y", causes, **given, observed=[1, 2, 3], event=[1, 1, 0], cause=pm.Data("c", numbers))
+
+
+def test_causes_that_are_recorded_more_often_with_age():
+    full = two_causes(n=4000)
+    hidden = np.random.default_rng(1).uniform(size=len(full)) < np.where(full.time < 60, 0.85, 0.1)
+    fits = [
+        lt.Model("time ~ x", data, TWO, "event", cause="cause").mle()
+        for data in (full, full.assign(cause=full.cause.mask(hidden)))
+    ]
+    whole, partly = (fit.observed_incidence().groupby("cause").incidence.last() for fit in fits)
+    assert partly.sum() == pytest.approx(1 - fits[0].observed_survival().survival.iloc[-1])
+    np.testing.assert_allclose(partly, whole, atol=0.02)
+    assert fits[1].predictive_check(cause="early", replicates=60, random_seed=1).p_value > 0.05
+
+
+def test_a_group_without_a_known_cause_is_named():
+    data = two_causes().eval("side = x > 0")
+    fit = lt.Model("time ~ side", data.assign(cause=data.cause.mask(data.side)), TWO, "event", cause="cause")
+    with quietly(), pytest.raises(lt.DataError, match=r"No failure in the group.*side.*True"):
+        fit.mle().observed_incidence(by="side")
+
+
+def test_priors_may_name_the_causes_against_the_rule():
+    priors = {"late.alpha": (0.3, 1.2), "early.alpha": (2.5, 9)}
+    with quietly():
+        fit = sample(lt.Model("time ~ 1", two_causes(), TWO, "event", priors=priors), draws=300, chains=2)
+    assert not [text for text in fit.warnings if "conflict" in text]
+
+
+def test_equal_bounds_leave_the_rule_for_names():
+    bounds = {"early.alpha": (None, 20), "late.alpha": [None, 20.0]}
+    with quietly():
+        estimate = lt.Model("time ~ 1", two_causes(), TWO, "event", bounds=bounds).mle().params
+    assert estimate["early.alpha"] < estimate["late.alpha"]
+
+
+def test_a_nested_system_may_list_its_causes_in_any_order():
+    full, null = (
+        lt.Model("time ~ x", two_causes(), causes, "event", cause="cause").mle()
+        for causes in (TWO, {"late": "weibull", "early": "exponential"})
+    )
+    assert full.lr_test(null).statistic == pytest.approx(2 * (full.loglik - null.loglik))
