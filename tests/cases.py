@@ -16,6 +16,8 @@ SHAPES = {
     "modified_weibull": {"alpha": 0.8, "kappa": 0.9},
     "sarhan_zaindin": {"alpha": 3.0, "a": 0.5},
     "beta_modified_weibull": {"alpha": 1.4, "kappa": 0.5, "a": 0.7, "b": 1.6},
+    "gompertz": {"c": 0.3},
+    "generalized_gamma": {"sigma": 0.6, "q": -0.4},
 }
 THETAS = {
     "poisson": (-40, -3, 0, 2, 40),

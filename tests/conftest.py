@@ -31,7 +31,7 @@ def dataset(name):
     if not path.exists():
         pytest.skip(f"{name} may not be shipped, and ../shared/data is absent")
     frame = pd.read_csv(path).rename(columns={"stress": "time", "wfuel": "time"})
-    return frame[frame.time > 0]  # budget_fuel holds three zeros, which the paper leaves out
+    return frame[frame.time > 0] if name == "budget_fuel" else frame  # the paper leaves out its three zeros
 
 
 def simulate(family, rng, n, slopes=(), censored=0.3, **parameters):

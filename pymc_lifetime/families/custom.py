@@ -17,6 +17,7 @@ from .series import Series, Tails, link_grid
 Formula = Callable[..., Array]
 _RESERVED = {"lam", "theta", "cure", "m", "shape", "size", "dims", "name", "coef", "term"}
 _RESERVED |= {"observed", "event", "upper", "entry", "weights", "family", "chain", "draw"}
+_ALSO_FREE = {"gompertz", "generalized_gamma"}  # users had baselines of these names before they were built in
 _GAUSS = list(zip(*np.polynomial.legendre.leggauss(3), strict=True))
 
 
@@ -51,7 +52,7 @@ class CustomBaseline(HazardBaseline):
             parameters = dict.fromkeys(parameters, (0.0, None))
         if taken := sorted(_RESERVED & set(parameters)):
             raise ValueError(f"{', '.join(taken)} cannot name a parameter; choose another name.")
-        self.name = _new_name(name, BASELINES)
+        self.name = _new_name(name, BASELINES.keys() - _ALSO_FREE)
         self.parameters = tuple(Parameter(key, *_range(ends)) for key, ends in parameters.items())
         self._formulas = cumhazard, hazard, inverse
         self.invertible = inverse is not None

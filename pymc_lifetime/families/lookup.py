@@ -14,6 +14,7 @@ import numpy as np
 from . import baselines as b
 from . import rivals as r
 from . import series as s
+from .extrapolating import GeneralizedGamma, Gompertz
 from .family import Family, Part
 from .system import System
 
@@ -22,6 +23,7 @@ BASELINES: dict[str, b.Baseline] = {
     for kind in (
         *(b.Weibull, b.Burr, b.WeibullPower, b.Exponential, b.LogNormal, b.LogLogistic, b.Gamma),
         *(r.AdditiveWeibull, r.ModifiedWeibull, r.SarhanZaindin, r.BetaModifiedWeibull),
+        *(Gompertz, GeneralizedGamma),
     )
 }
 SERIES: dict[str, Callable[..., s.Series]] = {

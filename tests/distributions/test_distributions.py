@@ -67,7 +67,9 @@ def test_reference_values_survive_the_default_compiler():
     check_reference_rows([row for row in reference("values") if row["family"] == "weibull-geometric"], None)
 
 
-@pytest.mark.parametrize("baseline", SHAPES)
+@pytest.mark.parametrize(
+    "baseline", [pytest.param(b, marks=[pytest.mark.long] * (b == "generalized_gamma")) for b in SHAPES]
+)
 @pytest.mark.slow
 def test_every_baseline_agrees_with_numpy(baseline):
     d = make(baseline, "poisson", theta=-2.0)
