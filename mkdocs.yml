@@ -31,6 +31,7 @@ nav:
   - How to:
       - censoring.md
       - regression.md
+      - exposure.md
       - causes.md
       - few_failures.md
       - priors.md

@@ -5,7 +5,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
-PARTS = ("gradient", "likelihood", "sampling", "handwritten")
+PARTS = ("gradient", "likelihood", "exposure", "sampling", "handwritten")
 
 parser = argparse.ArgumentParser(description="Measure pymc_lifetime and its peers on the same data.")
 parser.add_argument("parts", nargs="*", metavar="part", help=f"any of {', '.join(PARTS)}")

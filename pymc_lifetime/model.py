@@ -65,6 +65,9 @@ class Model(Displayed):
         prior_at: The covariates at which a prior on a life applies. By default, their means.
         cause: The column of each failure's cause. Without `event` it also holds "censored"; with it, a
             blank is an unknown cause.
+        truncation: The column of ages by which units had to fail, to be in the data at all.
+        id: The column that names the unit of each row. Rows are then stretches of its life, from `entry` to
+            the time, and it ages at the rate 1 / lam of its present covariates.
         as_is: Columns that are meant as they stand, so that none gets a warning of a likely mistake.
     """
 
@@ -88,11 +91,26 @@ class Model(Displayed):
         m: int | None = None,
         prior_at: Table | None = None,
         cause: str | None = None,
+        truncation: str | None = None,
+        id: str | None = None,
         as_is: str | Collection[str] = (),
     ) -> None:
         found = find_family(family, m, cure=cure if "cure" not in (formulas or {}) else True)
         constraints = (dict(formulas or {}), dict(fixed or {}), dict(bounds or {}))
-        options = Options(formula, found, event, upper, entry, weights, resolution, link, *constraints, cause)
+        options = Options(
+            formula,
+            found,
+            event,
+            upper,
+            entry,
+            weights,
+            resolution,
+            link,
+            *constraints,
+            cause,
+            truncation,
+            id,
+        )
         self._spec = Specification(options, Source(as_table(data), caller_scope()))
         self._priors = Priors.read(priors, prior_at).checked(self._spec)
         announce(self._spec.doubts(), as_is)
@@ -182,7 +200,8 @@ class Model(Displayed):
         rng, target = np.random.default_rng(random_seed), self._target()
         coefficients = target.coordinates.coefficients(target.prior.draw(draws, rng))[None]
         spec, seed = self._spec, int(rng.integers(2**62))
-        units = arviz_data.Units(Regression(spec), spec.observations, response_name(spec), coefficients, seed)
+        model = Regression(spec)
+        units = arviz_data.Units(model, model.observations, response_name(spec), coefficients, seed)
         groups = {"prior": arviz_data.parameters(self._spec, coefficients)}
         if units.are_few:
             groups |= {"prior_predictive": units.group(units.lifetimes), **units.data()}

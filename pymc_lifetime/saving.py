@@ -27,6 +27,7 @@ from .bayes.result import Sample
 from .data.design import Source
 from .data.formula import KNOWN
 from .data.observations import Observations
+from .data.stretches import Stretches
 from .data.table import DURATION_UNIT
 from .errors import DataError, FileFormatError, warn
 from .families import AnyFamily, CustomBaseline, CustomSeries, Family, System
@@ -37,8 +38,9 @@ from .mle import Estimate
 from .priors.densities import Prior
 from .priors.given import Priors
 
-FORMAT, FORMAT_VERSION = "pymc_lifetime", 3
+FORMAT, FORMAT_VERSION = "pymc_lifetime", 4
 _OBSERVATIONS = ("lower", "upper", "entry", "weight")
+_OPTIONAL = ("cause", "limit")
 _ESTIMATE = ("stack", "undetermined", "modes", "ridges", "runs")
 _ARVIZ = "/arviz/"
 
@@ -168,8 +170,9 @@ def _describe_model(spec: Specification, arrays: Arrays) -> dict[str, Any]:
     plain = {field.name: getattr(options, field.name) for field in dataclasses.fields(options)}
     parts = {part.name: _describe_family(part.family) for part in family.parts}
     plain["family"] = {"causes": parts} if family.causes else parts[""]
-    if spec.observations.cause is not None:
-        arrays["cause"] = spec.observations.cause
+    arrays |= {name: values for name in _OPTIONAL if (values := getattr(spec.observations, name)) is not None}
+    if spec.stretches:
+        arrays |= {"unit": spec.stretches.unit, "start": spec.stretches.start}
     plain["fixed"] = {name: float(value) for name, value in options.fixed.items()}
     plain["bounds"] = {
         k: [None if end is None else float(end) for end in ends] for k, ends in options.bounds.items()
@@ -248,6 +251,7 @@ def _read_model(stored: dict[str, Any], arrays: Arrays, family: Own) -> Specific
         unit=stored["unit"],
         causes=options["family"].causes,
         cause=arrays.get("cause"),
+        limit=arrays.get("limit"),
     )
     tables: dict[str, dict[str, Any]] = {}
     for number, column in enumerate(stored["columns"]):
@@ -279,7 +283,8 @@ def _tenth_power(x: pd.Series) -> np.ndarray:
 def _rebuilt(
     options: Options, source: Source, seen: Observations, names: list[str], arrays: Arrays
 ) -> Specification:
-    spec = Specification(options, source, seen)
+    stretches = Stretches(arrays["unit"], arrays["start"], seen.lower) if "unit" in arrays else None
+    spec = Specification(options, source, seen, stretches)
     if spec.structure.names != names or not np.allclose(_design_sums(spec), arrays["design_sums"], rtol=1e-9):
         raise FileFormatError(
             "The installed formulaic encodes this fit's formula differently from the one that saved it, "

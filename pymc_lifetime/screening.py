@@ -137,7 +137,8 @@ def _describe(
         try:
             options = replace(common, family=found, formulas=formulas, fixed=fixed, bounds=bounds)
             return Model._of(
-                Specification(options, source, None if found.causes else seen), priors.without(foreign)
+                Specification(options, source, None if found.causes else seen, simplest.stretches),
+                priors.without(foreign),
             )
         except ValueError as error:
             return _reason(error)

@@ -189,3 +189,13 @@ def test_version_3_files_hold_their_causes_and_groups(name):
     found = fit.incidence(120, expected["newdata"]).estimate
     np.testing.assert_allclose(found, expected["incidence"], rtol=1e-7)
     assert expected["counts"] in repr(fit)
+
+
+@pytest.mark.parametrize("name", ["v4_mle", "v4_posterior"])
+def test_version_4_files_hold_their_histories_and_limits(name):
+    expected, fit = json.loads((FIXTURES / f"{name}.json").read_text()), lt.load(FIXTURES / f"{name}.nc")
+    assert (fit.model.priors, fit.params.to_dict()) == (expected["priors"], pytest.approx(expected["params"]))
+    np.testing.assert_allclose(
+        fit.survival(expected["time"], expected["newdata"]).estimate, expected["survival"], rtol=1e-7
+    )
+    assert fit.model.mle().loglik == pytest.approx(expected["loglik"], abs=1e-6)

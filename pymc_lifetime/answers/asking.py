@@ -29,10 +29,13 @@ def read_times(fit: Fitted, values: Times, name: str) -> np.ndarray:
 
 def column_of(fit: Fitted, table: pd.DataFrame | None, name: str, role: str) -> pd.Series:
     """A column of the new rows, or without any, of the fitted ones."""
+    initial = (
+        role == "`by`"
+    )  # of a unit with a history, a group is that of its first row, and all else of its last
     if table is not None:
-        return get_column(table, name, role)
+        return get_column(fit.names.by_unit(table, initial), name, role)
     if name in fit.table:
-        return get_column(fit.table, name, role).reset_index(drop=True)
+        return get_column(fit.names.by_unit(fit.table, initial), name, role).reset_index(drop=True)
     if name in fit.inputs:
         return fit.inputs[name]
     if name == fit.names.time:
@@ -62,12 +65,20 @@ def each_row(fit: Fitted, table: pd.DataFrame | None, age: Times, is_by_row: boo
     return Each(rows, np.broadcast_to(ages, rows.count))
 
 
+def labels_of(fit: Fitted, table: pd.DataFrame | None, count: int) -> pd.DataFrame:
+    """Each row's position; for histories, each unit's, and its id."""
+    labels = pd.DataFrame({"row": np.arange(count)})
+    if table is not None and fit.names.id in table and len(units := fit.names.by_unit(table)) == count:
+        labels[fit.names.id] = units[fit.names.id].to_numpy()
+    return labels
+
+
 def counts_of(fit: Fitted, table: pd.DataFrame | None, weights: str | None) -> np.ndarray:
     """The units in each row: by the column `weights`, or else by the one that the model has."""
     if weights is None and table is None:
         return fit.observations.weight
     if weights is None and table is not None and fit.names.weights not in table:
-        for name, text in doubts.of_counts(table, [*fit.inputs, fit.names.time]):
+        for name, text in doubts.of_counts(table := fit.names.by_unit(table), [*fit.inputs, fit.names.time]):
             warn(f"{text} If not, leave {name!r} out.")
         return np.ones(len(table))
     column = column_of(fit, table, weights or str(fit.names.weights), "`weights`")

@@ -18,7 +18,7 @@ from . import figures
 from .asking import read_times
 from .fitted import Fitted
 from .incidence import causes_of, incidence_curves, require_known_causes
-from .nonparametric import survival_curve
+from .nonparametric import estimator_of, survival_curve
 from .replicate import replicator
 
 if TYPE_CHECKING:
@@ -74,6 +74,7 @@ def predictive_check(
     `cause`, the curves are the Aalen-Johansen estimates of its incidence.
     """
     check_level(level)
+    fit = fit.as_seen()
     if replicates * (1 - level) < 2:
         raise ValueError(
             f"A check at level {level} needs at least {np.ceil(2 / (1 - level)):.0f} replicates."
@@ -100,7 +101,7 @@ def predictive_check(
             **dict(zip(("estimate", "lower", "upper"), bands, strict=True)),
         }
     )
-    estimator = f"Aalen-Johansen ({cause})" if cause else "Turnbull" if units.has_windows else "Kaplan-Meier"
+    estimator = f"Aalen-Johansen ({cause})" if cause else estimator_of(units)
     return PredictiveCheck(
         table, tabulated[1:], p_value, p_value > 1 - level, level, estimator, fit.time_label
     )

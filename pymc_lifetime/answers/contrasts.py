@@ -120,6 +120,8 @@ def acceleration_factor(
         raise ValueError("An acceleration factor needs a stress in the formula, as in arrhenius(temp).")
     # Without group columns, both conditions are taken on the same unit.
     missing = {name: NEW_GROUP for name in fit.model.groups if all(name not in table for table in tables)}
+    if any(map(fit.names.histories, tables)):
+        raise DataError("An acceleration factor compares steady conditions. Pass rows without a history.")
     row = np.arange(max(map(len, tables)))
     ends = [fit.model.rows(table.assign(**missing))[row % len(table)] for table in tables]
 

@@ -56,7 +56,7 @@ def predict(
     if request.weights:
         raise ValueError("`weights` counts the units of a population. Add average=True or `by`.")
     rows = asking.each_row(fit, table, age, is_by_row=points.ndim > 1)
-    return report(fit, quantity, points, pd.DataFrame({"row": np.arange(len(rows.ages))}), rows, request)
+    return report(fit, quantity, points, asking.labels_of(fit, table, len(rows.ages)), rows, request)
 
 
 def populations(
@@ -161,7 +161,7 @@ def as_xarray(values: np.ndarray, labels: pd.DataFrame, name: str | None, points
     """Subjects go by their one label, or else along "group". What has no name gets no dimension."""
     import xarray as xr
 
-    subject = labels.columns[0] if labels.shape[1] == 1 else "group"
+    subject = labels.columns[0] if labels.shape[1] == 1 or "row" in labels else "group"
     coords = {"chain": np.arange(len(values)), "draw": np.arange(values.shape[1])}
     coords |= {label: (subject, column.to_numpy()) for label, column in labels.items()}
     is_shared = name is not None and points.ndim == 1

@@ -103,6 +103,12 @@ class Fitted:
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     #: False if the observations do not show this model's curve, as for one of several unknown causes.
     is_observed: bool = True
+    #: For units with histories: the same fit, with each kept at its initial conditions.
+    steady: Callable[[], Fitted] | None = None
+
+    def as_seen(self, newdata: object = None) -> Fitted:
+        """What can be set beside the observations. Nobody knows how a history would have gone on."""
+        return self.steady() if self.steady and newdata is None else self
 
     @property
     def time_label(self) -> str:

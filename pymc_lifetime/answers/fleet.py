@@ -63,11 +63,10 @@ def _holds_only_ages(fleet: Table | Times) -> bool:
 
 
 def _for_each_row(fit: Fitted, table: pd.DataFrame, given: Times, name: str) -> np.ndarray:
-    if len(times := times_by_row(fit, table, given, name)) not in (1, len(table)):
-        raise DataError(
-            f"`{name}` has {len(times)} values for {len(table)} rows. Give one, or name a column."
-        )
-    return np.broadcast_to(times, len(table))
+    count = len(fit.names.by_unit(table))
+    if len(times := times_by_row(fit, table, given, name)) not in (1, count):
+        raise DataError(f"`{name}` has {len(times)} values for {count} rows. Give one, or name a column.")
+    return np.broadcast_to(times, count)
 
 
 def _age_column(fit: Fitted, table: pd.DataFrame, are_unshipped: bool) -> str | float:
@@ -98,7 +97,7 @@ def _units_in_service(fit: Fitted, table: pd.DataFrame, weights: str | None) -> 
             "it."
         )
     counts = counts_of(fit, table, weights)
-    column = pd.Series(counts, table.index, name=weights or names.weights)
+    column = pd.Series(counts, names.by_unit(table).index, name=weights or names.weights)
     refuse(
         column, counts % 1 != 0, "a count that is not a whole number", "Give 0 or more units for each row."
     )

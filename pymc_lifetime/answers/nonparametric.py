@@ -5,7 +5,7 @@ SciPy's `ecdf` knows neither counts, entry times nor windows.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ class Curve:
     failures: np.ndarray
     at_risk: np.ndarray
     is_counted: bool = True
+    #: Its height before the first drop.
+    start: float = 1.0
 
     @np.errstate(all="ignore")
     def limits(self, level: float) -> np.ndarray:
@@ -39,8 +41,12 @@ class Curve:
         found = np.where(self.survival > 0, self.survival ** np.exp([margin, -margin]), 0.0)
         return np.where(self.is_counted, found, np.nan)
 
+    def between(self, top: float, bottom: float) -> Curve:
+        """The curve that falls from `top` to `bottom` as this one does from 1 to 0."""
+        return replace(self, survival=bottom + (top - bottom) * self.survival, start=top)
+
     def __call__(self, times: np.ndarray) -> np.ndarray:
-        return np.concatenate([[1.0], self.survival])[np.searchsorted(self.time, times, side="right")]
+        return np.concatenate([[self.start], self.survival])[np.searchsorted(self.time, times, side="right")]
 
 
 def _below(points: np.ndarray, times: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -51,7 +57,7 @@ def _below(points: np.ndarray, times: np.ndarray, weight: np.ndarray) -> np.ndar
 def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
     """The product-limit estimate, with each window's failures shared out by EM over its points.
 
-    Units are at risk only after their entry. Without overlapping windows one step is exact.
+    Units are at risk only after their entry. Without overlapping windows or truncation one step is exact.
     """
     failed, running = seen.failed & seen.informative, ~seen.failed & seen.informative
     high, weight = seen.upper[failed], seen.weight[failed]
@@ -67,7 +73,7 @@ def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
     watched = _below(points, entry, seen.weight[seen.informative]) - _below(
         points, seen.lower[running], seen.weight[running]
     )
-    size = len(points) + 1
+    size, is_counted = len(points) + 1, bool(np.all(stop - start == 1)) and seen.limit is None
     hazard, survival = np.full(len(points), 1 / size), np.zeros(len(points))
     for _ in range(5000):
         if np.all(stop - start == 1):
@@ -81,16 +87,37 @@ def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
             deaths = mass * (np.bincount(start, share, size) - np.bincount(stop, share, size)).cumsum()[
                 :-1
             ].clip(0)
-        at_risk = watched - (deaths.cumsum() - deaths)
+        at_risk = watched - (deaths.cumsum() - deaths) + _unseen(seen, points, hazard)
         hazard = np.divide(deaths, np.maximum(at_risk, deaths), out=np.zeros(len(points)), where=deaths > 0)
         survival, earlier = np.cumprod(1 - hazard), survival
-        if np.abs(survival - earlier).max() < tolerance or np.all(stop - start == 1):
+        if np.abs(survival - earlier).max() < tolerance or is_counted:
             break
-    is_counted = bool(np.all(stop - start == 1))
     drops = hazard > (0 if is_counted else 1e-9)
     return Curve(
         points[drops], survival[drops], deaths[drops], np.maximum(at_risk, deaths)[drops], is_counted
     )
+
+
+def _unseen(seen: Observations, points: np.ndarray, hazard: np.ndarray) -> np.ndarray | float:
+    """At each point, the units at risk that are not in the data, since they outlived their limits.
+
+    If every unit has a limit, the curve is that of the units which fail by the last point.
+    """
+    if seen.limit is None:
+        return 0.0
+    alive = np.append(1.0, np.cumprod(1 - hazard))
+    alive[-1] *= np.isinf(seen.limit[seen.informative]).any()
+    rows = np.flatnonzero(seen.informative & (seen.limit < np.inf))
+    first, stop = (np.searchsorted(points, ages[rows], side="right") for ages in (seen.entry, seen.limit))
+    odds = np.divide(
+        alive[stop], alive[first] - alive[stop], out=np.zeros(len(rows)), where=alive[first] > alive[stop]
+    )
+    joined, left = (np.bincount(ends, seen.weight[rows] * odds, len(alive)) for ends in (first, stop))
+    return (joined - left).cumsum()[:-1].clip(0)
+
+
+def estimator_of(seen: Observations) -> str:
+    return "Turnbull" if seen.has_windows else "Kaplan-Meier" if seen.limit is None else "Lynden-Bell"
 
 
 def shown_curve(seen: Observations) -> Curve:

@@ -11,7 +11,7 @@ from ..data.table import Table, Times
 from ..errors import DataError
 from ..intervals.question import Range
 from . import quantities as q
-from .asking import By, each_row, optional_table, read_times, times_by_row
+from .asking import By, each_row, labels_of, optional_table, read_times, times_by_row
 from .evaluation import NO_POINT, Prediction, Request, as_xarray, predict, report
 from .fitted import Fitted
 from .only import only
@@ -117,13 +117,13 @@ def remaining_life(
         return predict(fit, q.REMAINING_AT, read_times(fit, age, "age"), newdata, 0, request)
     fit = only(fit, causes)
     units = each_row(fit, optional_table(newdata), age if is_own else 0)
-    labels = pd.DataFrame({"row": np.arange(units.rows.count)})
+    labels = labels_of(fit, optional_table(newdata), units.rows.count)
     points = units.ages[:, None] if is_own else read_times(fit, age, "age")
     # Each pair of a row and an age is a subject, since survivors tell of their group.
-    row, ages = (each.ravel() for each in np.broadcast_arrays(labels.to_numpy(), points))
+    row, ages = (each.ravel() for each in np.broadcast_arrays(labels[["row"]].to_numpy(), points))
     found = report(fit, q.REMAINING, NO_POINT, labels.take(row), Each(units.rows[row], ages), request)
     if not draws:
-        found.insert(1, "age", ages)
+        found.insert(labels.shape[1], "age", ages)
     elif not is_own:
         found = as_xarray(found.values.reshape(*found.shape[:2], len(labels), -1), labels, "age", points)
     return found

@@ -26,7 +26,7 @@ def replicator(seen: Observations, rows: Rows, times: np.ndarray, with_causes: b
     recorder = Recorder(units, rows.distinct()[1])
     if (
         recorder.treats_all_alike
-        and not with_causes
+        and not (with_causes or seen.limit is not None)
         and (counted := _ByCounts(recorder, rows, times)).cells < min(units.units, _MOST)
     ):
         return counted
@@ -42,12 +42,15 @@ def _one_by_one(
     units, stop = recorder.seen, recorder.exit.copy()
     entry = units.entry[:, None, None] if units.delayed else 0.0
     lives = rows.lives(coefficients)
-    life = lives.rvs((rows.count, 1, 1), rng, entry).ravel()
+    limit = None if units.limit is None else units.limit[:, None, None]
+    life = lives._between((rows.count, 1, 1), rng, entry, limit).ravel()
     for law in recorder.censoring:
         level = law.curve(law.last) * rng.uniform(size=len(law.rows))
         drawn = law.stops[np.searchsorted(-law.curve.survival, -level, side="right")]
         stop[law.rows] = np.maximum(drawn, stop[law.rows])
     seen = recorder.record(np.arange(rows.count), life, stop, units.weight, rng)
+    if units.limit is not None:
+        seen = replace(seen, upper=np.minimum(seen.upper, units.limit), limit=units.limit)
     if not with_causes:
         return seen
     shares = lives._shares(life[:, None, None], life[:, None, None])[..., 0, 0]

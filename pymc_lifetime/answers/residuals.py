@@ -97,7 +97,7 @@ def normality_statistics(values: np.ndarray) -> tuple[float, float, float]:
 
 @np.errstate(all="ignore")
 def residuals(fit: Fitted, random_seed: Seed = None) -> Residuals:
-    """Randomised quantile residuals (Dunn and Smyth, 1996), given survival to entry.
+    """Randomised quantile residuals (Dunn and Smyth, 1996), given survival to entry and failure by any limit.
 
     A censored unit gets a random place in its window, so try several seeds.
     """
@@ -109,6 +109,10 @@ def residuals(fit: Fitted, random_seed: Seed = None) -> Residuals:
         life = fit.model.rows()[part].lives(coefficients)
         times = np.stack([seen.lower[part], seen.upper[part]], axis=1)[..., None]
         log_s = np.where(times == np.inf, -np.inf, log_survival(life, times, seen.entry[part, None, None]))
+        if seen.limit is not None:
+            limit, entry = seen.limit[part, None, None], seen.entry[part, None, None]
+            truncated = np.log1p(-np.expm1(log_s) / np.expm1(log_survival(life, limit, entry)))
+            log_s = np.where(limit < np.inf, truncated, log_s)
         mean_cdf = -np.expm1(log_s).mean(axis=2)
         mixed = special.logsumexp(log_s, axis=2) - np.log(len(coefficients))
         tails[:, part] = np.where(mean_cdf < 0.5, np.log1p(-mean_cdf), mixed).T
@@ -121,6 +125,7 @@ def residuals(fit: Fitted, random_seed: Seed = None) -> Residuals:
     if not np.isfinite(values).all():
         raise DataError(
             f"Row {row[~np.isfinite(values)][0]} fails at its entry time or at the very end of the "
-            "support, so its residual is infinite. Pass `resolution=` to read the times as rounded."
+            "support or its truncation, so its residual is infinite. Pass `resolution=` to read the times "
+            "as rounded."
         )
     return Residuals(values, row, exact)

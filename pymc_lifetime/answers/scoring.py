@@ -21,10 +21,13 @@ def score(fit: Fitted, newdata: Table) -> pd.Series:
     """Each row's log predictive density, times its count. Higher is better.
 
     The table has the columns that the fitted one had, so censoring and entry count. A posterior averages
-    the density over its draws, and over the effect of a new group.
+    the density over its draws, and over the effect of a new group. With `id`, it scores units.
     """
     table = as_table(newdata, "newdata")
     seen = replace(fit.names, weights=None).read(table)
+    index = table.index
+    if fit.names.id and (stretches := fit.names.histories(table)):
+        seen, index = seen.take(stretches.last_rows), pd.Index(table[fit.names.id].iloc[stretches.last_rows])
     if seen.unit and not fit.observations.unit:
         raise DataError(f"{fit.names.time!r} holds Timedelta values, but the fit's times are plain numbers.")
     (rows, nodes), coefficients = fit.model.rows(table).at_nodes(), fit.uncertainty.typical(None)
@@ -35,4 +38,4 @@ def score(fit: Fitted, newdata: Table) -> pd.Series:
         shares = log_shares_of_nodes(own.lives(coefficients), seen.entry[part], nodes)
         found[part] = logsumexp(each + shares, axis=(1, 2)) - np.log(len(coefficients))
     counts = counts_of(fit, table, None)
-    return pd.Series(np.where(counts > 0, counts * found, 0.0), table.index, name="score")
+    return pd.Series(np.where(counts > 0, counts * found, 0.0), index, name="score")

@@ -7,8 +7,10 @@ import pandas as pd
 
 from .. import compat
 from ..data.table import listing
+from ..families import Distribution
+from ..families.arrays import NumPy
 from ..likelihood.causes import attributed, causes_without_failures, confusion
-from ..mle.verdict import FEW, levels_without_failures
+from ..mle.verdict import FEW, TRUNCATED, levels_without_failures
 from .prior_check import CONFLICT, DECIDES
 from .result import Sample
 from .space import Named
@@ -19,7 +21,7 @@ UNWEIGHED = (
     "The mass of a mode could not be estimated from its draws, so the modes are mixed by a rough guess. "
     "Keep to one at a time, by bounds or by a prior, or use tighter priors."
 )
-_MASS_ERROR = 0.03
+_MASS_ERROR, _UNSEEN = 0.03, 0.05
 
 
 @np.errstate(all="ignore")
@@ -50,6 +52,7 @@ def review(target: Target, sample: Sample, checked: pd.DataFrame) -> list[str]:
         _conflict(checked),
         _prior_decides(target, checked),
         _confusion(target, sample),
+        _mostly_unseen(target, sample),
     ]
     return review_draws(target, sample, target.structure.link) + [message for message in found if message]
 
@@ -60,6 +63,21 @@ def _confusion(target: Target, sample: Sample) -> str:
     draws = np.concatenate(sample.coefficients)
     shares = attributed(target.spec, draws[:: 1 + len(draws) // 500])
     return confusion(target.spec, *np.quantile(shares, [0.025, 0.975], axis=0))
+
+
+def _mostly_unseen(target: Target, sample: Sample) -> str:
+    spec = target.spec
+    if spec.observations.limit is None:
+        return ""
+    eta = spec.structure.eta(NumPy, np.concatenate(sample.coefficients), spec.mean_row)
+    share = np.mean(
+        Distribution(spec.family, eta).cdf(spec.observations.limit[spec.observations.informative].max())
+        < _UNSEEN
+    )
+    return (
+        f"In {share:.0%} of the draws, fewer than {_UNSEEN:.0%} of all units fail by the largest limit. "
+        f"{TRUNCATED} The prior decides it: give one that states what you know, with `priors=`."
+    ) * bool(share > _UNSEEN)
 
 
 def review_draws(space: Named, sample: Sample, link: str = "log") -> list[str]:

@@ -15,6 +15,7 @@ from pytensor.graph.basic import Variable
 
 from ..distributions.graph import Graph, double
 from ..distributions.inputs import GraphInputs
+from ..likelihood.objective import log_likelihood
 from ..likelihood.structure import Structure
 from ..search.newton import Objective
 from . import layout
@@ -104,6 +105,13 @@ def build(target: Target, basin: Basin, reported: bool = True) -> pm.Model:
     spec, seen = target.spec, target.spec.observations
     with pm.Model(coords={ROW: np.arange(len(seen))}, model=None) as model:
         parameters = add_parameters(target, basin, reported)
+        if spec.structure.rows.history:  # a distribution has no history to take
+            xp = unwhitened(basin, model[COORDINATES])
+            pm.Potential(
+                layout.response_name(spec),
+                log_likelihood(xp, target.coordinates, target.expand(xp, basin.box)[0]),
+            )
+            return model
         windows = np.any(seen.failed & (seen.upper > seen.lower))
         Lifetime(
             layout.response_name(spec),
@@ -113,6 +121,7 @@ def build(target: Target, basin: Basin, reported: bool = True) -> pm.Model:
             event=None if windows or seen.failed.all() else seen.failed,
             upper=seen.upper if windows else None,
             entry=seen.entry if seen.entry.any() else None,
+            truncation=seen.limit,
             weights=None if np.all(seen.weight == 1) else seen.weight,
             cause=double(seen.cause) if any(seen.known_failures) else None,
             dims=ROW,

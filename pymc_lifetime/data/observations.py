@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,8 @@ class Observations:
     #: The names of the model's causes of failure, and if it has any, each row's number among them or -1.
     causes: tuple[str, ...] = ()
     cause: np.ndarray | None = None
+    #: If some units are in the data only because they failed by a certain age: that age, or else infinity.
+    limit: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.lower)
@@ -105,11 +107,9 @@ class Observations:
     def take(self, rows: np.ndarray, weight: float | None = None) -> Observations:
         """Some of the rows, perhaps all with one weight."""
         weights = self.weight[rows] if weight is None else np.full(len(rows), weight)
-        times, cause = (
-            (self.lower[rows], self.upper[rows], self.entry[rows]),
-            None if self.cause is None else self.cause[rows],
-        )
-        return Observations(*times, weights, self.unit, self.causes, cause)
+        cause, limit = (None if values is None else values[rows] for values in (self.cause, self.limit))
+        times = self.lower[rows], self.upper[rows], self.entry[rows]
+        return Observations(*times, weights, self.unit, self.causes, cause, limit)
 
     def whole_counts(self, purpose: str) -> np.ndarray:
         """The informative units in each row, for work that takes them one by one."""
@@ -133,12 +133,9 @@ class Observations:
         rows["cause"] = (
             -1 if self.cause is None else np.append(np.argsort(np.argsort(self.causes)), -1)[self.cause]
         )
+        rows["limit"] = np.inf if self.limit is None else self.limit
         return (
-            rows[self.informative]
-            .groupby(["lower", "upper", "entry", "cause"])
-            .sum()
-            .reset_index()
-            .to_numpy()
+            rows[self.informative].groupby(list(rows.columns.drop("weight"))).sum().reset_index().to_numpy()
         )
 
     def same_units(self, other: Observations) -> bool:
@@ -156,9 +153,10 @@ def read_observations(
     resolution: pd.Series | None = None,
     cause: pd.Series | None = None,
     causes: tuple[str, ...] = (),
+    truncation: pd.Series | None = None,
 ) -> Observations:
     """Check the columns of a life table, and bring its rows into one form."""
-    for column in (upper, entry, None if is_duration(time) else resolution):
+    for column in (upper, entry, truncation, None if is_duration(time) else resolution):
         if column is not None and column.notna().any() and is_duration(column) != is_duration(time):
             raise DataError(
                 f"Of {time.name!r} and {column.name!r}, one holds Timedelta values and the other "
@@ -206,8 +204,22 @@ def read_observations(
     if weights is not None:
         refuse(weights, np.full(len(low), is_duration(weights)), "durations", "Weights count units.")
         count = _amounts(weights, "weight", "Weights count units: give 0 or more for each row.")
-    return Observations(
+    seen = Observations(
         low, high, start, count, DURATION_UNIT if is_duration(time) else None, causes, numbers
+    )
+    return seen if truncation is None else _truncated(seen, truncation, recorded)
+
+
+def _truncated(seen: Observations, column: pd.Series, recorded: np.ndarray) -> Observations:
+    """A unit that still ran when last seen is known to fail by its limit, so it has a window."""
+    limit = np.nan_to_num(read_numbers(column), nan=np.inf, posinf=np.inf, neginf=-np.inf)
+    is_exact = seen.lower == seen.upper
+    impossible = (limit <= seen.entry) | (~is_exact & (limit <= seen.lower))
+    remedy = "A unit is in the data because it failed by that age. Correct it, or leave a blank for no limit."
+    refuse(column, impossible | (limit < recorded * (1 - 1e-12)), "a limit that its unit outlived", remedy)
+    limit = np.maximum(limit, seen.lower)
+    return replace(
+        seen, upper=np.minimum(seen.upper, limit), limit=limit if np.isfinite(limit).any() else None
     )
 
 

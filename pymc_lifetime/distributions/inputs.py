@@ -28,6 +28,9 @@ class GraphInputs(Graphs):
     def column(self, values: np.ndarray, axis: object) -> Variable:
         return double(values)
 
+    def totals(self, values: Array, codes: np.ndarray, axis: object, count: int, to: object) -> Variable:
+        return pt.inc_subtensor(pt.zeros(count, "float64")[codes], values)
+
     def apart(self, formula: Callable[..., Array], *inputs: Array) -> Variable:
         return compiled(formula, *map(double, inputs))
 

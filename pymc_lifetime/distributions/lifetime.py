@@ -121,7 +121,7 @@ class Lifetime(Distribution):
     """Any family as a PyMC distribution: `Lifetime("t", "weibull-poisson", lam=, alpha=, theta=)`.
 
     The log-probability of an observed variable is that of each row as it was recorded. Draws are
-    uncensored lifetimes, given survival to `entry`. Arguments may be arrays or `pm.Data`.
+    uncensored lifetimes, between `entry` and `truncation`. Arguments may be arrays or `pm.Data`.
 
     Keyword Args:
         family: A name, or the result of `lt.family`. Its parameters follow as keywords; `cure=` adds
@@ -134,6 +134,7 @@ class Lifetime(Distribution):
         upper: The end of the window whose start is `observed`. Equal ends are exact, a blank or
             infinite one is right-censored, and a start of 0 is left-censored.
         entry: The age from which a unit was watched.
+        truncation: The age by which a unit had to fail, to be in the data.
         weights: The number of units in each row.
         cause: Each row's label, if `family` is a dict by cause, whose parameters are named as in
             "wearout.alpha". As `pm.Data` it holds the causes' numbers, from 0, and -1 where none is known.

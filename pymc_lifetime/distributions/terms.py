@@ -21,10 +21,12 @@ def _is_time(x: Array) -> Array:
 
 
 class Terms:
-    """`given` holds the parameters or their stand-ins, and any of entry, event, upper, weights and cause."""
+    """`given` holds the parameters or their stand-ins, and the columns that describe the rows."""
 
     def __init__(self, xp: Namespace, family: AnyFamily, given: Mapping[str, Array]) -> None:
         self.xp, self.family, self.given, self.entry = xp, family, given, given.get("entry")
+        limit = given.get("truncation")
+        self.limit = None if limit is None else xp.where(limit < np.inf, limit, np.inf)  # a blank is none
         self.eta = family.links(xp, given)
         self.law, self.log_scale = family.law(xp, self.eta), family.log_scale(self.eta)
         self.lam = given["lam"] if "lam" in given else xp.exp(self.log_scale)
@@ -45,21 +47,41 @@ class Terms:
     def _logsf(self, x: Array) -> Array:
         return self._within(x, self.law.logsf(self._z(x)), 0.0, self.law.log_cured)
 
-    def _row(self, kind: str, x: Array, width: Array | None = None) -> Array:
-        return contribution(
-            self.xp, self.law, kind, self._z(x), self._log_time(x), width, self.given.get("cause")
-        )
+    def _row(self, kind: str, x: Array, width: Array | None = None, cause: Array | None = None) -> Array:
+        return contribution(self.xp, self.law, kind, self._z(x), self._log_time(x), width, cause)
 
     def _survived(self, x: Array) -> Array:
         return self._within(x, self._row("right", x), 0.0, self.law.log_cured)
 
+    @property
+    def _start(self) -> Array:
+        return np.float64(0) if self.entry is None else self.entry
+
+    def _clipped(self, x: Array) -> Array:
+        assert self.limit is not None
+        return self.xp.where(x < self._start, self._start, self.xp.where(x > self.limit, self.limit, x))
+
+    def _between(self, lower: Array, upper: Array) -> Array:
+        """The log probability of a lifetime between two ages, of which the upper may be infinite."""
+        inside = self.xp.where(upper < np.inf, self._in_window(lower, upper), self._survived(lower))
+        return self.xp.where(lower < upper, inside, -np.inf)
+
+    @property
+    def _watched(self) -> Array:
+        assert self.limit is not None
+        return self._between(self._start, self.limit)
+
     def logsf(self, x: Array) -> Array:
-        """Given survival to entry, like all that follow."""
+        """Given survival to entry and failure by the limit, like all that follow."""
+        if self.limit is not None:
+            return self._between(self._clipped(x), self.limit) - self._watched
         if self.entry is None:
             return self._logsf(x)
         return self.xp.where(x > self.entry, self._logsf(x) - self._logsf(self.entry), 0.0)
 
     def logcdf(self, x: Array) -> Array:
+        if self.limit is not None:
+            return self._between(self._start, self._clipped(x)) - self._watched
         xp, from_new = self.xp, self._within(x, self.law.logcdf(self._z(x)), -np.inf, self.law.log_failing)
         if self.entry is None:
             return from_new
@@ -75,37 +97,54 @@ class Terms:
         return weights * xp.where(weights > 0, self._of_one_unit(xp.where(weights > 0, x, -1.0)), 0.0)
 
     def _of_one_unit(self, x: Array) -> Array:
-        xp, entry, upper = self.xp, self.entry, self.given.get("upper")
+        xp, entry, upper, cause = self.xp, self.entry, self.given.get("upper"), self.given.get("cause")
+        if self.limit is not None and (upper is not None or "event" in self.given):
+            upper = xp.where(self.given["event"] > 0, x, np.inf) if upper is None else upper
+            upper = xp.where(upper < self.limit, upper, self.limit)
         if upper is not None:
             if entry is not None:
                 x = xp.where((x <= 0) & (x >= 0) & (upper < np.inf), entry, x)
             failed = upper < np.inf  # a blank is a survivor's too
             at_a_time = xp.where(x > upper, -np.inf, self._recorded(x, failed))
-            value = xp.where(failed & (x < upper), self._in_window(x, upper), at_a_time)
+            value = xp.where(failed & (x < upper), self._in_window(x, upper, cause), at_a_time)
         elif "event" in self.given:
             value = self._recorded(x, self.given["event"] > 0)
         else:
             at_zero = xp.where(x < 0, -np.inf, xp.hold(self.law.limit_at_zero() - self.log_scale))
             value = self._within(x, self._row("exact", x), at_zero, -np.inf)
+        if self.limit is not None:
+            return xp.where((x < self._start) | (x > self.limit), -np.inf, value - self._watched)
         return value if entry is None else xp.where(x < entry, -np.inf, value - self._survived(entry))
 
     def _recorded(self, x: Array, failed: Array) -> Array:
         """A failure at x, or a survivor."""
-        xp, density = self.xp, self._within(x, self._row("exact", x), -np.inf, -np.inf)
+        xp, density = (
+            self.xp,
+            self._within(x, self._row("exact", x, None, self.given.get("cause")), -np.inf, -np.inf),
+        )
         return xp.where(x < 0, -np.inf, xp.where(failed, density, self._survived(x)))
 
-    def _in_window(self, lower: Array, upper: Array) -> Array:
+    def _in_window(self, lower: Array, upper: Array, cause: Array | None = None) -> Array:
         xp = self.xp
         opens = (lower > 0) & (lower < upper) & (upper < np.inf)
         width = window_width(xp, xp.where(opens, lower, 1.0), xp.where(opens, upper, 1.5))
         wide = opens & (width >= NARROW)
-        interval = self._row("interval", xp.where(wide, lower, 0.0), xp.where(wide, width, 0.5))
-        narrow = self._row("narrow", xp.where(wide, 0.0, lower), xp.where(width < NARROW, width, NARROW))
-        left = self._row("left", xp.where(lower <= 0, upper, 0.0))
+        interval = self._row("interval", xp.where(wide, lower, 0.0), xp.where(wide, width, 0.5), cause)
+        narrow = self._row(
+            "narrow", xp.where(wide, 0.0, lower), xp.where(width < NARROW, width, NARROW), cause
+        )
+        left = self._row("left", xp.where(lower <= 0, upper, 0.0), None, cause)
         return xp.where(opens, xp.where(wide, interval, narrow), xp.where(lower < 0, -np.inf, left))
 
     def quantile(self, law: Law, logsf: Array, logcdf: Array) -> Array:
         xp = self.xp
+        if self.limit is not None:
+            alive = self._survived(self._start)
+            failing, later = (
+                self._watched - alive,
+                xp.where(self.limit < np.inf, self._survived(self.limit), -np.inf) - alive,
+            )
+            logsf, logcdf = el.logaddexp(xp, later, failing + logsf), failing + logcdf
         if self.entry is None:
             return self.lam * xp.exp(law.quantile(logsf, logcdf))
         z_entry = xp.where(self.entry > 0, self._z(self.entry), -np.inf)

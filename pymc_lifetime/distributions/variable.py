@@ -27,7 +27,7 @@ from .terms import Terms
 #: What describes the observation and not the lifetime. It does not take part in broadcasting, so
 #: predictions for other rows are free of it.
 RECORDS = ("event", "upper", "weights", "cause")
-EXTRAS = ("entry", *RECORDS)
+EXTRAS = ("entry", "truncation", *RECORDS)
 
 
 class LifetimeRV(CustomDistRV):
@@ -63,7 +63,15 @@ class LifetimeRV(CustomDistRV):
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> np.ndarray:  # type: ignore[override]
         given = dict(zip(self.input_names, arguments[:-1], strict=True))
         life = self.family(**{name: given[name] for name in self.stated})
-        return life.rvs(arguments[-1], rng, given.get("entry", 0.0))
+        if "truncation" not in given:
+            return life.rvs(arguments[-1], rng, given.get("entry", 0.0))
+        entry, limit = given.get("entry", 0.0), np.nan_to_num(given["truncation"], nan=np.inf, posinf=np.inf)
+        size = (
+            np.broadcast_shapes(life.shape, np.shape(entry), limit.shape)
+            if arguments[-1] is None
+            else arguments[-1]
+        )
+        return life._between(size, rng, entry, limit)
 
 
 @dataclass(frozen=True)
@@ -148,7 +156,7 @@ def _lifetime_support_point(op: LifetimeRV, rv: Variable, *inputs: Any) -> Varia
 def _lifetime_transform(op: LifetimeRV, rv: Variable) -> Any:
     if op.family.may_never_fail:
         return None
-    if "entry" not in op.input_names and not op.family.ends_at_lam:
+    if not {"entry", "truncation"} & {*op.extras} and not op.family.ends_at_lam:
         return transforms.log
     return transforms.Interval(bounds_fn=_Support(op))
 
@@ -160,4 +168,6 @@ class _Support:
     def __call__(self, *inputs: Any) -> tuple[Variable, Variable | None]:
         family, given = self.op.family, self.op.given(inputs)
         end = Terms(Graph, family, given).lam if family.ends_at_lam else None
+        if (limit := given.get("truncation")) is not None:
+            end = Graph.where(limit < (np.inf if end is None else end), limit, np.inf if end is None else end)
         return given.get("entry", double(0.0)), end

@@ -76,6 +76,9 @@ class Inputs(Namespace, Protocol):
     def sum(self, rows: Array, /) -> Array: ...
     def max(self, rows: Array, /) -> Array: ...
 
+    def totals(self, values: Array, codes: np.ndarray, axis: object, count: int, to: object, /) -> Array:
+        """For each of `count` rows of the axis `to`, the sum of the values that have its code."""
+
     def apart(self, formula: Callable[..., Array], /, *inputs: Array) -> Array:
         """`formula(xp, *inputs)`, which may be compiled on its own. It must be hashable, and picklable."""
 
@@ -137,6 +140,11 @@ class Batch(Numbers):
 
     def max(self, rows: Array) -> np.ndarray:
         return np.max(rows, axis=0)
+
+    def totals(self, values: Array, codes: np.ndarray, axis: object, count: int, to: object) -> np.ndarray:
+        found = np.zeros((count, *np.shape(values)[1:]))
+        np.add.at(found, codes, np.asarray(values))
+        return found
 
     def apart(self, formula: Callable[..., Array], *inputs: Array) -> Array:
         return formula(self, *inputs)

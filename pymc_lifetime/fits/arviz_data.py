@@ -149,13 +149,14 @@ class Units:
         return found.reshape(*self.coefficients.shape[:2], -1)
 
     def lifetimes(self) -> np.ndarray:
-        """Uncensored draws, given survival to entry."""
+        """Uncensored draws, given survival to entry and failure by any limit."""
         row, flat, rng = self.row, self._flat, np.random.default_rng(self.seed)
         found, rows = np.empty((len(flat), len(row))), self.model.rows()
         for part in chunks(len(row), len(flat)):
             life = rows[row[part]].lives(flat)
             entry = self.seen.entry[row[part], None, None] if self.seen.delayed else 0.0
-            found[:, part] = life.rvs((len(row[part]), 1, len(flat)), rng, entry)[:, 0].T
+            limit = None if self.seen.limit is None else self.seen.limit[row[part], None, None]
+            found[:, part] = life._between((len(row[part]), 1, len(flat)), rng, entry, limit)[:, 0].T
         return found.reshape(*self.coefficients.shape[:2], -1)
 
     def group(self, compute: Callable[[], np.ndarray]) -> xr.Dataset:

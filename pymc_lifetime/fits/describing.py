@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..data.observations import Observations
 from ..likelihood.specification import Specification
 
@@ -30,6 +32,8 @@ def count_units(seen: Observations) -> list[str]:
     ]
     if seen.delayed:
         parts.append(f"{seen.weight[(seen.entry > 0) & seen.informative].sum():,.10g} entered late")
+    if seen.limit is not None:
+        parts.append(f"{seen.informative_weight[seen.limit < np.inf].sum():,.10g} right-truncated")
     rows = f" in {len(seen):,} rows" * (seen.units != len(seen))
     lines = [f"{seen.units:,.10g} units{rows}: {', '.join(parts)}"]
     if seen.causes:
@@ -43,6 +47,10 @@ def count_units(seen: Observations) -> list[str]:
 def census(spec: Specification) -> list[str]:
     """`count_units`, and how the table was read."""
     lines = count_units(spec.observations)
+    if spec.stretches:
+        lines.append(
+            f"Rows are stretches of the lives that {spec.options.id!r} names, with cumulative exposure."
+        )
     if spec.unused_status:
         lines.append(
             f"Every row counts as a failure. To use the column {spec.unused_status[0]!r}, name it "

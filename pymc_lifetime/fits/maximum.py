@@ -213,7 +213,7 @@ class MLE(OfModel[D]):
 
     def goodness_of_fit(self) -> pd.Series:
         """The Kolmogorov-Smirnov distance `ks`, and Chen and Balakrishnan's `a_star` and `w_star`."""
-        seen = self._spec.observations
+        seen = self._fitted.observations
         if seen.counts["exact"] < seen.units or self._spec.family.may_never_fail:
             raise DataError(
                 "Kolmogorov-Smirnov, A* and W* hold for exact failure times only, and these data are "

@@ -69,7 +69,7 @@ class Posterior(Sampled[D], OfModel[D]):
     def _units(self, seed: Seed = None) -> Units:
         from .arviz_data import Units
 
-        seen, name = self._spec.observations, response_name(self._spec)
+        seen, name = self._fitted.observations, response_name(self._spec)
         return Units(self._fitted.model, seen, name, self._sample.coefficients, self._seed(seed))
 
     def _offered(self) -> dict[str, xr.Dataset]:

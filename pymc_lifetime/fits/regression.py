@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from ..answers.fitted import Fitted, Uncertainty
+from ..data.design import Design, Grouping
 from ..data.observations import Observations
 from ..data.table import listing
 from ..errors import DataError, warn
 from ..families import Distribution
 from ..families.arrays import NumPy
+from ..families.clock import Clock
 from ..intervals.question import Question
 from ..likelihood.blocks import pointwise
 from ..likelihood.left_out import integrate_effects
@@ -22,30 +25,83 @@ from ..likelihood.new_groups import eta_at_scores, eta_of_survivors, nodes
 from ..likelihood.specification import Specification
 from ..likelihood.structure import Rows, Structure
 
+_FEW = 20  # draws, whose median moves the times
+
 
 def fitted(spec: Specification, uncertainty: Uncertainty) -> Fitted:
-    return Fitted(Regression(spec), spec.observations, spec.columns, uncertainty, spec.table)
+    model = Regression(spec)
+    found = Fitted(model, model.observations, spec.columns, uncertainty, spec.table)
+    return replace(found, steady=partial(_steady, found, spec)) if spec.structure.rows.history else found
+
+
+def _steady(fit: Fitted, spec: Specification) -> Fitted:
+    """The fit with each unit kept as it began, and its times moved to where it would be as worn."""
+    model, draws = Regression(spec, initial=True), fit.uncertainty.typical(_FEW)
+    clock, seen = spec.structure.clock(draws, Regression(spec).fitted), fit.recorded
+    assert clock is not None
+
+    def moved(times: np.ndarray) -> np.ndarray:
+        return np.median(clock.reading(times)[0] / clock.reading(np.zeros(1))[1], axis=0)
+
+    limit = None if seen.limit is None else moved(seen.limit)
+    names = replace(fit.names, time=f"{fit.names.time}, as at the initial conditions", resolution=None)
+    seen = replace(seen, lower=moved(seen.lower), upper=moved(seen.upper), limit=limit)
+    return replace(fit, model=model, observations=seen, names=names)
 
 
 class Regression:
-    def __init__(self, spec: Specification) -> None:
+    """With histories its rows are units, and its covariates their first. `initial` keeps them at those."""
+
+    def __init__(self, spec: Specification, initial: bool = False) -> None:
         self.name, self.may_never_fail = str(spec.family), spec.family.may_never_fail
-        self.structure, self.log_likelihood = spec.structure, spec.log_likelihood
-        self.groups: Mapping[str, pd.Series] = {
-            k: v for g in spec.structure.groupings for k, v in g.covariates.items()
-        }
-        self.covariates: Mapping[str, pd.Series] = {
-            k: v for d in spec.structure.designs for k, v in d.covariates.items()
-        }
+        self.spec, self.structure, self.observations, self.fitted = (
+            spec,
+            spec.structure,
+            spec.observations,
+            spec.structure.rows,
+        )
+        self.groups = self._of_units(spec.structure.groupings)
+        self.covariates = self._of_units(spec.structure.designs)
+        if stretches := spec.stretches:
+            self.observations = spec.observations.take(stretches.last_rows)
+            self.fitted = (
+                replace(self.fitted, history=None)[stretches.first_rows]
+                if initial
+                else self.fitted[stretches.last_rows]
+            )
+
+    def _of_units(self, sources: Sequence[Design | Grouping]) -> Mapping[str, pd.Series]:
+        columns, stretches = (
+            {k: v for source in sources for k, v in source.covariates.items()},
+            self.spec.stretches,
+        )
+        return (
+            {k: v.iloc[stretches.first_rows].reset_index(drop=True) for k, v in columns.items()}
+            if stretches
+            else columns
+        )
 
     def rows(self, table: pd.DataFrame | None = None) -> RegressionRows:
-        return RegressionRows(
-            self.structure, self.structure.rows if table is None else self.structure.encode(table)
+        if table is None:
+            return RegressionRows(self.structure, self.fitted)
+        encoded = self.structure.encode(table)
+        if stretches := self.spec.columns.histories(table):
+            self.spec.require_steady(table, stretches)
+            encoded = self.structure.with_history(encoded, stretches)[stretches.last_rows]
+        return RegressionRows(self.structure, encoded)
+
+    def log_likelihood(self, coefficients: np.ndarray, start: int, stop: int) -> np.ndarray:
+        if not self.spec.stretches:
+            return self.spec.log_likelihood(coefficients, start, stop)
+        return self.rows()[start:stop].log_likelihood(
+            coefficients, self.observations.take(np.arange(start, stop))
         )
 
     def as_if_new(
         self, log_likelihood: Callable[[np.ndarray], np.ndarray], coefficients: np.ndarray, rows: np.ndarray
     ) -> np.ndarray:
+        if stretches := self.spec.stretches:
+            rows = np.flatnonzero(np.isin(stretches.unit, rows))
         return integrate_effects(self.structure, log_likelihood, coefficients, rows)
 
 
@@ -107,8 +163,11 @@ class RegressionRows:
         return replace(self, encoded=copies, scores=np.tile(scores, (self.count, 1))), shares
 
     def log_likelihood(self, coefficients: np.ndarray, seen: Observations) -> np.ndarray:
+        def clock(rows: np.ndarray) -> Clock | None:
+            return self.structure.clock(coefficients, self.encoded[rows]) if self.encoded.history else None
+
         return pointwise(
-            self.structure.family, seen, len(coefficients), lambda k: self[k]._links(coefficients)
+            self.structure.family, seen, len(coefficients), lambda k: self[k]._links(coefficients), clock
         )
 
     def _links(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> dict[str, np.ndarray]:
@@ -120,13 +179,15 @@ class RegressionRows:
 
     @np.errstate(all="ignore")
     def lives(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> Distribution:
-        structure, eta = self.structure, self._links(coefficients, ages)
+        structure, clock = self.structure, self.structure.clock(coefficients, self.encoded)
+        eta = self._links(coefficients, clock.reading(ages)[0] if clock and ages is not None else ages)
         if structure.power and coefficients.ndim < 3 and np.isnan(eta["lam"]).any():
             raise DataError(
                 f"Under the {structure.link} link some rows get no positive lam, at the estimate or in some "
                 "draws. Predict nearer to the data, or use the log link."
             )
-        return Distribution(structure.family, {k: np.ascontiguousarray(v.T)[:, None] for k, v in eta.items()})
+        links = {k: np.ascontiguousarray(v.T)[:, None] for k, v in eta.items()}
+        return Distribution(structure.family, links, clock=clock and clock.by_row())
 
     def fitted_like(self, row: int) -> np.ndarray:
         """A new group is like every group."""

@@ -44,8 +44,10 @@ class Observed:
             "entry": seen.delayed,
         }
         records = (self.columns.get(role, role if is_needed else None) for role, is_needed in needed.items())
+        truncation = None if seen.limit is None else self.columns.get("truncation", "truncation")
         cause = "cause" if any(seen.known_failures) else None
-        return replace(ColumnNames(self.variable.name, *records), cause=cause, causes=seen.causes)  # type: ignore
+        names = ColumnNames(self.variable.name, *records)  # type: ignore[arg-type]
+        return replace(names, cause=cause, causes=seen.causes, truncation=truncation)
 
 
 def _unwrapped(rv: Variable) -> tuple[LifetimeRV, dict[str, Variable]] | None:
@@ -110,8 +112,8 @@ def _flat(graph: Variable, shape: tuple[int, ...]) -> Variable:
 
 
 def _observations(name: str, times: np.ndarray, records: dict[str, np.ndarray]) -> Observations:
-    if np.isfinite(records.pop("before", np.inf)).any():
-        raise ValueError(f"Answers cannot allow for the upper truncation of {name!r}.")
+    if "before" in records:
+        records["truncation"] = np.fmin(records.pop("before"), records.get("truncation", np.inf))
     if "after" in records:
         records["entry"] = np.maximum(records.pop("after"), records.get("entry", 0.0))
     if "highest" in records:

@@ -43,7 +43,7 @@ class Weibayes:
 
         def excess(intercept: float) -> float:
             each = spec.log_likelihood(self.coefficients(np.array([intercept])), 0, rows)[0]
-            return float(np.nan_to_num(np.exp(each @ spec.weight))) - tail
+            return float(np.nan_to_num(np.exp(each @ spec.observations.informative_weight))) - tail
 
         last = math.log(spec.observations.lower.max())
         if excess(last - _REACH) > 0:

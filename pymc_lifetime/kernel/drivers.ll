@@ -128,6 +128,52 @@ define double @changed(ptr %w, ptr %gradient, ptr %data) {
   ret double %value
 }
 
+; kernel, pairing, their environment, size, the size with the totals
+%Extension = type {ptr, ptr, ptr, i64, i64}
+
+; A kernel whose further inputs are totals over rows, as a kernel of the leading inputs alone.
+; pairing(z, g) is g . totals(z). Its slope in g is the totals, and that in z is the chain rule.
+define double @extended(ptr %z, ptr %gradient, ptr %data) {
+entry:
+  %fields = load %Extension, ptr %data
+  %kernel = extractvalue %Extension %fields, 0
+  %pairing = extractvalue %Extension %fields, 1
+  %environment = extractvalue %Extension %fields, 2
+  %size = extractvalue %Extension %fields, 3
+  %whole = extractvalue %Extension %fields, 4
+  %head = mul i64 %size, 8
+  %further = sub i64 %whole, %size
+  %tail = mul i64 %further, 8
+  %in = call ptr @calloc(i64 %whole, i64 16)
+  %out = getelementptr double, ptr %in, i64 %whole
+  %in.tail = getelementptr double, ptr %in, i64 %size
+  %out.tail = getelementptr double, ptr %out, i64 %size
+  call void @llvm.memcpy.p0.p0.i64(ptr %in, ptr %z, i64 %head, i1 false)
+  call double %pairing(ptr %in, ptr %out, ptr %environment)
+  call void @llvm.memcpy.p0.p0.i64(ptr %in.tail, ptr %out.tail, i64 %tail, i1 false)
+  %value = call double %kernel(ptr %in, ptr %out, ptr %environment)
+  call void @llvm.memcpy.p0.p0.i64(ptr %gradient, ptr %out, i64 %head, i1 false)
+  call void @llvm.memcpy.p0.p0.i64(ptr %in.tail, ptr %out.tail, i64 %tail, i1 false)
+  call double %pairing(ptr %in, ptr %out, ptr %environment)
+  br label %test
+test:
+  %i = phi i64 [0, %entry], [%next, %add]
+  %more = icmp slt i64 %i, %size
+  br i1 %more, label %add, label %done
+add:
+  %from = getelementptr double, ptr %out, i64 %i
+  %to = getelementptr double, ptr %gradient, i64 %i
+  %through = load double, ptr %from
+  %direct = load double, ptr %to
+  %slope = fadd double %direct, %through
+  store double %slope, ptr %to
+  %next = add i64 %i, 1
+  br label %test
+done:
+  call void @free(ptr %in)
+  ret double %value
+}
+
 ; What nutpie stores of a draw: the draw itself.
 define i32 @keep(i64 %size, i64 %kept, ptr %w, ptr %out, ptr %data) {
   %bytes = mul i64 %size, 8

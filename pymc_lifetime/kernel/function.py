@@ -93,18 +93,32 @@ class Function(Native):
     """What a tape has recorded."""
 
     def __init__(self, tape: Tape, output: Array, size: int) -> None:
-        assert isinstance(output, Node)
-        key = (output.index, *tape.nodes)
-        with _lock:
-            if key not in _kernels:
-                _kernels[key] = compile_source(source(output, *differentiate(tape, output)))
-                if len(_kernels) > _KEPT:
-                    _kernels.popitem(last=False)
-            _kernels.move_to_end(key)
-            engine = _kernels[key]
-            arrays = [np.array(tape.scalars), np.array([size, *tape.lengths], dtype=np.int64), *tape.columns]
-            address, cost = engine.get_function_address("kernel"), sum(tape.lengths)
-            super().__init__(address, _addresses(arrays), size, cost, (engine, arrays))
+        scalars, whole, cost = np.array(tape.scalars), size + tape.further, sum(tape.lengths)
+        scalars[tape.offsets] += size
+        arrays = [scalars, np.array([whole, *tape.lengths], dtype=np.int64), *tape.columns]
+        recorded = tuple(tape.nodes)  # differentiating adds to them
+        engines = [_engine(tape, each, recorded) for each in [output, tape.pairing][: 1 + bool(tape.further)]]
+        kernels, environment = (
+            [engine.get_function_address("kernel") for engine in engines],
+            _addresses(arrays),
+        )
+        if not tape.further:
+            super().__init__(kernels[0], environment, size, cost, (engines, arrays))
+            return
+        fields = np.array([*kernels, environment.ctypes.data, size, whole], dtype=np.uintp)
+        super().__init__(driver_address("extended"), fields, size, cost, (engines, arrays, environment))
+
+
+def _engine(tape: Tape, output: Array, recorded: tuple) -> llvm.ExecutionEngine:
+    assert isinstance(output, Node)
+    key = (output.index, *recorded)
+    with _lock:
+        if key not in _kernels:
+            _kernels[key] = compile_source(source(output, *differentiate(tape, output)))
+            if len(_kernels) > _KEPT:
+                _kernels.popitem(last=False)
+        _kernels.move_to_end(key)
+        return _kernels[key]
 
 
 def _addresses(arrays: list[np.ndarray]) -> np.ndarray:

@@ -94,6 +94,10 @@ class Tape:
         self.scalars: list[float] = []
         self.columns: list[np.ndarray] = []
         self.lengths: list[int] = []
+        #: For `totals`: the further inputs that stand for them, the scalars that say where each lot begins
+        #: among those, and the sum of each such input times its total.
+        self.further, self.offsets = 0, list[int]()
+        self.pairing: Array = 0.0
         self._axes: dict[object, int] = {}
         self._seen: dict[int, Node] = {}
 
@@ -171,6 +175,19 @@ class Tape:
 
     def max(self, rows: Array) -> Node:
         return self._reduce("max", rows)
+
+    def totals(self, values: Array, codes: np.ndarray, axis: object, count: int, to: object) -> Node:
+        """They are further inputs, which `Function` fills in. The values must not rest on other totals."""
+
+        def further(positions: np.ndarray, axis: object) -> Node:
+            found = self.gather(positions, axis, self.further)
+            self.offsets.append(len(self.scalars) - 1)
+            return found
+
+        self.pairing = self.pairing + self.sum(further(codes, axis) * values)
+        found = further(np.arange(count), to)
+        self.further += count
+        return found
 
     def apart(self, formula: Callable[..., Array], *inputs: Array) -> Array:
         return formula(self, *inputs)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,11 @@ import numpy as np
 from ..data.observations import Observations
 from ..families import AnyFamily
 from ..families.arrays import NumPy
+from ..families.clock import Clock, Clocked
 from .rows import NARROW, contribution, window_width
+
+#: Takes the positions of rows, and gives the clock by which they age, if they have one.
+Clocks = Callable[[np.ndarray], Clock | None]
 
 
 @dataclass(frozen=True)
@@ -30,19 +34,22 @@ class Block:
 
 
 def blocks_of(seen: Observations) -> list[Block]:
-    """The informative rows by kind; entry times come last, as survivors of negative weight."""
-    blocks = []
+    """The informative rows by kind. Then, with negative weights, the chance that they had to be seen."""
+    blocks = [part for block in _by_kind(seen) for part in _by_knowledge(block, seen)]
+    limit = np.full(len(seen), np.inf) if seen.limit is None else seen.limit
+    watched = _by_kind(Observations(seen.entry, limit, seen.entry, seen.informative_weight))
+    return [block for block in (*blocks, *(replace(b, weight=-b.weight) for b in watched)) if len(block.rows)]
+
+
+def _by_kind(seen: Observations) -> Iterator[Block]:
     for kind, rows in seen.kinds.items():
         log_time = np.log((seen.upper if kind == "left" else seen.lower)[rows])
         if kind != "interval":
-            blocks.append(Block(kind, rows, log_time, None, seen.weight[rows]))
+            yield Block(kind, rows, log_time, None, seen.weight[rows])
             continue
         width = np.asarray(window_width(NumPy, seen.lower[rows], seen.upper[rows]))
         for name, k in (("interval", width >= NARROW), ("narrow", width < NARROW)):
-            blocks.append(Block(name, rows[k], log_time[k], width[k], seen.weight[rows[k]]))
-    late = np.flatnonzero((seen.entry > 0) & seen.informative)
-    blocks.append(Block("right", late, np.log(seen.entry[late]), None, -seen.weight[late]))
-    return [part for block in blocks for part in _by_knowledge(block, seen) if len(part.rows)]
+            yield Block(name, rows[k], log_time[k], width[k], seen.weight[rows[k]])
 
 
 def _by_knowledge(block: Block, seen: Observations) -> list[Block]:
@@ -60,6 +67,7 @@ def add_pointwise(
     family: AnyFamily,
     blocks: list[Block],
     links: Callable[[np.ndarray], Mapping[str, np.ndarray]],
+    clock: Clocks = lambda rows: None,
 ) -> np.ndarray:
     """Add to `total`, which is (draw, row), the log-likelihood of one unit of each row from `start` on.
 
@@ -70,13 +78,19 @@ def add_pointwise(
         if len(b.rows):
             eta = links(b.rows)
             law, z = family.law(NumPy, eta), b.log_time - family.log_scale(eta)
+            if ageing := clock(b.rows):
+                law = Clocked(law, ageing, family.log_scale(eta))
             value = contribution(NumPy, law, b.kind, z, b.log_time, b.width, b.cause)
             total[:, b.rows - start] += np.sign(b.weight) * value
     return total
 
 
 def pointwise(
-    family: AnyFamily, seen: Observations, draws: int, links: Callable[[np.ndarray], Mapping[str, np.ndarray]]
+    family: AnyFamily,
+    seen: Observations,
+    draws: int,
+    links: Callable[[np.ndarray], Mapping[str, np.ndarray]],
+    clock: Clocks = lambda rows: None,
 ) -> np.ndarray:
     """`add_pointwise`, for all of some observations."""
-    return add_pointwise(np.zeros((draws, len(seen))), 0, family, blocks_of(seen), links)
+    return add_pointwise(np.zeros((draws, len(seen))), 0, family, blocks_of(seen), links, clock)

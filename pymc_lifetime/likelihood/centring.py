@@ -18,7 +18,7 @@ from ..data.design import INTERCEPT
 from ..families.arrays import Array, Batch, Inputs, VectorInputs
 from ..families.system import part_of
 from .anchors import Anchors
-from .columns import Columns, lay_out
+from .columns import Columns, Past, lay_out
 from .specification import Specification
 from .structure import GroupEffect, Rows, Structure
 
@@ -71,7 +71,7 @@ class Centring:
     def _information(self, effect: GroupEffect) -> np.ndarray:
         part, name = part_of(self.spec.family, effect.parameter)
         failures = (
-            self.spec.weight * self.spec.observations.share_of(part.name) ** 2
+            self.spec.observations.weight * self.spec.observations.share_of(part.name) ** 2
         )  # unknown ones tell less
         each = _PER_FAILURE if name == "lam" else _ON_OTHERS.get(name, 1.0)
         return each * np.bincount(effect.grouping.codes, failures * effect.design.matrix[effect.term] ** 2)
@@ -212,9 +212,33 @@ class Centring:
                 )
         return total
 
+    def _worn(self, xp: Inputs, state: State, columns: Columns, past: Past) -> Array:
+        """The time under each row's own terms that would wear a unit as much."""
+        total = xp.column(past.steady, columns)
+        if past.changes:
+            log_rate = sum(
+                y * xp.column(x, past) for y, x in zip(state.slopes("lam"), past.changes, strict=True)
+            )
+            each = xp.column(past.lengths, past) * xp.exp(log_rate)
+            total = total + xp.totals(each, past.row, past, len(past.steady), columns)
+        return total
+
+    def times(self, xp: Inputs, state: State, columns: Columns) -> tuple[Array, Array | None]:
+        """log time and the width of the window. For a unit with a history, those of its wear."""
+        if not columns.past:
+            return xp.column(columns.log_time, columns), None if columns.width is None else xp.column(
+                columns.width, columns
+            )
+        if (key := f"wear {id(columns)}") not in state.derived:
+            state.derived |= {
+                f"{key}{'+' * k}": self._worn(xp, state, columns, p) for k, p in enumerate(columns.past)
+            }
+        worn, within = state.derived[key], state.derived.get(f"{key}+")
+        return xp.log(worn), None if within is None else xp.log1p(within / worn)
+
     def reduced_time(self, xp: Inputs, state: State, columns: Columns, scale: str) -> Array:
         """log time, less a scale's group effects and, under the log link, its covariates."""
-        time = xp.column(columns.log_time, columns) - self._group_part(xp, state, columns, scale)
+        time = self.times(xp, state, columns)[0] - self._group_part(xp, state, columns, scale)
         return time if self.structure.power else time - self.covariate_part(xp, state, columns, scale)
 
     def rows(self, xp: Inputs, state: State) -> Iterator[tuple[Columns, Array, dict[str, Array]]]:

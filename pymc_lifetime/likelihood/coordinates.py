@@ -198,5 +198,6 @@ class Coordinates:
         return xp, state
 
     def _batches(self, points: np.ndarray) -> list[np.ndarray]:
-        rows = max(len(c.weight) for c in self.centring.columns) if self.has_corners else 1
+        sizes = [len(each) for c in self.centring.columns for each in (c.weight, *(p.row for p in c.past))]
+        rows = max(sizes) if self.has_corners else 1
         return np.array_split(points, min(len(points), 1 + rows * len(points) // _CELLS))

@@ -16,10 +16,12 @@ from ..data.formula import split
 from ..data.observations import Observations
 from ..data.pooling import pool
 from ..data.roles import ColumnNames
+from ..data.stretches import Stretches, require_constant
 from ..data.table import Times
 from ..errors import DataError
 from ..families import AnyFamily
 from ..families.arrays import NumPy
+from ..families.clock import Clock
 from ..families.family import Part
 from ..families.parameters import Parameter
 from .basis import Moments
@@ -46,17 +48,27 @@ class Options:
     fixed: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     cause: str | None = None
+    truncation: str | None = None
+    id: str | None = None
 
 
 class Specification:
     """Observations, structure and constraints. `fixed` and `bounds` are by position."""
 
-    def __init__(self, options: Options, source: Source, seen: Observations | None = None) -> None:
+    def __init__(
+        self,
+        options: Options,
+        source: Source,
+        seen: Observations | None = None,
+        stretches: Stretches | None = None,
+    ) -> None:
         """The observations are read from the table, unless they are given."""
         self.options, self.family, table = options, options.family, source.table
         self.response = self._response()
         roles = options.event, options.upper, options.weights, options.entry, options.resolution
-        self.columns = ColumnNames(self.response, *roles, options.cause, self.family.causes)
+        self.columns = ColumnNames(
+            self.response, *roles, options.cause, self.family.causes, options.truncation, options.id
+        )
         self.observations = self.columns.read(table) if seen is None else seen
         #: All the columns, for grouping by. They are neither saved nor pickled.
         self.table = table.copy(deep=False)
@@ -76,7 +88,11 @@ class Specification:
         self.structure = Structure(self.family, self.formulas, source, options.link)
         if self.response in self.structure.covariates:
             raise DataError(f"{self.response!r} is the response, so it cannot be a covariate too.")
+        self.stretches = stretches or (self.columns.stretches(table, with_ends=True) if options.id else None)
+        #: How much each row counts towards the mean covariates.
         self.weight = self.observations.informative_weight
+        if self.stretches:
+            self._add_histories(self.stretches)
         self.moments = {
             name: Moments(predictor.design, self.weight)
             for name, predictor in self.structure.predictors.items()
@@ -105,6 +121,21 @@ class Specification:
                 f'The formula needs a time column on its left, as in "time ~ 1"; got {options.formula!r}.'
             )
         return response
+
+    def _add_histories(self, stretches: Stretches) -> None:
+        if self.family.causes or self.options.link != "log":
+            raise ValueError("`id` takes a single family, with the log link.")
+        self.require_steady(self.table, stretches)
+        self.weight = stretches.shares(self.observations)
+        self.structure.rows = self.structure.with_history(self.structure.rows, stretches)
+
+    def require_steady(self, table: pd.DataFrame, stretches: Stretches) -> None:
+        if self.options.id in table:
+            columns = [table[name] for name in self.structure.steady_covariates if name in table]
+            remedy = (
+                "Only the terms of the main formula may change within a unit, and not those of group effects."
+            )
+            require_constant(table[self.options.id], stretches, columns, remedy)
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "table": pd.DataFrame()}
@@ -195,7 +226,7 @@ class Specification:
         """The informative rows by kind, with identical rows counted once."""
         encoded = self.structure.rows
         covariates = [column for matrix in encoded.matrices.values() for column in matrix]
-        covariates += list(encoded.codes.values())
+        covariates += [*encoded.codes.values(), *([encoded.history.key] if encoded.history else [])]
         blocks = []
         for b in blocks_of(self.observations):
             own = [values for values in (b.log_time, b.width, b.cause) if values is not None]
@@ -209,8 +240,12 @@ class Specification:
         def links(rows: np.ndarray) -> dict[str, np.ndarray]:
             return self.structure.eta(NumPy, coefficients, self.structure.rows[rows])
 
+        def clock(rows: np.ndarray) -> Clock | None:
+            history = self.structure.rows.history
+            return self.structure.clock(coefficients, self.structure.rows[rows]) if history else None
+
         total = np.zeros((len(coefficients), stop - start))
-        return add_pointwise(total, start, self.family, self._unpooled_blocks, links)
+        return add_pointwise(total, start, self.family, self._unpooled_blocks, links, clock)
 
     @cached_property
     def _unpooled_blocks(self) -> list[Block]:

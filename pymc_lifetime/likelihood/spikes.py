@@ -63,7 +63,9 @@ def ends_in_a_failure(spec: Specification, part: Part, coefficients: np.ndarray)
     exact, other, share = -math.inf, -math.inf, spec.observations.share_of(part.name)
     for block in (block for block in spec.blocks if spec.must_precede_the_end(block, part)):
         eta = spec.structure.eta(NumPy, coefficients, spec.structure.rows[block.rows])
-        z = block.log_time - (0 if part.scale in spec.structure.plain_scales else eta[part.scale])
+        clock = spec.structure.clock(coefficients[None], spec.structure.rows[block.rows])
+        log_time = np.log(clock.reading(np.exp(block.log_time))[0][0]) if clock else block.log_time
+        z = log_time - (0 if part.scale in spec.structure.plain_scales else eta[part.scale])
         is_own = (block.kind == "exact") & (share[block.rows] > 0)
         exact, other = z.max(where=is_own, initial=exact), z.max(where=~is_own, initial=other)
     return exact > -math.inf and exact >= other

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -14,10 +14,13 @@ import pandas as pd
 
 from ..data.design import INTERCEPT, Design, Grouping, Source
 from ..data.formula import split
+from ..data.stretches import Stretches
 from ..errors import DataError
 from ..families import AnyFamily
 from ..families.arrays import Array, Namespace
+from ..families.clock import Clock
 from ..families.parameters import Parameter
+from .history import History
 
 #: Each link for lam is lam to a power, with 0 for the logarithm.
 LINKS = {"log": 0.0, "identity": 1.0, "sqrt": 0.5, "inverse": -1.0}
@@ -91,16 +94,25 @@ class Rows:
     matrices: Mapping[Design, np.ndarray]
     codes: Mapping[Grouping, np.ndarray]
     new_groups: Mapping[Grouping, list[str]]
+    #: If each row is the last stretch of a unit, the stretches.
+    history: History | None = None
 
     def __getitem__(self, rows: np.ndarray | slice) -> Rows:
         matrices = {design: matrix[:, rows] for design, matrix in self.matrices.items()}
         codes = {grouping: found[rows] for grouping, found in self.codes.items()}
         count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
-        return Rows(count, matrices, codes, self.new_groups)
+        return Rows(count, matrices, codes, self.new_groups, self.history and self.history[rows])
 
     def distinct(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One row of each kind, and each row's kind. Rows must also agree in the `more` columns."""
-        keys = np.vstack([np.zeros(self.count), *more, *self.matrices.values(), *self.codes.values()])
+        keys = np.vstack(
+            [
+                self.history.key if self.history else np.zeros(self.count),
+                *more,
+                *self.matrices.values(),
+                *self.codes.values(),
+            ]
+        )
         _, first, inverse = np.unique(keys.T, axis=0, return_index=True, return_inverse=True)
         return first, inverse.ravel()
 
@@ -207,6 +219,21 @@ class Structure:
             {grouping: codes for grouping, (codes, _) in groups.items()},
             {grouping: new for grouping, (_, new) in groups.items()},
         )
+
+    def with_history(self, rows: Rows, stretches: Stretches) -> Rows:
+        design = self.predictors["lam"].design
+        return replace(rows, history=History.of(stretches, rows.matrices[design])) if design else rows
+
+    @property
+    def steady_covariates(self) -> list[str]:
+        """Those that may not change within a unit: all that act other than as a term of log lam."""
+        sources = [*self.groupings, *(d for d in self.designs if d is not self.predictors["lam"].design)]
+        return list(dict.fromkeys(name for source in sources for name in source.covariates))  # type: ignore
+
+    def clock(self, coefficients: np.ndarray, rows: Rows) -> Clock | None:
+        if rows.history is None:
+            return None
+        return rows.history.clock(coefficients[..., self.predictors["lam"].span])
 
     def parameter_of(self, position: int) -> str | None:
         """The parameter that a coefficient belongs to; None for the sd of a group effect."""

@@ -135,8 +135,8 @@ def wald(
 
 @np.errstate(all="ignore")
 def score(spec: Specification, null: Mapping[str, float]) -> HypothesisTest:
-    if spec.family.causes:
-        raise NoEstimateError("A score test takes a single family. For several causes, use lr_test().")
+    if spec.family.causes or spec.observations.limit is not None or spec.options.id:
+        raise NoEstimateError("A score test allows for no causes, truncation or histories. Use lr_test().")
     values, inward = _read(spec, null)
     reduced = _restricted(spec, values)
     if reduced.status != "converged":

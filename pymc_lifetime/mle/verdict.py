@@ -26,6 +26,10 @@ COLLAPSE = (
     "on the failure times, as when the only failure is the largest time. There is no estimate. "
     "Fix the shape with `fixed=`, or use sample() with priors."
 )
+TRUNCATED = (
+    "Right-truncated data often cannot tell what share of all units fails later than the limits, and so say "
+    "nothing of the scale."
+)
 NO_START = (
     "The likelihood is zero at every starting point. Check that `fixed=` and `bounds=` allow "
     "every observation, and that the link keeps lam positive."
@@ -76,6 +80,7 @@ def boundary_message(coordinates: Coordinates, optimum: Optimum, undetermined: l
             "The values given are a point far along that ridge, and predictions are centred on it. "
             "Fit the limiting family or a simpler model, or use sample(), whose priors hold the ridge."
         )
+    sentences += [TRUNCATED] * bool(optimum.running and coordinates.spec.observations.limit is not None)
     without = f"There is no Wald interval for {listing(undetermined, 12)}."
     return " ".join(
         [

@@ -39,7 +39,7 @@ def plot_incidence(
     notes = band_note(curves, level)
     for group, seen in enumerate(curves.seen):
         colours = [band(ax, grid, each[group], next(looks)) for each in values]
-        if seen is not None and any(seen.known_failures):
+        if seen is not None and any(seen.known_failures) and seen.limit is None:
             curve, observed = incidence_curves(seen)
             steps, notes = (
                 np.r_[0, curve.time, last_time(seen)],

@@ -42,16 +42,20 @@ class Curves:
         found = evaluate(self.fit, quantity, points, self.who, request if self.have_bands else NO_LIMITS)
         return np.stack(found[:3] if self.have_bands else found[:1] * 3, axis=1)
 
-    def observed(self) -> list[tuple[Curve, float] | None]:
-        """Each observed curve, and the survival at which it starts: the fit's, at the first entry."""
-        entries = np.array([0.0 if seen is None else seen.entry.min() for seen in self.seen])
-        levels = np.ones(len(entries))
-        if entries.any():
-            levels = np.exp(-self.values(CUMHAZARD, entries, NO_LIMITS)[:, 0].diagonal())
-        return [
-            None if seen is None else (shown_curve(seen), level)
-            for seen, level in zip(self.seen, levels, strict=True)
-        ]
+    def observed(self) -> list[Curve | None]:
+        """Each observed curve. It runs from the fit's at the first entry, to the fit's at the last limit."""
+        ends = np.array([[0.0, np.inf] if seen is None else _watched(seen) for seen in self.seen])
+        levels, is_inside = np.where(ends == 0, 1.0, 0.0), (ends > 0) & (ends < np.inf)
+        if is_inside.any():
+            every = self.values(CUMHAZARD, ends[is_inside], NO_LIMITS)[:, 0]
+            levels[is_inside] = np.exp(-every[is_inside.nonzero()[0], np.arange(is_inside.sum())])
+        pairs = zip(self.seen, levels, strict=True)
+        return [None if seen is None else shown_curve(seen).between(*ends) for seen, ends in pairs]
+
+
+def _watched(seen: Observations) -> list[float]:
+    is_truncated = seen.limit is not None and np.isfinite(seen.limit[seen.informative]).all()
+    return [seen.entry[seen.informative].min(), last_time(seen) if is_truncated else np.inf]
 
 
 def describe(row: pd.Series) -> str:
@@ -85,13 +89,18 @@ def conditions(fit: Fitted, names: list[str]) -> tuple[pd.DataFrame, list[np.nda
 
 
 def _of_rows(fit: Fitted, table: pd.DataFrame) -> Curves:
-    who, seen, shown = each_row(fit, table, 0), fit.recorded, [name for name in fit.inputs if name in table]
+    who, seen = each_row(fit, table, 0), fit.recorded
+    shown = (
+        [str(fit.names.id)] if fit.names.histories(table) else [name for name in fit.inputs if name in table]
+    )
+    labels = [describe(row) for _, row in fit.names.by_unit(table)[shown].astype(object).iterrows()]
+    if not fit.is_observed or fit.names.id:
+        return Curves(fit, who, labels, [None] * len(labels))
     alike = [np.flatnonzero(seen.informative & who.rows.fitted_like(k)) for k in range(len(table))]
     least = min(_UNITS_EACH, seen.units)
-    observed = [
-        seen.take(rows) if fit.is_observed and seen.weight[rows].sum() >= least else None for rows in alike
-    ]
-    return Curves(fit, who, [describe(row) for _, row in table[shown].astype(object).iterrows()], observed)
+    return Curves(
+        fit, who, labels, [seen.take(rows) if seen.weight[rows].sum() >= least else None for rows in alike]
+    )
 
 
 def _in_bins(column: pd.Series) -> pd.Series:

@@ -12,7 +12,7 @@ from ..asking import By, read_times
 from ..drawing import Colour, axes, band, legend, make_room, spread_over, styles, written_out
 from ..evaluation import Request
 from ..fitted import Fitted
-from ..nonparametric import Curve
+from ..nonparametric import Curve, estimator_of
 from ..only import only
 from ..quantities import CUMHAZARD, HAZARD
 from .curves import Curves, choose_curves, last_time
@@ -46,7 +46,7 @@ def plot_survival(
         failed: Show the fraction failed instead.
         at_risk: Write the numbers at risk below the axes.
     """
-    fit = only(fit, causes)
+    fit = only(fit.as_seen(newdata), causes)
     curves, grid = choose_curves(fit, newdata, by), time_grid(fit, times, start=0.0)
     hazards = curves.values(CUMHAZARD, grid, Request(level, interval=interval))
     ax = axes(ax, fit.time_label, "Fraction failed" if failed else "Survival")
@@ -55,29 +55,29 @@ def plot_survival(
     for hazard, seen, observed, look in zip(hazards, curves.seen, curves.observed(), looks, strict=True):
         colours.append(band(ax, grid, -np.expm1(-hazard) if failed else np.exp(-hazard), look))
         if seen is not None and observed:
-            _draw_observed(ax, seen, *observed, end, failed, colours[-1])
+            _draw_observed(ax, seen, observed, end, failed, colours[-1])
     written_out(ax, as_percent=failed)
     if at_risk:
         _write_at_risk(ax, curves, colours)
     windows = [seen.has_windows for seen in curves.seen if seen is not None]
-    notes = ["Dots: Turnbull" if any(windows) else "Steps: Kaplan-Meier"] * bool(windows)
+    name = next((estimator_of(seen) for seen in curves.seen if seen is not None), "")
+    notes = ["Dots: Turnbull" if any(windows) else f"Steps: {name}"] * bool(windows)
     notes += ["from the fit at the first entry"] * any(
         seen is not None and seen.entry.all() for seen in curves.seen
     )
+    notes += ["to the fit at the last failure"] * bool(windows and fit.observations.limit is not None)
     return legend(ax, *band_note(curves, level), *notes)
 
 
 def _draw_observed(
-    ax: Axes, seen: Observations, curve: Curve, level: float, end: float, failed: bool, colour: Colour
+    ax: Axes, seen: Observations, curve: Curve, end: float, failed: bool, colour: Colour
 ) -> None:
     end = min(end, last_time(seen))
     steps = np.concatenate([[min(seen.entry.min(), end)], curve.time[curve.time <= end], [end]])
     steps = steps[spread_over(steps, curve(steps))]
     dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4}
     style = dots if seen.has_windows else {"linewidth": 0.9, "drawstyle": "steps-post"}
-    ax.plot(
-        steps, 1 - level * curve(steps) if failed else level * curve(steps), color=colour, alpha=0.85, **style
-    )
+    ax.plot(steps, 1 - curve(steps) if failed else curve(steps), color=colour, alpha=0.85, **style)
 
 
 def _write_at_risk(ax: Axes, curves: Curves, colours: list[Colour]) -> None:
@@ -107,7 +107,7 @@ def plot_hazard(
     color: Colour = None, causes: By = None,
 ) -> Axes:  # fmt: skip
     """The hazard with bands, on a log axis if the curves lie far apart."""
-    fit = only(fit, causes)
+    fit = only(fit.as_seen(newdata), causes)
     curves, grid = choose_curves(fit, newdata, by), time_grid(fit, times)
     values = curves.values(HAZARD, grid, Request(level, interval=interval))
     ax = axes(ax, fit.time_label, "Hazard")

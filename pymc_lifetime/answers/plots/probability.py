@@ -59,12 +59,12 @@ def plot_probability(
         paper: "weibull", "normal" or "logistic". By default the one that suits the baseline, or that the
             axes have.
     """
-    fit = only(fit, causes)
+    fit = only(fit.as_seen(newdata), causes)
     curves, ax = choose_curves(fit, newdata, by), axes(ax, fit.time_label, "Fraction failed")
     sheet, earlier = _paper(fit, ax, paper), ax.get_ylim() if ax.has_data() else ()
     pairs = zip(curves.seen, curves.observed(), strict=True)
     points = [
-        _positions(seen.has_windows, *each) if seen and each else np.empty((2, 0)) for seen, each in pairs
+        _positions(seen.has_windows, each) if seen and each else np.empty((2, 0)) for seen, each in pairs
     ]
     ends = _range(sheet, np.hstack(points)[1], fit.observations, earlier)
     grid = _grid(curves, np.hstack(points)[0], ends) if times is None else time_grid(fit, times)
@@ -95,14 +95,14 @@ def _paper(fit: Fitted, ax: Axes, name: str | None) -> Paper:
     return PAPERS[name or used or fit.model.rows()[:1].lives(fit.uncertainty.typical()[:1]).family.paper]
 
 
-def _positions(has_windows: bool, curve: Curve, level: float) -> np.ndarray:
+def _positions(has_windows: bool, curve: Curve) -> np.ndarray:
     """Times and fractions failed. Tied failures share their step; an inspection has one point, at its top."""
     if has_windows:
-        return np.array([curve.time, 1 - level * curve.survival])[:, curve.survival > 0]
+        return np.array([curve.time, 1 - curve.survival])[:, curve.survival > 0]
     shares = np.ceil(curve.failures if curve.failures.sum() <= _TIES else curve.failures > 0).astype(int)
-    step, before = np.repeat(np.arange(len(shares)), shares), np.append(1.0, curve.survival[:-1])
+    step, before = np.repeat(np.arange(len(shares)), shares), np.append(curve.start, curve.survival[:-1])
     part = (np.arange(len(step)) - (shares.cumsum() - shares)[step] + 0.5) / shares[step]
-    return np.array([curve.time[step], 1 - level * (before[step] - part * (before - curve.survival)[step])])
+    return np.array([curve.time[step], 1 - (before[step] - part * (before - curve.survival)[step])])
 
 
 def _range(sheet: Paper, fractions: np.ndarray, seen: Observations, earlier: tuple[float, ...]) -> np.ndarray:

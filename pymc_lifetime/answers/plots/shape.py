@@ -11,7 +11,6 @@ from ...errors import DataError
 from ...families.arrays import Seed
 from ..drawing import Colour, axes, legend, spread_over, styles
 from ..fitted import Fitted
-from ..nonparametric import survival_curve
 from ..quantities import CUMHAZARD, Quantity
 from ..residuals import residuals
 from .curves import NO_LIMITS, everyone, last_time
@@ -35,11 +34,12 @@ def plot_density(
     color: Colour = None,
 ) -> Axes:  # fmt: skip
     """The fitted density, averaged over the rows, on a histogram that allows for censoring."""
-    ax, curve, grid = axes(ax, fit.time_label, "Density"), survival_curve(fit.recorded), time_grid(fit, None)
-    if not _is_drawn(ax, _OBSERVED):
+    fit = fit.as_seen()
+    ax, whole, grid = axes(ax, fit.time_label, "Density"), everyone(fit), time_grid(fit, None)
+    if not _is_drawn(ax, _OBSERVED) and (curve := whole.observed()[0]):
         edges = _edges(fit, bins)
         ax.stairs(-np.diff(curve(edges)) / np.diff(edges), edges, fill=True, color="0.82", label=_OBSERVED)
-    density = everyone(fit).values(_DENSITY, grid, NO_LIMITS)[0, 0]
+    density = whole.values(_DENSITY, grid, NO_LIMITS)[0, 0]
     ax.plot(grid, density, **styles([""], fit.model.name, label, color)[0])
     return legend(ax)
 
@@ -71,7 +71,8 @@ def plot_ttt(fit: Fitted, *, ax: Axes | None = None, label: str | None = None, c
 
     A concave curve means a rising hazard, a convex one a falling hazard, and convex then concave a bathtub.
     """
-    if len((curve := survival_curve(fit.recorded)).time) < 2:
+    fit = fit.as_seen()
+    if (curve := (whole := everyone(fit)).observed()[0]) is None or len(curve.time) < 2:
         raise DataError("A total-time-on-test plot needs failures at two or more times.")
     ax = axes(ax, "Share of the failures", "Scaled total time on test")
     times, survival = np.append(0, curve.time), np.append(1, curve.survival)
@@ -86,6 +87,6 @@ def plot_ttt(fit: Fitted, *, ax: Axes | None = None, label: str | None = None, c
         marks = {"marker": "o" if len(times) < 100 else None, "markersize": 3, "linewidth": 1}
         draw(times, survival, not fit.recorded.has_windows, color="black", label=_OBSERVED, **marks)
     fine = np.union1d(times[:: 1 + len(times) // 100], np.linspace(0, times[-1], 100))
-    fitted = np.exp(-everyone(fit).values(CUMHAZARD, fine, NO_LIMITS)[0, 0])
+    fitted = np.exp(-whole.values(CUMHAZARD, fine, NO_LIMITS)[0, 0])
     draw(fine, fitted, False, **styles([""], fit.model.name, label, color)[0])
     return legend(ax)

@@ -35,6 +35,7 @@ def plot_quantiles(
         at: Values at which to hold other covariates. If the rest make a few test conditions, each gets its
             curves. Else they are held at their medians or commonest levels, which the legend states.
     """
+    fit = fit.as_seen()
     column, fractions, held = _numbers(fit, covariate, at or {}), read_fractions(p), dict(at or {})
     x = np.linspace(column.min(), column.max(), 40) if values is None else np.sort(np.asarray(values, float))
     others = [name for name in fit.model.covariates if name != covariate and name not in held]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
 from ..arrays import Array, NumPy
+from ..clock import Clocked
 from ..law import Compound, Cured
 from ..series import Tails
 from .functions import Functions, quiet
@@ -23,6 +24,10 @@ def _tails(log_s: Array, log_f: Array) -> Tails:
 class Components(Functions):
     def _reading(self) -> tuple[Compound, Array, Array]:
         """The compound, the link of the positive theta that N is drawn with, and whether parallel."""
+        if isinstance(self._law, Clocked):
+            raise ValueError(
+                "Hidden components are given for steady conditions. Pass rows without a history."
+            )
         law = self._law.base if isinstance(self._law, Cured) else self._law
         if not isinstance(law, Compound):
             raise ValueError(

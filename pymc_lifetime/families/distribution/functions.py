@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Namespace, NumPy, Seed
+from ..clock import Clock, Clocked
 from ..law import Law, given_survival, log_ratio
 from ..parameters import Parameter
 
@@ -39,11 +40,20 @@ class Functions:
     """The density, the tails, their inverses and draws."""
 
     @quiet
-    def __init__(self, family: Family, eta: Mapping[str, Array], lam: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        family: Family,
+        eta: Mapping[str, Array],
+        lam: np.ndarray | None = None,
+        *,
+        clock: Clock | None = None,
+    ) -> None:
         self.family = family
         self._eta = {name: np.asarray(eta[name], dtype=float) for name in family.domains}
         self._lam, self._log_scale = lam, np.asarray(family.log_scale(self._eta))
         self._law = family.law(NumPy, self._eta)
+        if clock is not None:
+            self._law = Clocked(self._law, clock, self._log_scale)
         self.shape = np.broadcast_shapes(*(value.shape for value in self._eta.values()))
 
     @classmethod
@@ -199,6 +209,16 @@ class Functions:
             source = np.random.default_rng(source)
         logsf = -source.standard_exponential(shape if size is None else size)
         return self._quantile(logsf, np.log(-np.expm1(logsf)), age)
+
+    @quiet
+    def _between(
+        self, size: tuple[int, ...], rng: np.random.Generator, age: ArrayLike, limit: ArrayLike | None
+    ) -> np.ndarray:
+        """`rvs` of units that also fail by `limit`, if there is one."""
+        if limit is None:
+            return self.rvs(size, rng, age)
+        failing = np.where(np.isinf(limit), 1.0, -np.expm1(self.logsf(limit) - self.logsf(age)))
+        return np.minimum(self.ppf(rng.uniform(size=size) * failing, age), limit)
 
     def __repr__(self) -> str:
         with np.printoptions(precision=6, threshold=6):
