@@ -28,10 +28,11 @@ def read_times(fit: Fitted, values: Times, name: str) -> np.ndarray:
 
 
 def column_of(fit: Fitted, table: pd.DataFrame | None, name: str, role: str) -> pd.Series:
-    """A column of the new rows, or without any, of the fitted ones."""
-    initial = (
-        role == "`by`"
-    )  # of a unit with a history, a group is that of its first row, and all else of its last
+    """A column of the new rows, or without any, of the fitted ones.
+
+    A unit with a history is grouped by its first row. All else is read from its last.
+    """
+    initial = role == "`by`"
     if table is not None:
         return get_column(fit.names.by_unit(table, initial), name, role)
     if name in fit.table:

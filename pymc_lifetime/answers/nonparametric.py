@@ -137,7 +137,8 @@ def observed_survival(fit: Fitted, *, by: By = None, level: float | None = None)
 
     With `by`, there is a curve for each group that those columns make. With `by` or `level`, the table
     adds the limits `lower` and `upper`, the units `at_risk` and their `failures`. A group without a
-    failure has one line, at its last time.
+    failure has one line, at its last time. Under right truncation the curve is Lynden-Bell's, of the units
+    that fail by the last time, and has no limits.
     """
     seen, is_full = fit.observations, by is not None or level is not None
     check_level(level := 0.95 if level is None else level)

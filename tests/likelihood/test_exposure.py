@@ -137,6 +137,15 @@ def test_predictions_and_forecasts_take_a_profile():
     assert fit.survival(50, {"x": 1}).estimate[0] == pytest.approx(steady.sf(50))
 
 
+def test_the_bound_without_a_failure_counts_the_wear_of_each_unit():
+    data = step_stress().assign(event=False, n=1000)
+    with quietly():
+        fit = lt.Model("stop ~ x", data, "weibull", **ROLES, weights="n", fixed={"alpha": 2, "x": -1}).mle()
+    wear = ((data.stop - data.start) * np.exp(data.x)).groupby(data.id).sum()
+    bound = np.sqrt(np.log(0.9) / np.log(0.05) * 1000 * (wear**2).sum())
+    assert fit.quantile(0.1, {"x": 0}, side="lower").lower[0] == pytest.approx(bound)
+
+
 def posterior_means(data):
     """By quadrature, under the priors of the test below."""
     grid = np.meshgrid(np.linspace(4.2, 6, 60), np.linspace(-2.2, -0.5, 60), np.linspace(1, 3.2, 40))
