@@ -70,9 +70,8 @@ class Centring:
 
     def _information(self, effect: GroupEffect) -> np.ndarray:
         part, name = part_of(self.spec.family, effect.parameter)
-        failures = (
-            self.spec.observations.weight * self.spec.observations.share_of(part.name) ** 2
-        )  # unknown ones tell less
+        seen = self.spec.observations
+        failures = seen.weight * seen.share_of(part.name) ** 2  # unknown ones tell less
         each = _PER_FAILURE if name == "lam" else _ON_OTHERS.get(name, 1.0)
         return each * np.bincount(effect.grouping.codes, failures * effect.design.matrix[effect.term] ** 2)
 
@@ -179,12 +178,20 @@ class Centring:
         return distance * (shrinkage - 1 / shrinkage)
 
     def _fixed_levels(self) -> dict[int, float]:
-        """For the first effect on each intercept, a rough value of its parameter. Not where lifetimes end."""
+        """For the first effect on each intercept, a rough value of its parameter.
+
+        Not where lifetimes end, nor beside a scanned parameter, along whose ridge no level stays fixed.
+        """
         found: dict[str, tuple[int, float]] = {}
         for index, effect in enumerate(self.structure.effects):
             name, anchors = effect.parameter, self.anchors[effect.parameter]
+            domains = anchors.part.own(self.spec.family.domains)
+            has_ridge = any(domain.grid for own, domain in domains.items() if anchors.part.key(own) != name)
             is_plain = not (
-                self.structure.power or anchors.baseline.bounded or effect.predictor.intercept is None
+                has_ridge
+                or self.structure.power
+                or anchors.baseline.bounded
+                or effect.predictor.intercept is None
             )
             if is_plain and effect.design.terms[effect.term] == INTERCEPT:
                 start = self.spec.family.domains[name].start(anchors.failing, 1 - anchors.failing)
@@ -226,9 +233,8 @@ class Centring:
     def times(self, xp: Inputs, state: State, columns: Columns) -> tuple[Array, Array | None]:
         """log time and the width of the window. For a unit with a history, those of its wear."""
         if not columns.past:
-            return xp.column(columns.log_time, columns), None if columns.width is None else xp.column(
-                columns.width, columns
-            )
+            time = xp.column(columns.log_time, columns)
+            return time, None if columns.width is None else xp.column(columns.width, columns)
         if (key := f"wear {id(columns)}") not in state.derived:
             state.derived |= {
                 f"{key}{'+' * k}": self._worn(xp, state, columns, p) for k, p in enumerate(columns.past)
