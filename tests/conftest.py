@@ -59,3 +59,14 @@ def quietly():
 
 def sample(model, seed=1, **options):
     return model.sample(random_seed=seed, progressbar=False, **options)
+
+
+def assert_exact_posterior(fit, case):
+    """Against a two-mode case of `posteriors.json`."""
+    draws = {name: fit.idata.posterior[name].to_numpy() for name in ("theta", "alpha")}
+    draws["log_median"] = np.log(fit.quantile(0.5, draws=True).to_numpy())
+    assert np.mean(draws["theta"] < 0) == pytest.approx(case["p_theta_negative"], abs=0.03)
+    for name, values in draws.items():
+        assert values.mean() == pytest.approx(case[name]["mean"], abs=0.1 * case[name]["sd"])
+        assert values.std() == pytest.approx(case[name]["sd"], rel=0.1)
+    assert set(fit.modes.system) == {"series", "parallel"}

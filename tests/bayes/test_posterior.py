@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
-from conftest import dataset, quietly, reference, sample, simulate
+from conftest import assert_exact_posterior, dataset, quietly, reference, sample, simulate
 from scipy import stats
 
 import pymc_lifetime as lt
@@ -41,14 +41,8 @@ def test_exact_two_mode_posteriors(case, seed):
         "time ~ 1", dataset(case["data"].removesuffix(".csv")), case["family"], case["event"], priors=priors
     )
     fit = sample(model, seed)
-    draws = {name: fit.idata.posterior[name].to_numpy() for name in ("theta", "alpha")}
-    draws["log_median"] = np.log(fit.quantile(0.5, draws=True).to_numpy())
-    assert np.mean(draws["theta"] < 0) == pytest.approx(case["p_theta_negative"], abs=0.03)
-    for name, values in draws.items():
-        assert values.mean() == pytest.approx(case[name]["mean"], abs=0.1 * case[name]["sd"])
-        assert values.std() == pytest.approx(case[name]["sd"], rel=0.1)
+    assert_exact_posterior(fit, case)
     assert "series system" in str(fit.summary())
-    assert set(fit.modes.system) == {"series", "parallel"}
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -3,7 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
-from conftest import dataset, reference, simulate
+from conftest import assert_exact_posterior, dataset, reference, simulate
 
 import pymc_lifetime as lt
 from pymc_lifetime import compat
@@ -36,17 +36,13 @@ def test_exact_two_mode_posteriors(case):
     model = by_hand(case)
     for seed in range(5):
         fit = sample(model, seed)
-        draws = {name: fit.idata.posterior[name].to_numpy() for name in ("theta", "alpha")}
-        draws["log_median"] = np.log(fit.quantile(0.5, draws=True).to_numpy())
-        assert np.mean(draws["theta"] < 0) == pytest.approx(case["p_theta_negative"], abs=0.03)
-        for name, values in draws.items():
-            assert values.mean() == pytest.approx(case[name]["mean"], abs=0.1 * case[name]["sd"])
-            assert values.std() == pytest.approx(case[name]["sd"], rel=0.1)
-        assert set(fit.modes.system) == {"series", "parallel"}
+        assert_exact_posterior(fit, case)
 
     assert set(lt.from_pymc(fit.idata, model).modes.system) == {"series", "parallel"}
     posterior = compat.groups_of(fit.idata)["posterior"]
-    positive = {k: v.to_numpy()[draws["theta"] > 0][:300].reshape(2, -1) for k, v in posterior.items()}
+    positive = {
+        k: v.to_numpy()[posterior["theta"].to_numpy() > 0][:300].reshape(2, -1) for k, v in posterior.items()
+    }
     stuck = posterior.isel(chain=slice(2), draw=slice(150)).copy(data=positive)
     with pytest.warns(lt.LifetimeWarning) as caught:
         lt.from_pymc(compat.inference_data({"posterior": stuck}), model)
