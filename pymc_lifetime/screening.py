@@ -28,6 +28,7 @@ from .likelihood.specification import Options, Specification
 from .mle import estimate
 from .model import Model, caller_scope
 from .priors.given import Priors
+from .progress import counted, watching
 
 _BY_NAME = ("formulas", "fixed", "bounds")
 
@@ -66,8 +67,6 @@ def fit_families(
         **options: Arguments of `Model`, and with "sample" those of `Model.sample`. A prior, bound,
             fixed value or formula for a parameter applies to the families that have it.
     """
-    from .progress import bars
-
     if method not in ("mle", "sample"):
         raise ValueError(f'`method` is "mle" or "sample", not {method!r}.')
     if criterion is not None and criterion.lower() not in (CRITERIA if method == "mle" else ("loo",)):
@@ -80,11 +79,8 @@ def fit_families(
     outcomes = _describe(formula, Source(as_table(data), caller_scope()), families, describing)
     models = {name: model for name, model in outcomes.items() if isinstance(model, Model)}
     jobs = {name: (model, settings, int(rng.integers(2**62))) for name, model in models.items()}
-    with bars(progressbar) as progress:
-        task = progress.add_task("Fitting families", total=len(jobs))
-        for name, outcome in _run(jobs, executor):
-            outcomes[name] = outcome
-            progress.advance(task)
+    with watching("Fitting families", progressbar):
+        outcomes |= counted(_run(jobs, executor), len(jobs))
     fits = {name: fit for name, fit in outcomes.items() if isinstance(fit, Fit)}
     table = ranking(fits, criterion) if fits else pd.DataFrame({"rank": pd.array([], dtype="Int64")})
     table = FamilyTable(

@@ -7,7 +7,7 @@ import pytest
 from conftest import ROOT
 
 LAYERS = (
-    "_version errors compat progress display datasets families kernel data tables likelihood "
+    "_version errors compat progress threads display datasets families kernel data tables likelihood "
     "distributions search mle "
     "intervals priors bayes handwritten answers saving fits model pymc_models loading "
     "papers cross_checking screening"
