@@ -146,7 +146,7 @@ def _design_sums(spec: Specification) -> np.ndarray:
     """Two weighted sums of each term, by which to tell that it has been rebuilt as it was."""
     probes = np.stack([np.ones(len(spec.weight)), np.linspace(0, 1, len(spec.weight))], axis=1)
     return np.vstack(
-        [np.empty((0, 2)), *(np.abs(design.matrix) @ probes for design in spec.structure.designs)]
+        [np.empty((0, 2)), *(abs(design.matrix).total(probes) for design in spec.structure.designs)]
     )
 
 

@@ -6,7 +6,6 @@ import builtins
 import importlib
 import math
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -15,31 +14,54 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic import ModelSpec, SimpleFormula
-from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.types import Factor, Term
 from formulaic.transforms import TRANSFORMS
 
 from ..errors import DataError
+from ..kernel import Matrix
 from . import doubts
 from .covariates import match_levels, read_covariate, read_levels, read_like
-from .formula import EQUIVALENTS, LIFE_STRESS, MAX_TERMS, arrhenius, exp10, parse, quote_dotted, usage
-from .table import get_column, listing, refuse
+from .encoding import Encoder
+from .formula import (
+    EQUIVALENTS,
+    LIFE_STRESS,
+    MAX_COLUMNS,
+    MAX_TERMS,
+    arrhenius,
+    exp10,
+    parse,
+    quote_dotted,
+    usage,
+)
+from .table import get_column, listing
 
 INTERCEPT = "Intercept"
 #: A label for one group that was not in the data.
 NEW_GROUP = "(a new group)"
 
 
-def _too_many(what: str, count: int) -> DataError:
+_LOOKED_UP = 8  # a term of factors with more levels than this is looked up
+_SERIAL = 250  # more levels than this, with under two rows for each, are taken for serial numbers
+
+
+def _too_many(what: str, count: int, limit: str) -> DataError:
     return DataError(
-        f"{what} would make {count:,} columns, and the limit is {MAX_TERMS} terms. If it is a serial "
+        f"{what} would make {count:,} columns, and the limit is {limit}. If it is a serial "
         "number, leave it out; for many lots or sites, use a group effect such as (1 | lot)."
     )
 
 
+def _require_room(what: str, count: int, rows: int, is_looked_up: bool) -> None:
+    most = MAX_TERMS if is_looked_up else MAX_COLUMNS
+    if count > min(most, max(_SERIAL, rows // 2)):
+        raise _too_many(what, count, f"{most} terms, with two rows for each beyond {_SERIAL}")
+
+
 def _counted_factor(values: Any, *args: Any, **options: Any) -> Any:
     """formulaic's C(), which first refuses a factor that is too large to encode."""
-    if (count := pd.Series(values).nunique()) > MAX_TERMS:
-        raise _too_many(f"The factor {getattr(values, 'name', '')!r}", count)
+    is_counted = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
+    if not is_counted and (count := pd.Series(values).nunique()) > MAX_COLUMNS:
+        raise _too_many(f"The factor {getattr(values, 'name', '')!r}", count, f"{MAX_COLUMNS} terms")
     return TRANSFORMS["C"](values, *args, **options)
 
 
@@ -54,7 +76,7 @@ class _Import:
 
 
 class Design:
-    """The right-hand side of a formula on a table. `matrix` has a row for each term.
+    """The right-hand side of a formula on a table. `matrix` has a line for each term.
 
     `scope` holds the caller's names; functions, modules and constants may be taken from it. With
     None the text is not trusted, and nothing but known transforms is evaluated.
@@ -95,17 +117,26 @@ class Design:
             name: read_covariate(get_column(table, name, "the formula"), name in used.factors)
             for name in dict.fromkeys(used.columns)
         }
-        self._check_size(formula)
+        #: The levels of each categorical covariate.
+        self.levels = {
+            k: v.cat.categories.tolist() for k, v in self.covariates.items() if v.dtype == "category"
+        }
+        self._both = self._numbers_and_factors(formula)
         self._check_names(used.stateful)
-        self._spec = ModelSpec(formula=formula, na_action="ignore", output="pandas")
+        spec = ModelSpec(formula=formula, na_action="ignore", output="pandas")
+        self._encoder = Encoder(text, spec, self._looked_up(formula, len(table)))
         #: The columns of text that were read as numbers, and have a slope.
         self.text_as_numbers = self._text_with_a_slope(formula, table)
         #: By column, what may not have been meant.
         self.doubts = dict(self._doubted_columns(used.factors, table))
-        self.matrix, self._spec = self._build(self.covariates, table.index, arrhenius=self._watched_arrhenius)
-        self.terms = [str(name) for name in self._spec.column_names]
-        if len(self.terms) > MAX_TERMS:
-            raise _too_many(f"The formula {text!r}", len(self.terms))
+        self.matrix, self._encoder = self._build(
+            self.covariates, table.index, arrhenius=self._watched_arrhenius
+        )
+        self.terms = [str(name) for name in self._encoder.spec.column_names]
+        for count, most in ((len(self.terms), MAX_TERMS), (len(self.matrix.dense), MAX_COLUMNS)):
+            if count > most:
+                raise _too_many(f"The formula {text!r}", count, f"{most} terms")
+        self._share_memory()
         if self.unknown:
             self._check_row_by_row()
 
@@ -115,13 +146,17 @@ class Design:
         }
         return {**vars(self), "_context": context}
 
-    @property
-    def levels(self) -> dict[str, list]:
-        """The levels of each categorical covariate."""
-        columns = self.covariates.items()
-        return {k: v.cat.categories.tolist() for k, v in columns if v.dtype == "category"}
+    def _share_memory(self) -> None:
+        """A column that is a term as it stands is kept once."""
+        for name, line in zip(self.terms, self.matrix.dense, strict=False):
+            if (
+                name in self.covariates
+                and name not in self.levels
+                and np.array_equal(line, self.covariates[name])
+            ):
+                self.covariates[name] = pd.Series(line, name=name, copy=False)
 
-    def encode(self, table: pd.DataFrame) -> np.ndarray:
+    def encode(self, table: pd.DataFrame) -> Matrix:
         """The matrix for new rows."""
         if self._entangled:
             raise DataError(
@@ -161,52 +196,46 @@ class Design:
                 "would mix them up. Rename one."
             )
 
-    def _check_size(self, formula: SimpleFormula) -> None:
-        if len(formula) > MAX_TERMS:
-            raise _too_many(f"The formula {self.text!r}", len(formula))
-        sizes = {name: len(levels) for name, levels in self.levels.items()}
-        for term in formula:
-            names = set(usage(term.factors, self.covariates).columns) & set(sizes)
-            if (count := math.prod(sizes[name] for name in names)) > MAX_TERMS:
-                raise _too_many(f"The term {str(term)!r}", count)
-            if len(term.factors) == len(names) == 1 and count == 1 and len(self.covariates[names.pop()]) > 1:
+    def _looked_up(self, formula: SimpleFormula, rows: int) -> dict[Term, list[str]]:
+        """The terms made of factors alone that have many levels, with their columns. Refuses too many."""
+        if len(formula) > MAX_COLUMNS:
+            raise _too_many(f"The formula {self.text!r}", len(formula), f"{MAX_COLUMNS} terms")
+        found = {}
+        for term in formula if self.levels else ():
+            used = usage(term.factors, self.covariates)
+            names = [name for name in dict.fromkeys(used.columns) if name in self.levels]
+            count = math.prod(len(self.levels[name]) for name in names)
+            if count > _LOOKED_UP and all(map(self._is_of_levels, term.factors)):
+                found[term] = names
+            _require_room(f"The term {str(term)!r}", count, rows, term in found)
+            if len(term.factors) == len(names) == 1 and count == 1 and rows > 1:
                 raise DataError(f"The term {str(term)!r} has only one level. Leave it out.")
+        return found
 
-    def _build(
-        self, columns: Mapping[str, pd.Series], index: pd.Index, **functions: Callable
-    ) -> tuple[np.ndarray, ModelSpec]:
-        if self.text == "1" and self._spec.structure:
-            return np.ones((1, len(index))), self._spec
-        frame = pd.DataFrame(self._as_evaluated(columns), index=range(len(index)), copy=False)
-        try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.simplefilter("error", DataMismatchWarning)
-                built = self._spec.get_model_matrix(frame, context=self._context | functions)
-        except (FormulaicError, DataMismatchWarning) as error:
-            if isinstance(error.__cause__, DataError):
-                raise error.__cause__ from None
-            raise DataError(f"The formula {self.text!r} cannot be evaluated: {error}") from error
-        matrix = np.empty((built.shape[1], len(index)))
-        for row, (name, values) in zip(matrix, built.items(), strict=True):
-            row[:] = values.to_numpy(dtype=float)
-            remedy = "Correct the covariate in those rows, or change the transform."
-            if not np.isfinite(row).all():
-                refuse(pd.Series(row, index, name=name), ~np.isfinite(row), "no finite value", remedy)
-        return matrix, built.model_spec
+    def _is_of_levels(self, factor: Factor) -> bool:
+        """Whether it is a categorical column, bare or in C()."""
+        if factor.eval_method.value == "lookup":
+            return factor.expr in self.levels and factor.expr not in self._both
+        used = usage([factor], self.covariates)
+        is_plain = factor.expr.startswith("C(") and not (used.unknown or used.stateful or used.entangled)
+        return is_plain and len(used.columns) == len(used.factors) == 1
 
-    def _as_evaluated(self, columns: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
-        """Numbers that serve in C(x) and also as x go to formulaic as numbers."""
-        factors = [f for term in self._spec.formula for f in term.factors]
-        uses = [usage([factor], columns) for factor in factors]
+    def _numbers_and_factors(self, formula: SimpleFormula) -> set[str]:
+        """Numbers that serve in C(x) and also as x, and so go to formulaic as numbers."""
+        uses = [usage([f], self.covariates) for term in formula for f in term.factors] if self.levels else []
         both = {n for u in uses for n in u.factors} & {
             n for u in uses for n in u.columns if n not in u.factors
         }
-        return {
-            name: column.astype(column.cat.categories.dtype)
-            if name in both and column.cat.categories.dtype.kind in "iuf"
-            else column
-            for name, column in columns.items()
-        }
+        return {name for name in both if self.covariates[name].cat.categories.dtype.kind in "iuf"}
+
+    def _build(
+        self, columns: Mapping[str, pd.Series], index: pd.Index, **functions: Callable
+    ) -> tuple[Matrix, Encoder]:
+        if self.text == "1" and self._encoder.spec.structure:
+            return Matrix(np.ones((1, len(index)))), self._encoder
+        numbers = {name: columns[name].astype(columns[name].cat.categories.dtype) for name in self._both}
+        frame = pd.DataFrame({**columns, **numbers}, index=range(len(index)), copy=False)
+        return self._encoder(frame, index, self._context | functions)
 
     def _check_row_by_row(self) -> None:
         """Refuse a term such as I(x - x.mean()), which would change its meaning on new rows."""
@@ -214,7 +243,8 @@ class Design:
         for row in {0, count // 2, count - 1}:
             alone = {k: v.iloc[[row]].reset_index(drop=True) for k, v in self.covariates.items()}
             try:
-                same = np.allclose(self._build(alone, pd.RangeIndex(1))[0][:, 0], self.matrix[:, row], atol=0)
+                built = self._build(alone, pd.RangeIndex(1))[0]
+                same = np.allclose(built.toarray(), self.matrix.take(slice(row, row + 1)).toarray(), atol=0)
             except DataError:
                 same = False
             if not same:

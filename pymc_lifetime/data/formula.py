@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -44,8 +45,8 @@ LIFE_STRESS: dict[str, Callable[[pd.Series], np.ndarray]] = {
     "inverse_power": inverse_power,
 }
 
-#: The most columns that one formula may have.
-MAX_TERMS = 250
+#: The most terms that one formula may have, and the most of them that are no levels of a factor.
+MAX_TERMS, MAX_COLUMNS = 5000, 1000
 _EXPANDED, _PRODUCTS = 20_000, 1_000_000  # terms, and products of terms, that take formulaic seconds
 #: What to write for functions of R's formulas.
 EQUIVALENTS = {
@@ -108,7 +109,7 @@ def _most_terms(node: object, text: str) -> int:
         count = math.prod(sizes) * (symbol in ("*", ":")) + sum(sizes) * (symbol != ":")
     if count > _EXPANDED or products > _PRODUCTS:
         raise DataError(
-            f"The formula {text!r} expands to too many interactions; the limit is {MAX_TERMS} terms. In a "
+            f"The formula {text!r} expands to too many interactions; the limit is {MAX_COLUMNS} terms. In a "
             "formula ** and * make interactions. For arithmetic write I(...), as in I((a + b) ** 2)."
         )
     return count
@@ -123,6 +124,11 @@ def quote_dotted(text: str, columns: Collection[object]) -> str:
 def split(text: str) -> Parts:
     if not isinstance(text, str):
         raise DataError(f'A formula is text such as "time ~ temp", not {type(text).__name__}.')
+    return _split(text)
+
+
+@lru_cache
+def _split(text: str) -> Parts:
     try:
         tokens = list(tokenize(text))
     except FormulaicError as error:

@@ -37,3 +37,15 @@ def pool(
     kept = np.empty(codes.max() + 1, dtype=np.int64)
     kept[codes] = np.arange(len(codes))
     return kept, np.bincount(codes, weight)
+
+
+def kinds(keys: Sequence[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each kind, and each row's kind. Kinds are in the order of their keys."""
+    kind = np.zeros(count, dtype=np.int64)
+    first = kind[:1]
+    for key in keys:
+        if len(first) == count:
+            break
+        values, rank = np.unique(key, return_inverse=True)
+        _, first, kind = np.unique(kind * len(values) + rank, return_index=True, return_inverse=True)
+    return first, kind

@@ -73,7 +73,9 @@ def _without_empty_end(frame: pd.DataFrame) -> pd.DataFrame:
     def is_empty(rows: pd.DataFrame) -> np.ndarray:
         return rows.map(lambda cell: str(cell).strip() == "").to_numpy(dtype=bool) | rows.isna().to_numpy()
 
-    if frame.shape[1] < 2 or not is_empty(frame.iloc[-1:]).all():
+    if frame.shape[1] < 2 or (pd.api.types.is_number(last := frame.iat[-1, 0]) and pd.notna(last)):
+        return frame
+    if not is_empty(frame.iloc[-1:]).all():
         return frame
     filled = np.flatnonzero(~is_empty(frame).all(axis=1))
     return frame.iloc[: filled[-1] + 1].infer_objects() if len(filled) else frame

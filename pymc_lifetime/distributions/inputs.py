@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -27,6 +28,9 @@ class GraphInputs(Graphs):
 
     def column(self, values: np.ndarray, axis: object) -> Variable:
         return double(values)
+
+    def combine(self, coefficients: Sequence[Array], matrix: Any, axis: object) -> Variable:
+        return matrix.combine(self.stack(coefficients))
 
     def totals(self, values: Array, codes: np.ndarray, axis: object, count: int, to: object) -> Variable:
         return pt.inc_subtensor(pt.zeros(count, "float64")[codes], values)

@@ -73,6 +73,10 @@ class Inputs(Namespace, Protocol):
     def gather(self, positions: np.ndarray, axis: object, offset: int, /) -> Array: ...
     def data(self, value: float, /) -> Array: ...
     def column(self, values: np.ndarray, axis: object, /) -> Array: ...
+
+    def combine(self, coefficients: Sequence[Array], matrix: Any, axis: object, /) -> Array:
+        """For each row of the kernel's `Matrix`, the sum of its terms times these."""
+
     def sum(self, rows: Array, /) -> Array: ...
     def max(self, rows: Array, /) -> Array: ...
 
@@ -134,6 +138,9 @@ class Batch(Numbers):
 
     def column(self, values: np.ndarray, axis: object) -> np.ndarray:
         return values[:, None]
+
+    def combine(self, coefficients: Sequence[Array], matrix: Any, axis: object) -> np.ndarray:
+        return matrix.combine(self.stack(coefficients).T).T
 
     def sum(self, rows: Array) -> np.ndarray:
         return np.sum(rows, axis=0)

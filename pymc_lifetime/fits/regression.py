@@ -193,7 +193,8 @@ class RegressionRows:
         """A new group is like every group."""
         same = np.ones(self.structure.rows.count, dtype=bool)
         for design, matrix in self.encoded.matrices.items():
-            same &= np.isclose(design.matrix, matrix[:, [row]], rtol=1e-10, atol=1e-14).all(axis=0)
+            for term, value in enumerate(matrix.take(slice(row, row + 1)).toarray()):
+                same &= np.isclose(design.matrix.line(term), value, rtol=1e-10, atol=1e-14)
         for grouping, codes in self.encoded.codes.items():
             same &= (grouping.codes == codes[row]) | (codes[row] >= len(grouping.levels))
         return same

@@ -5,7 +5,22 @@ without importing PyMC. It knows nothing of lifetimes.
 """
 
 from .function import Function, Native
+from .lanes import LANES, aligned, padded, whole
+from .matrix import Matrix
 from .rowwise import RowFunction
-from .tape import LANES, Tape
+from .sums import Sum, compile_sum
+from .tape import Tape
 
-__all__ = ["LANES", "Function", "Native", "RowFunction", "Tape"]
+__all__ = [
+    "LANES",
+    "Function",
+    "Matrix",
+    "Native",
+    "RowFunction",
+    "Sum",
+    "Tape",
+    "aligned",
+    "compile_sum",
+    "padded",
+    "whole",
+]

@@ -20,38 +20,46 @@ done:
   ret void
 }
 
-; out = start + matrix x, for the leading `count` numbers; the others are copied.
+; out = start + x matrix, for the leading `count` numbers; the others are copied. The matrix's rows are
+; padded to whole vectors of 8, as is `start`. `out` has room for that padding.
 define internal void @affine(i64 %size, i64 %count, ptr %matrix, ptr %start, ptr %x, ptr %out) {
 entry:
-  %bytes = mul i64 %size, 8
-  call void @llvm.memcpy.p0.p0.i64(ptr %out, ptr %x, i64 %bytes, i1 false)
+  %over = add i64 %count, 7
+  %width = and i64 %over, -8
+  %head = mul i64 %width, 8
+  call void @llvm.memcpy.p0.p0.i64(ptr %out, ptr %start, i64 %head, i1 false)
   br label %row
 row:
   %i = phi i64 [0, %entry], [%i.next, %row.end]
-  %start.slot = getelementptr double, ptr %start, i64 %i
-  %first = load double, ptr %start.slot
-  %offset = mul i64 %i, %count
+  %x.slot = getelementptr double, ptr %x, i64 %i
+  %number = load double, ptr %x.slot
+  %first = insertelement <8 x double> poison, double %number, i32 0
+  %factor = shufflevector <8 x double> %first, <8 x double> poison, <8 x i32> zeroinitializer
+  %offset = mul i64 %i, %width
   %entries = getelementptr double, ptr %matrix, i64 %offset
   br label %column
 column:
   %j = phi i64 [0, %row], [%j.next, %column]
-  %sum = phi double [%first, %row], [%sum.next, %column]
   %a.slot = getelementptr double, ptr %entries, i64 %j
-  %x.slot = getelementptr double, ptr %x, i64 %j
-  %a = load double, ptr %a.slot
-  %b = load double, ptr %x.slot
-  %product = fmul double %a, %b
-  %sum.next = fadd double %sum, %product
-  %j.next = add i64 %j, 1
+  %out.slot = getelementptr double, ptr %out, i64 %j
+  %a = load <8 x double>, ptr %a.slot, align 8
+  %sum = load <8 x double>, ptr %out.slot, align 8
+  %product = fmul <8 x double> %a, %factor
+  %sum.next = fadd <8 x double> %sum, %product
+  store <8 x double> %sum.next, ptr %out.slot, align 8
+  %j.next = add i64 %j, 8
   %j.more = icmp slt i64 %j.next, %count
   br i1 %j.more, label %column, label %row.end
 row.end:
-  %out.slot = getelementptr double, ptr %out, i64 %i
-  store double %sum.next, ptr %out.slot
   %i.next = add i64 %i, 1
   %i.more = icmp slt i64 %i.next, %count
   br i1 %i.more, label %row, label %done
 done:
+  %from = getelementptr double, ptr %x, i64 %count
+  %to = getelementptr double, ptr %out, i64 %count
+  %others = sub i64 %size, %count
+  %rest = mul i64 %others, 8
+  call void @llvm.memcpy.p0.p0.i64(ptr %to, ptr %from, i64 %rest, i1 false)
   ret void
 }
 
@@ -70,12 +78,15 @@ entry:
   %zeros = extractvalue %Whitening %fields, 5
   %transposed = extractvalue %Whitening %fields, 6
   ; On the heap: with very many groups these would not fit the stack of one of nutpie's threads.
-  %bytes = mul i64 %size, 16
+  %room = add i64 %size, 8
+  %bytes = mul i64 %room, 16
   %z = call ptr @malloc(i64 %bytes)
-  %slopes = getelementptr double, ptr %z, i64 %size
-  call void @affine(i64 %size, i64 %count, ptr %factor, ptr %centre, ptr %w, ptr %z)
+  %slopes = getelementptr double, ptr %z, i64 %room
+  call void @affine(i64 %size, i64 %count, ptr %transposed, ptr %centre, ptr %w, ptr %z)
   %value = call double %kernel(ptr %z, ptr %slopes, ptr %environment)
-  call void @affine(i64 %size, i64 %count, ptr %transposed, ptr %zeros, ptr %slopes, ptr %gradient)
+  call void @affine(i64 %size, i64 %count, ptr %factor, ptr %zeros, ptr %slopes, ptr %z)
+  %all = mul i64 %size, 8
+  call void @llvm.memcpy.p0.p0.i64(ptr %gradient, ptr %z, i64 %all, i1 false)
   call void @free(ptr %z)
   store double %value, ptr %value.slot
   br label %check

@@ -8,9 +8,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from functools import cache
 
+from . import products
 from .instructions import POLYNOMIALS, Block, Operand
-from .tape import LANES, REDUCTIONS, Node
+from .lanes import LANES
+from .tape import REDUCTIONS, Node, ancestors
 
 _FLAGS = ("lt", "le", "eq", "and", "or")
 
@@ -18,7 +21,7 @@ _FLAGS = ("lt", "le", "eq", "and", "or")
 def source(output: Node, slopes: dict[int, Node], writes: list[Node]) -> str:
     """`writes` are the scatters into the gradient and the stores into columns."""
     writer = _Writer()
-    needed = _ancestors([output, *slopes.values(), *writes])
+    needed = ancestors([output, *slopes.values(), *writes])
     head = writer.scalar
     size = head.put(f"mul i64 {writer.element(writer.pointer(1), 0, 'i64')}, 8")
     head.lines.append(f"call void @llvm.memset.p0.i64(ptr %gradient, i8 0, i64 {size}, i1 false)")
@@ -37,13 +40,15 @@ def source(output: Node, slopes: dict[int, Node], writes: list[Node]) -> str:
         head.lines.append(f"store double {head.literal(writer.values[node.index])}, ptr {slot}")
     head.lines.append(f"ret double {head.literal(writer.values[output.index])}")
     signature = "@kernel(ptr noalias %z, ptr noalias %gradient, ptr noalias %environment)"
-    return _prelude() + _define(signature, head)
+    multiplies = any(node.op == "product" for node in needed)
+    return _prelude() + (products.source() if multiplies else "") + _define(signature, head)
 
 
 def _define(signature: str, block: Block) -> str:
     return "\n".join([f"define double {signature} nounwind {{", "entry:", *block.lines, "}", ""])
 
 
+@cache
 def _prelude() -> str:
     text = "declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)\n"
     for block in (Block(1, ""), Block(LANES, "")):
@@ -56,18 +61,6 @@ def _prelude() -> str:
         block.lines.append(f"ret double {result}")
         text += _define(f"@own.{name}(double %x)", block).replace("define", "define internal")
     return text
-
-
-def _ancestors(roots: list[Node], rows_only: bool = False) -> list[Node]:
-    """The roots and all that they rest on, in the order of recording."""
-    found, pending = {}, list(roots)
-    while pending:
-        node = pending.pop()
-        if node.index not in found:
-            found[node.index] = node
-            if not rows_only or node.axis is not None:
-                pending.extend(node.args)
-    return [found[index] for index in sorted(found)]
 
 
 class _Writer:
@@ -94,6 +87,12 @@ class _Writer:
             case "column" | "positions":
                 kind = "double" if node.op == "column" else "i64"
                 return block.put(f"load {block.type(kind)}, ptr {self._cell(node, block, kind)}, align 8")
+            case "rows":
+                return self.pointer(2 + node.detail)
+            case "product":
+                return block.put(
+                    f"call {block.real} @product({self._factors('%z', node.args, block, values)})"
+                )
             case "hold":
                 return values[node.args[0].index]
             case "gather":
@@ -116,19 +115,64 @@ class _Writer:
                 return block.apply("fmuladd", *(values[x.index] for x in product.args), other)
         return block.apply("add", values[a.index], b if isinstance(b, str) else values[b.index])
 
+    def _whole(self, number: Node) -> str:
+        return self.scalar.put(f"fptosi double {self.values[number.index]} to i64")
+
+    def _from(self, array: str, offset: Node) -> str:
+        return self.scalar.put(f"getelementptr double, ptr {array}, i64 {self._whole(offset)}")
+
+    def _factors(self, array: str, args: tuple, block: Block, values: dict) -> str:
+        """The arguments of the functions in `products`."""
+        matrix, start, width = values[args[0].index], self._from(array, args[1]), self._whole(args[2])
+        before = block.put(f"mul i64 %{block.prefix}row, {width}")
+        rows = block.put(f"getelementptr double, ptr {matrix}, i64 {before}")
+        return f"ptr {rows}, i64 {width}, ptr {start}"
+
     def _slots(self, array: str, args: tuple, block: Block, values: dict) -> list[str]:
-        positions, offset = args
-        start = self.scalar.put(f"fptosi double {self.values[offset.index]} to i64")
-        base = self.scalar.put(f"getelementptr double, ptr {array}, i64 {start}")
+        positions, base = args[0], self._from(array, args[1])
         lanes = [block.lane(values[positions.index], k, "i64") for k in range(LANES)]
         return [block.put(f"getelementptr double, ptr {base}, i64 {lane}") for lane in lanes]
 
     def loop(self, axis: int, reductions: list[Node]) -> None:
-        name = f"loop{reductions[0].index}"
-        head, body, before = self.scalar, Block(LANES, f"{name}."), Block(LANES, f"{name}.splat")
+        name, head = f"loop{reductions[0].index}", self.scalar
+        body, before = Block(LANES, f"{name}."), Block(LANES, f"{name}.splat")
         length = self.element(self.pointer(1), 1 + axis, "i64")
+        values, totals = self._row_values(reductions, body, before), {}
+        phis = [f"%{name}.row = phi i64 [0, %{self._label}], [%{name}.next, %{name}]"]
+        results = []
+        for node in reductions:
+            running = f"%{name}.total{node.index}"
+            if (total := self._reduce(node, running, body, values)) is not None:
+                start = body.literal(0.0 if node.op == "sum" else -math.inf)
+                either = f"phi {body.real} [{start}, %{self._label}], [{total}, %{name}]"
+                totals[node] = f"{running}.end"
+                phis.append(f"{running} = {either}")
+                results.append(f"{totals[node]} = {either}")
+        head.lines += [
+            *before.lines,
+            f"%{name}.any = icmp sgt i64 {length}, 0",
+            f"br i1 %{name}.any, label %{name}, label %{name}.end",
+            f"{name}:",
+            *phis,
+            *body.lines,
+            f"%{name}.next = add i64 %{name}.row, {LANES}",
+            f"%{name}.more = icmp slt i64 %{name}.next, {length}",
+            f"br i1 %{name}.more, label %{name}, label %{name}.end",
+            f"{name}.end:",
+            *results,
+        ]
+        self._label = f"{name}.end"
+        for node, total in totals.items():
+            parts = [head.put(f"extractelement {body.real} {total}, i32 {k}") for k in range(LANES)]
+            while len(parts) > 1:
+                a, b = parts.pop(0), parts.pop(0)
+                parts.append(head.apply("add", a, b) if node.op == "sum" else _larger(head, a, b))
+            self.values[node.index] = parts[0]
+
+    def _row_values(self, reductions: list[Node], body: Block, before: Block) -> dict[int, Operand]:
+        """All that the reductions need. What does not vary is copied to every lane, before the loop."""
         values: dict[int, Operand] = {}
-        for node in _ancestors([a for r in reductions for a in r.args], rows_only=True):
+        for node in ancestors([a for r in reductions for a in r.args], ends=lambda node: node.axis is None):
             if node.axis is not None:
                 values[node.index] = self.compute(node, body, values)
             elif isinstance(value := self.values[node.index], str):
@@ -138,37 +182,24 @@ class _Writer:
                 values[node.index] = before.put(f"shufflevector {kind} {first}, {kind} poison, {mask}")
             else:
                 values[node.index] = value
-        phis = [f"%{name}.row = phi i64 [0, %{self._label}], [%{name}.next, %{name}]"]
-        totals = {}
-        for node in reductions:
-            term, running = node.args[0], f"%{name}.total{node.index}"
-            if node.op in ("scatter", "store"):
-                (self._scatter if node.op == "scatter" else self._store)(node, body, values)
-                continue
-            if node.op == "sum":
-                totals[node] = self._add(term, running, body, values)
-            else:
-                totals[node] = _larger(body, running, values[term.index])
-            start = body.literal(0.0 if node.op == "sum" else -math.inf)
-            phis.append(f"{running} = phi {body.real} [{start}, %{self._label}], [{totals[node]}, %{name}]")
-        head.lines += [
-            *before.lines,
-            f"br label %{name}",
-            f"{name}:",
-            *phis,
-            *body.lines,
-            f"%{name}.next = add i64 %{name}.row, {LANES}",
-            f"%{name}.more = icmp slt i64 %{name}.next, {length}",
-            f"br i1 %{name}.more, label %{name}, label %{name}.end",
-            f"{name}.end:",
-        ]
-        self._label = f"{name}.end"
-        for node, total in totals.items():
-            parts = [head.put(f"extractelement {body.real} {total}, i32 {k}") for k in range(LANES)]
-            while len(parts) > 1:
-                a, b = parts.pop(0), parts.pop(0)
-                parts.append(head.apply("add", a, b) if node.op == "sum" else _larger(head, a, b))
-            self.values[node.index] = parts[0]
+        return values
+
+    def _reduce(self, node: Node, running: str, body: Block, values: dict[int, Operand]) -> str | None:
+        """The new running total, or None for what writes to memory instead."""
+        if node.op == "sum":
+            return self._add(node.args[0], running, body, values)
+        if node.op == "max":
+            return _larger(body, running, values[node.args[0].index])
+        {"scatter": self._scatter, "store": self._store, "transposed": self._transposed}[node.op](
+            node, body, values
+        )
+        return None
+
+    def _transposed(self, node: Node, body: Block, values: dict[int, Operand]) -> None:
+        factors = self._factors("%gradient", node.args[1:], body, values)
+        body.lines.append(
+            f"call void @transposed({factors}, {body.real} {body.literal(values[node.args[0].index])})"
+        )
 
     def _store(self, node: Node, body: Block, values: dict[int, Operand]) -> None:
         value, slot = body.literal(values[node.args[0].index]), self._cell(node.args[1], body)

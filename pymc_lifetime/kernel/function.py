@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
 from importlib import resources
 
@@ -13,10 +13,13 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from ..families.arrays import Array
+from ..threads import pieces, shared
 from .emit import source
 from .gradient import differentiate
+from .lanes import LANES, padded
 from .tape import Node, Tape
 
+WORK = 200_000  # rows that are worth handing to a thread
 _KEPT = 256  # compiled kernels; the least recently used goes first
 _kernels: OrderedDict[tuple, llvm.ExecutionEngine] = OrderedDict()
 _lock = threading.Lock()
@@ -68,13 +71,20 @@ class Native:
         space = np.empty(2 * block + count)
         space[:block].reshape(count, size)[:] = points
         start = space.ctypes.data
-        if count:
-            self._batch(*self._call, count, size, start, start + 8 * block, start + 16 * block)
+
+        def fill(some: slice) -> None:
+            first, value = start + 8 * size * some.start, start + 16 * block + 8 * some.start
+            self._batch(*self._call, some.stop - some.start, size, first, first + 8 * block, value)
+
+        if count * self.cost > 2 * WORK:
+            list(shared(fill, pieces(count, WORK // self.cost)))
+        elif count:
+            fill(slice(0, count))
         return space[2 * block :], space[block : 2 * block].reshape(count, size)
 
     def whitening(self, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, object]:
         """The data for `whitened` in drivers.ll, and what must be kept alive while it is in use."""
-        arrays = [np.array(a, dtype=float, order="C") for a in (centre, factor, 0 * centre, factor.T)]
+        arrays = [padded(a, 0.0) for a in (centre, factor, 0 * centre, factor.T)]
         fields = np.array([*self._call, len(centre), *_addresses(arrays)], dtype=np.uintp)
         return fields, (self, arrays)
 
@@ -93,32 +103,50 @@ class Function(Native):
     """What a tape has recorded."""
 
     def __init__(self, tape: Tape, output: Array, size: int) -> None:
-        scalars, whole, cost = np.array(tape.scalars), size + tape.further, sum(tape.lengths)
-        scalars[tape.offsets] += size
-        arrays = [scalars, np.array([whole, *tape.lengths], dtype=np.int64), *tape.columns]
-        recorded = tuple(tape.nodes)  # differentiating adds to them
-        engines = [_engine(tape, each, recorded) for each in [output, tape.pairing][: 1 + bool(tape.further)]]
-        kernels, environment = (
-            [engine.get_function_address("kernel") for engine in engines],
-            _addresses(arrays),
-        )
-        if not tape.further:
-            super().__init__(kernels[0], environment, size, cost, (engines, arrays))
-            return
-        fields = np.array([*kernels, environment.ctypes.data, size, whole], dtype=np.uintp)
-        super().__init__(driver_address("extended"), fields, size, cost, (engines, arrays, environment))
+        #: All that the code depends on. Differentiating adds to the nodes.
+        self.key = tuple(tape.nodes)
+        self.engines = [self._engine(tape, each) for each in [output, tape.pairing][: 1 + bool(tape.further)]]
+        whole = bind(tape, self.engines, size)
+        super().__init__(whole._call[0], whole._alive[0], size, whole.cost, whole)
+
+    def _engine(self, tape: Tape, output: Array) -> llvm.ExecutionEngine:
+        assert isinstance(output, Node)
+        return engine_for((output.index, *self.key), lambda: source(output, *differentiate(tape, output)))
 
 
-def _engine(tape: Tape, output: Array, recorded: tuple) -> llvm.ExecutionEngine:
-    assert isinstance(output, Node)
-    key = (output.index, *recorded)
+def engine_for(key: tuple, write: Callable[[], str]) -> llvm.ExecutionEngine:
+    """The source is written and compiled only if this key is new."""
     with _lock:
-        if key not in _kernels:
-            _kernels[key] = compile_source(source(output, *differentiate(tape, output)))
-            if len(_kernels) > _KEPT:
-                _kernels.popitem(last=False)
-        _kernels.move_to_end(key)
-        return _kernels[key]
+        if (engine := _kernels.pop(key, None)) is None:
+            engine = compile_source(write())
+        _kernels[key] = engine
+        if len(_kernels) > _KEPT:
+            _kernels.popitem(last=False)
+        return engine
+
+
+def bind(
+    tape: Tape,
+    engines: list[llvm.ExecutionEngine],
+    size: int,
+    axes: Collection[int] = (),
+    share: tuple[int, int] = (0, 1),
+) -> Native:
+    """A kernel, and its pairing if any, on the tape's data. Of the `axes` it walks one `share` of several."""
+    scalars, whole, (place, count) = np.array(tape.scalars), size + tape.further, share
+    scalars[tape.offsets] += size
+    spans = [slice(0, length) for length in tape.lengths]
+    for axis in axes:
+        spans[axis] = slice(*(tape.lengths[axis] // LANES * k // count * LANES for k in (place, place + 1)))
+    arrays = [scalars, np.array([whole, *(span.stop - span.start for span in spans)], dtype=np.int64)]
+    arrays += [column[spans[axis]] for column, axis in zip(tape.columns, tape.axis_of, strict=True)]
+    kernels, environment = [engine.get_function_address("kernel") for engine in engines], _addresses(arrays)
+    if not tape.further:
+        return Native(kernels[0], environment, size, tape.cost // count, (engines, arrays))
+    fields = np.array([*kernels, environment.ctypes.data, size, whole], dtype=np.uintp)
+    return Native(
+        driver_address("extended"), fields, size, tape.cost // count, (engines, arrays, environment)
+    )
 
 
 def _addresses(arrays: list[np.ndarray]) -> np.ndarray:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import math
 import sys
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
 from ..families.arrays import Array
 from ..families.incomplete import log_beta
-from .tape import Node, Tape
+from .tape import Node, Tape, ancestors
 
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
+_BACKWARDS = {"gather": "scatter", "product": "transposed"}
 
 
 def differentiate(xp: Tape, output: Node) -> tuple[dict[int, Node], list[Node]]:
@@ -29,8 +31,8 @@ def differentiate(xp: Tape, output: Node) -> tuple[dict[int, Node], list[Node]]:
             g = g + (part if axis == node.axis else xp.record("sum", (part,), detail=axis))
         if node.op == "input":
             slopes[node.detail] = g if isinstance(g, Node) else xp.constant(float(np.asarray(g)))
-        elif node.op == "gather":
-            scatters.append(xp.record("scatter", (g, *node.args), detail=node.axis))
+        elif node.op in _BACKWARDS:
+            scatters.append(xp.record(_BACKWARDS[node.op], (g, *node.args), detail=node.axis))
         else:
             axis = node.detail if node.op in ("sum", "max") else node.axis
             for position, arg in enumerate(node.args):
@@ -61,6 +63,22 @@ def differentiate_rows(xp: Tape, output: Node) -> dict[Node, Array]:
                 if arg.active:
                     owed[arg] = owed.get(arg, 0.0) + _pull(xp, node, position, g)
     return slopes
+
+
+def slope_by_row(xp: Tape, output: Array, source: Node) -> Array:
+    """Each row's slope of `output` in another of that row's values."""
+    if not isinstance(output, Node):
+        return 0.0
+    reached = {source: None}
+    for node in ancestors([output], ends=lambda node: node is source):
+        if node.active and any(arg in reached for arg in node.args):
+            reached[node] = None
+    owed: dict[Node, Array] = {output: 1.0}
+    for node in reversed(list(reached)[1:]):
+        for position, arg in enumerate(node.args if node in owed else ()):
+            if arg in reached:
+                owed[arg] = owed.get(arg, 0.0) + _pull(xp, node, position, owed[node])
+    return owed.get(source, 0.0)
 
 
 def _finite(xp: Tape, slope: Array) -> Array:
@@ -98,6 +116,8 @@ def _pull(xp: Tape, y: Node, position: int, g: Array) -> Array:
             return top * (g / xp.sum(top))
         case "gammaln", _:
             return g * xp.apply("psi", x)
+        case "psi", _:
+            return g * _by_differences(lambda shape: xp.apply("psi", shape), x, 1e-3 * x)
         case "log_ndtr", _:
             return g * xp.exp(-0.5 * x * x - _LOG_ROOT_TAU - y)
         case "ndtri_exp", _:
@@ -113,16 +133,16 @@ def _pull(xp: Tape, y: Node, position: int, g: Array) -> Array:
 
 
 def _shape_slope(xp: Tape, y: Node, position: int) -> Array:
-    """The slope of the log of an incomplete gamma or beta function in a shape.
+    """The slope of the log of an incomplete gamma or beta function in a shape. It has no closed form."""
 
-    It has no closed form. A fourth-order difference gives about twelve digits.
-    """
+    def at(shape: Array) -> Array:
+        return xp.log(xp.apply(y.op, *y.args[:position], shape, *y.args[position + 1 :]))
+
     shape = y.args[position]
-    step = 1e-3 * shape / xp.sqrt(1.0 + shape)
+    return _by_differences(at, shape, 1e-3 * shape / xp.sqrt(1.0 + shape))
 
-    def at(steps: int) -> Array:
-        args: list[Array] = list(y.args)
-        args[position] = shape + steps * step
-        return xp.log(xp.apply(y.op, *args))
 
-    return (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step)
+def _by_differences(function: Callable[[Array], Array], x: Array, step: Array) -> Array:
+    """Those of the fourth order give about twelve digits."""
+    near, far = (function(x + k * step) - function(x - k * step) for k in (1, 2))
+    return (8 * near - far) / (12 * step)

@@ -13,7 +13,8 @@ from ..families.arrays import Array
 from .emit import source
 from .function import compile_source
 from .gradient import differentiate_rows
-from .tape import LANES, Node, Tape
+from .lanes import LANES
+from .tape import Node, Tape
 
 
 class RowFunction:

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..families.arrays import Array, NumPy
+from .lanes import LANES, aligned, whole
+from .matrix import Matrix
 
-#: Rows per machine vector. Columns are padded to a multiple of it, with rows of weight 0.
-LANES = 8
-
-REDUCTIONS = ("sum", "max", "scatter", "store")
+REDUCTIONS = ("sum", "max", "scatter", "transposed", "store")
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -48,7 +47,7 @@ class Node:
         self.tape, self.op, self.args, self.detail, self.axis = tape, op, args, detail, axis
         self.index = len(tape.nodes)
         self.stage: int = max([a.stage for a in args], default=0) + (op in REDUCTIONS)
-        self.active: bool = op in ("input", "gather") or (
+        self.active: bool = op in ("input", "gather", "product") or (
             op not in ("lt", "le", "eq", "hold") and any(a.active for a in args)
         )
 
@@ -82,6 +81,25 @@ class Node:
         raise TypeError("A formula cannot branch with `if`; use xp.where(condition, a, b).")
 
 
+def ancestors(roots: Sequence[Node], ends: Callable[[Node], bool] = lambda node: False) -> list[Node]:
+    """The roots and all that they rest on, as far as the `ends`, in the order of recording."""
+    found, pending = {}, list(roots)
+    while pending:
+        node = pending.pop()
+        if node.index not in found:
+            found[node.index] = node
+            pending.extend(() if ends(node) else node.args)
+    return [found[index] for index in sorted(found)]
+
+
+class Product(NamedTuple):
+    """The inputs at `positions`, times some `terms` of a matrix."""
+
+    matrix: Matrix
+    terms: list[int]
+    positions: list[int]
+
+
 class Tape:
     """The recording. Equal operations are recorded once, and constants are folded.
 
@@ -93,13 +111,21 @@ class Tape:
         self.nodes: dict[tuple, Node] = {}
         self.scalars: list[float] = []
         self.columns: list[np.ndarray] = []
+        #: The axis of each column, and the length of each axis.
+        self.axis_of: list[int] = []
         self.lengths: list[int] = []
         #: For `totals`: the further inputs that stand for them, the scalars that say where each lot begins
         #: among those, and the sum of each such input times its total.
         self.further, self.offsets = 0, list[int]()
         self.pairing: Array = 0.0
+        self.products: dict[Node, Product] = {}
         self._axes: dict[object, int] = {}
-        self._seen: dict[int, Node] = {}
+        self._seen: dict[object, Node] = {}
+
+    @property
+    def cost(self) -> int:
+        """About how many rows one evaluation walks. A row of a matrix counts by its width."""
+        return sum(self.lengths) + sum(each.size // (2 * LANES) for each in self.columns if each.ndim > 1)
 
     def record(self, op: str, args: tuple = (), detail: Any = None, axis: int | None = None) -> Node:
         args = tuple(a if isinstance(a, Node) else self.constant(a) for a in args)
@@ -153,22 +179,67 @@ class Tape:
 
     def column(self, values: np.ndarray, axis: object) -> Node:
         """One number per row. Columns with the same `axis` label are walked in one loop."""
+        if axis not in self._axes:
+            self._axes[axis] = len(self.lengths)
+            self.lengths.append(len(values))
+        return self.column_on(values, self._axes[axis])
+
+    def column_on(self, values: np.ndarray, axis: int) -> Node:
         if id(values) not in self._seen:
-            if axis not in self._axes:
-                self._axes[axis] = len(self.lengths)
-                self.lengths.append(len(values))
-            number = self._axes[axis]
-            assert len(values) == self.lengths[number] > 0 == len(values) % LANES
+            assert len(values) == self.lengths[axis] > 0 == len(values) % LANES
             assert values.flags.c_contiguous
-            op = {"float64": "column", "int64": "positions"}[values.dtype.name]
-            self._seen[id(values)] = self.record(op, detail=len(self.columns), axis=number)
+            op = "rows" if values.ndim > 1 else {"float64": "column", "int64": "positions"}[values.dtype.name]
+            self._seen[id(values)] = self.record(op, detail=len(self.columns), axis=axis)
             self.columns.append(values)
+            self.axis_of.append(axis)
         return self._seen[id(values)]
 
-    def gather(self, positions: np.ndarray, axis: object, offset: int) -> Node:
+    def gather(self, positions: np.ndarray, axis: object, offset: int | Node) -> Node:
         """For each row, the input at `offset` plus the row's position."""
         index = self.column(positions, axis)
-        return self.record("gather", (index, self.data(offset)), axis=index.axis)
+        start = offset if isinstance(offset, Node) else self.data(offset)
+        return self.record("gather", (index, start), axis=index.axis)
+
+    def combine(self, coefficients: Sequence[Any], matrix: Matrix, axis: object) -> Array:
+        """With `loads`, the coefficients that are inputs go through a loop, so that the code stays short.
+
+        The lines of `dense` must then be a multiple of LANES, with each row's entries together in memory.
+        """
+        if (key := (id(matrix), *coefficients)) not in self._seen:
+            terms = [k for k, c in enumerate(coefficients) if matrix.loads is not None and c.op == "input"]
+            apart = sorted({*range(len(coefficients))} - {*terms})
+            total: Any = sum(coefficients[k] * self.column(matrix.line(k), axis) for k in apart)
+            if terms:
+                product = Product(matrix, terms, [coefficients[k].detail for k in terms])
+                total = total + self._looped(product, axis)
+            self._seen[key] = total
+        return self._seen[key]
+
+    def _looped(self, product: Product, axis: object) -> Node:
+        """The value of each slot is a further input, which the rows multiply or look up."""
+        matrix, lines = product.matrix, len(product.matrix.dense)
+        if (key := (id(matrix.loads), *product.positions)) not in self._seen:
+            self._seen[key] = self._slots(product)
+        start, found = self._seen[key], list[Node]()
+        if lines:
+            found.append(self._product(matrix.dense.T, axis, start))
+        found += [self.gather(codes, axis, start + lines) for codes in matrix.codes]
+        self.products[total := sum(found[1:], found[0])] = product
+        return total
+
+    def _slots(self, product: Product) -> Node:
+        """Where they begin among the inputs."""
+        loads, first = product.matrix.loads, min(product.positions)
+        assert loads is not None
+        # Its zeros reach past the last of the inputs, which does no harm where further ones follow.
+        mixing = aligned((whole(loads.shape[1]), whole(max(product.positions) + 1 - first)))
+        mixing[: loads.shape[1], np.array(product.positions) - first] = loads[product.terms].T
+        values = self._product(mixing, axis := object(), self.data(first))
+        return self._further(values, np.arange(len(mixing)), axis, len(mixing))
+
+    def _product(self, rows: np.ndarray, axis: object, start: Node) -> Node:
+        matrix = self.column(rows, axis)
+        return self.record("product", (matrix, start, self.data(rows.shape[1])), axis=matrix.axis)
 
     def sum(self, rows: Array) -> Node:
         return self._reduce("sum", rows)
@@ -178,16 +249,15 @@ class Tape:
 
     def totals(self, values: Array, codes: np.ndarray, axis: object, count: int, to: object) -> Node:
         """They are further inputs, which `Function` fills in. The values must not rest on other totals."""
+        return self.gather(np.arange(count), to, self._further(values, codes, axis, count))
 
-        def further(positions: np.ndarray, axis: object) -> Node:
-            found = self.gather(positions, axis, self.further)
-            self.offsets.append(len(self.scalars) - 1)
-            return found
-
-        self.pairing = self.pairing + self.sum(further(codes, axis) * values)
-        found = further(np.arange(count), to)
+    def _further(self, values: Array, codes: np.ndarray, axis: object, count: int) -> Node:
+        """Where `count` new totals begin among the inputs."""
+        self.offsets.append(len(self.scalars))
+        start = self.data(self.further)
+        self.pairing = self.pairing + self.sum(self.gather(codes, axis, start) * values)
         self.further += count
-        return found
+        return start
 
     def apart(self, formula: Callable[..., Array], *inputs: Array) -> Array:
         return formula(self, *inputs)

@@ -38,6 +38,8 @@ class State:
     log_jacobian: dict[int, Array] = field(default_factory=dict)
     #: What has been worked out from the others, by name, so that it is done once.
     derived: dict[str, Array] = field(default_factory=dict)
+    #: By parameter, what its slopes have been moved by together, since they stand in for its intercept.
+    shifts: dict[str, Array] = field(default_factory=dict)
 
     @property
     def at_means(self) -> dict[str, Array]:
@@ -73,18 +75,24 @@ class Centring:
         seen = self.spec.observations
         failures = seen.weight * seen.share_of(part.name) ** 2  # unknown ones tell less
         each = _PER_FAILURE if name == "lam" else _ON_OTHERS.get(name, 1.0)
-        return each * np.bincount(effect.grouping.codes, failures * effect.design.matrix[effect.term] ** 2)
+        return each * np.bincount(effect.grouping.codes, failures * effect.multipliers**2)
 
     def slope_matrix(self, name: str) -> np.ndarray:
         """The slopes of a parameter are this matrix times the centred ones."""
-        return self.rotations[name] * (self.unit if name == "lam" else 1.0)
+        return (
+            self.rotations[name] * self.unit
+            if name == "lam" and self.structure.power
+            else self.rotations[name]
+        )
 
     def scale_of(self, position: int) -> float:
         """The size of one unit of a coordinate that stands for its coefficient alone."""
         name = self.structure.parameter_of(position)
-        if name and position in (slopes := self.structure.predictors[name].slopes):
-            return float(np.diag(self.slope_matrix(name))[slopes.index(position)])
-        return self.unit if name == "lam" else 1.0
+        unit = self.unit if name == "lam" else 1.0
+        if name and position != self.structure.predictors[name].intercept:
+            slopes = self.structure.predictors[name].slopes
+            return unit * float(self.rotations[name].diagonal()[position - slopes[0]])
+        return unit
 
     def added(self, xp: Inputs, state: State, name: str, terms: np.ndarray | None = None) -> Array:
         """What the slopes add to a linear predictor at these terms; by default at their means."""
@@ -140,7 +148,7 @@ class Centring:
         eta = state.at_means
         for name, p in self.structure.predictors.items():
             if p.design:
-                terms = row.matrices[p.design][np.array(p.slopes) - p.span.start, 0]
+                terms = row.matrices[p.design].toarray()[np.array(p.slopes) - p.span.start, 0]
                 added = self.added(xp, state, name, terms - self.spec.moments[name].centre)
                 eta[name] = self.structure.from_linear(
                     xp, name, self.structure.to_linear(xp, name, eta[name]) + added
@@ -206,8 +214,14 @@ class Centring:
         return scores * xp.exp(state.centred[self.structure.effects[index].sd]) / shrinkage
 
     def covariate_part(self, xp: Inputs, state: State, columns: Columns, name: str) -> Array:
-        pairs = zip(state.slopes(name), columns.covariates.get(name, ()), strict=True)
-        part = sum((y * xp.column(x, columns) for y, x in pairs), 0.0)
+        if name not in columns.covariates:
+            return 0.0
+        slopes, matrix = state.slopes(name), columns.covariates[name]
+        if name in state.shifts:  # taken out of the slopes, it leaves them coordinates, as a loop needs
+            slopes = [state.z[position] for position in self.structure.predictors[name].slopes]
+        part = xp.combine(slopes, matrix, columns)
+        if name in state.shifts:
+            part = part + state.shifts[name] * xp.column(columns.level[name], columns)
         return xp.data(self.unit) * part if name == "lam" and self.structure.power else part
 
     def _group_part(self, xp: Inputs, state: State, columns: Columns, name: str) -> Array:

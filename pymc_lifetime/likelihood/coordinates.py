@@ -103,7 +103,7 @@ class Coordinates:
         level = self.spec.moments[name].level()
         if not math.isclose(level @ self.spec.moments[name].mean, 1.0, rel_tol=1e-6):
             return []
-        shares = np.linalg.solve(self.centring.slope_matrix(name), level)
+        shares = self.spec.moments[name].shares(self.centring.rotations[name])
         return [Anchor(k, self.centring, name, share) for k, share in zip(scale.slopes, shares, strict=True)]
 
     @property

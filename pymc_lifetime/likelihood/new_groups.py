@@ -42,7 +42,7 @@ def _new_effects(structure: Structure, coefficients: np.ndarray, rows: Rows) -> 
     found = {effect.parameter: np.zeros((2, len(coefficients), rows.count)) for effect in structure.effects}
     for effect in structure.effects:
         is_new = rows.codes[effect.grouping] >= len(effect.grouping.levels)
-        term, (shift, sd) = rows.matrices[effect.design][effect.term] * is_new, found[effect.parameter]
+        term, (shift, sd) = rows.matrices[effect.design].line(effect.term) * is_new, found[effect.parameter]
         shift += effect.values(coefficients, rows) * term
         sd[:] = np.hypot(sd, np.exp(coefficients[:, [effect.sd]]) * term)
     return found

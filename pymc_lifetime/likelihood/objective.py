@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..families.arrays import Array, Inputs
-from ..kernel import Function, Tape
+from ..kernel import Function, Tape, compile_sum
 from .centring import State
 from .coordinates import Coordinates
 from .rows import contribution
@@ -22,4 +22,4 @@ def log_likelihood(xp: Inputs, coordinates: Coordinates, state: State) -> Array:
 def compile_likelihood(coordinates: Coordinates) -> Function:
     xp = Tape()
     state = coordinates.expand(xp, [xp.input(slot) for slot in range(len(coordinates.free))])
-    return Function(xp, log_likelihood(xp, coordinates, state), coordinates.size)
+    return compile_sum(xp, log_likelihood(xp, coordinates, state), coordinates.size)

@@ -24,6 +24,7 @@ from ..families.arrays import NumPy
 from ..families.clock import Clock
 from ..families.family import Part
 from ..families.parameters import Parameter
+from ..kernel import Matrix
 from .basis import Moments
 from .blocks import Block, add_pointwise, blocks_of
 from .structure import Rows, Structure
@@ -211,8 +212,9 @@ class Specification:
     def mean_row(self) -> Rows:
         """The mean of each term over the units, in a group without any effect."""
         structure, share = self.structure, self.weight / self.weight.sum()
-        matrices = {design: design.matrix @ share[:, None] for design in structure.designs}
-        matrices |= {effect.design: 0 * matrices[effect.design] for effect in structure.effects}
+        means = {design: design.matrix.total(share)[:, None] for design in structure.designs}
+        means |= {effect.design: 0 * means[effect.design] for effect in structure.effects}
+        matrices = {design: Matrix(mean) for design, mean in means.items()}
         return Rows(1, matrices, {grouping: np.zeros(1, dtype=int) for grouping in structure.groupings}, {})
 
     @staticmethod
@@ -225,7 +227,7 @@ class Specification:
     def blocks(self) -> list[Block]:
         """The informative rows by kind, with identical rows counted once."""
         encoded = self.structure.rows
-        covariates = [column for matrix in encoded.matrices.values() for column in matrix]
+        covariates = [column for matrix in encoded.matrices.values() for column in matrix.keys]
         covariates += [*encoded.codes.values(), *([encoded.history.key] if encoded.history else [])]
         blocks = []
         for b in blocks_of(self.observations):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,12 +15,14 @@ import pandas as pd
 
 from ..data.design import INTERCEPT, Design, Grouping, Source
 from ..data.formula import split
+from ..data.pooling import kinds
 from ..data.stretches import Stretches
 from ..errors import DataError
 from ..families import AnyFamily
 from ..families.arrays import Array, Namespace
 from ..families.clock import Clock
 from ..families.parameters import Parameter
+from ..kernel import Matrix
 from .history import History
 
 #: Each link for lam is lam to a power, with 0 for the logarithm.
@@ -42,11 +45,11 @@ class Predictor:
     def terms(self) -> list[str]:
         return self.design.terms if self.design else [INTERCEPT]
 
-    @property
+    @cached_property
     def intercept(self) -> int | None:
         return self.span.start + self.terms.index(INTERCEPT) if INTERCEPT in self.terms else None
 
-    @property
+    @cached_property
     def slopes(self) -> list[int]:
         return [k for k in range(self.span.start, self.span.stop) if k != self.intercept]
 
@@ -65,6 +68,11 @@ class GroupEffect:
     @property
     def parameter(self) -> str:
         return self.predictor.parameter
+
+    @property
+    def multipliers(self) -> np.ndarray:
+        """Its term in the fitted rows."""
+        return self.design.matrix.line(self.term)
 
     @property
     def label(self) -> str:
@@ -91,30 +99,23 @@ class Rows:
     """Covariates in encoded form: a matrix for each design, and a group for each grouping."""
 
     count: int
-    matrices: Mapping[Design, np.ndarray]
+    matrices: Mapping[Design, Matrix]
     codes: Mapping[Grouping, np.ndarray]
     new_groups: Mapping[Grouping, list[str]]
     #: If each row is the last stretch of a unit, the stretches.
     history: History | None = None
 
     def __getitem__(self, rows: np.ndarray | slice) -> Rows:
-        matrices = {design: matrix[:, rows] for design, matrix in self.matrices.items()}
+        matrices = {design: matrix.take(rows) for design, matrix in self.matrices.items()}
         codes = {grouping: found[rows] for grouping, found in self.codes.items()}
         count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
         return Rows(count, matrices, codes, self.new_groups, self.history and self.history[rows])
 
     def distinct(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """One row of each kind, and each row's kind. Rows must also agree in the `more` columns."""
-        keys = np.vstack(
-            [
-                self.history.key if self.history else np.zeros(self.count),
-                *more,
-                *self.matrices.values(),
-                *self.codes.values(),
-            ]
-        )
-        _, first, inverse = np.unique(keys.T, axis=0, return_index=True, return_inverse=True)
-        return first, inverse.ravel()
+        keys = [*([self.history.key] if self.history else []), *more]
+        keys += [*(key for matrix in self.matrices.values() for key in matrix.keys), *self.codes.values()]
+        return kinds(keys, self.count)
 
 
 class Structure:
@@ -144,7 +145,7 @@ class Structure:
             self._add(parameter, domain, design if design and design.terms != [INTERCEPT] else None)
         self.effects = self._add_groups({name: each.groups for name, each in parts.items()}, source)
         self.size = self.effects[-1].span.stop if self.effects else len(self.names)
-        if twice := [name for name in self.names if self.names.count(name) > 1 or name in self.scales]:
+        if twice := [name for name, count in Counter(self.names).items() if count > 1 or name in self.scales]:
             raise DataError(
                 f"{twice[0]!r} names a term twice, or both a term and a parameter of {family}. "
                 f"Rename the column, or write I({twice[0]})."
@@ -222,7 +223,9 @@ class Structure:
 
     def with_history(self, rows: Rows, stretches: Stretches) -> Rows:
         design = self.predictors["lam"].design
-        return replace(rows, history=History.of(stretches, rows.matrices[design])) if design else rows
+        return (
+            replace(rows, history=History.of(stretches, rows.matrices[design].toarray())) if design else rows
+        )
 
     @property
     def steady_covariates(self) -> list[str]:
@@ -266,11 +269,11 @@ class Structure:
         for name, predictor in self.predictors.items():
             own, design = coefficients[..., predictor.span], predictor.design
             if coefficients.ndim == 3:
-                eta[name] = (own * rows.matrices[design].T if design else own).sum(axis=-1)
+                eta[name] = (own * rows.matrices[design].toarray().T if design else own).sum(axis=-1)
             else:
-                eta[name] = own @ rows.matrices[design] if design else own
+                eta[name] = rows.matrices[design].combine(own) if design else own
             eta[name] = cast(np.ndarray, self.from_linear(xp, name, eta[name]))
         for effect in self.effects:
-            shift = effect.values(coefficients, rows) * rows.matrices[effect.design][effect.term]
+            shift = effect.values(coefficients, rows) * rows.matrices[effect.design].line(effect.term)
             eta[effect.parameter] = eta[effect.parameter] + shift
         return eta

@@ -103,7 +103,10 @@ class Anchor(Transform):
         return xp.data(self.share) * anchor_shift(xp, self.centring, state, self.name)
 
     def forward(self, xp: Inputs, state: State, value: Array) -> tuple[Array, Array]:
-        return value + self.shift(xp, state), 0.0
+        shift = self.shift(xp, state)
+        if self.position != state.structure.predictors[self.name].intercept:
+            state.shifts[self.name] = state.derived[self.name]
+        return value + shift, 0.0
 
     def inverse(self, xp: Batch, state: State, value: Array) -> Array:
         return value - self.shift(xp, state)

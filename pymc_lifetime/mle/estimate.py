@@ -198,9 +198,9 @@ def _strains_the_link(spec: Specification, found: Estimate) -> bool:
     scale = spec.structure.predictors[spec.structure.scales[0]]
     if not spec.structure.power or not scale.design:
         return False
-    matrix = scale.design.matrix[:, spec.observations.informative]
-    rows = found.stack[0, scale.span] @ matrix
-    least = found.stack[:, scale.span] @ matrix[:, rows.argmin()]
+    matrix = scale.design.matrix.take(np.flatnonzero(spec.observations.informative))
+    rows = matrix.combine(found.stack[0, scale.span])
+    least = matrix.take(rows.argmin(keepdims=True)).combine(found.stack[:, scale.span])[:, 0]
     error = np.linalg.norm(slopes_and_drift(least, found.rank)[0])
     return bool(least[0] < _OF_THE_LARGEST * rows.max() or least[0] < _OF_ITS_ERROR * error)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..likelihood.basis import exceeds
 from ..likelihood.coordinates import Coordinates
 from ..search.landscape import follow
 from ..search.newton import Optimiser, Point, curvature, rounding
@@ -68,9 +69,8 @@ def examine(coordinates: Coordinates, optimiser: Optimiser, point: Point) -> Opt
             optimum.witnesses.append(last.z)
             optimum.collapses |= _collapses(coordinates, last, point)
     point.curvature = curvature(optimiser.f, point.z, point.curvature)
-    smallest = np.linalg.eigvalsh(point.curvature).min(initial=np.inf)
-    optimum.strict = point.converged and not optimum.held and smallest > _STRICT
-    while _find_ridge(optimiser, optimum):
+    optimum.strict = point.converged and not optimum.held and exceeds(point.curvature, _STRICT)
+    while not exceeds(point.curvature, _WEAK) and _find_ridge(optimiser, optimum):
         pass
     return optimum
 

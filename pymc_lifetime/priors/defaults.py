@@ -116,7 +116,7 @@ def _described(c: Coordinates, name: str, terms: list[Term]) -> list[Term]:
 
 def _spreads(c: Coordinates) -> Iterator[Term]:
     for effect in c.structure.effects:
-        sd = float(np.average(effect.design.matrix[effect.term] ** 2, weights=c.spec.weight)) ** -0.5
+        sd = float(np.average(effect.multipliers**2, weights=c.spec.weight)) ** -0.5
         prior = Prior("HalfNormal", (sd,), 0.0)
         yield Term(
             c.structure.names[effect.sd], Coefficient(effect.sd), prior, SPREAD, f"HalfNormal({sd:.3g})"

@@ -10,16 +10,16 @@ import numpy as np
 from ..families.arrays import Array, Batch, Inputs, NumPy
 from ..families.elementary import logaddexp
 from ..families.system import part_of
+from ..kernel import LANES, padded
 from ..likelihood.causes import swappable
 from ..likelihood.centring import State
-from ..likelihood.columns import padded
 from ..likelihood.coordinates import Coordinates
 from ..likelihood.specification import Specification
 from ..likelihood.spikes import spike_remedies, spiking, ties_at_the_end
 from .defaults import default_terms
 from .densities import normal
 from .given import Priors
-from .terms import Coefficient, Gap, Life, Term
+from .terms import AnchoredSlope, Coefficient, Gap, Life, Slope, Term
 
 _TIED = 0.1  # log spreads this near to each other leave the order of two causes open
 _INSIDE = 1e-9  # a start nearer than this to an end of its support is on it
@@ -46,6 +46,7 @@ class JointPrior:
             (padded(np.arange(len(known))), padded(known), padded(np.ones(len(known)), 0.0))
             for known in c.centring.information
         ]
+        self._one_by_one, self._together = _apart_and_together(c, list(self.terms.values()))
 
     @property
     def compiles(self) -> bool:
@@ -55,7 +56,13 @@ class JointPrior:
     def log_density(self, xp: Inputs, state: State) -> Array:
         """That of the coordinates, up to a constant."""
         c = self.coordinates
-        total = sum(term.log_density(xp, c, state) for term in self.terms.values())
+        total = sum(term.log_density(xp, c, state) for term in self._one_by_one)
+        if self._together:
+            slots, weight, mean, sd = self._together
+            terms = normal(
+                xp, xp.gather(slots, "slopes", 0), xp.column(mean, "slopes"), xp.column(sd, "slopes")
+            )
+            total = total + xp.sum(xp.column(weight, "slopes") * terms)
         for index, (levels, known, weight) in enumerate(self._levels):
             axis = ("levels", index)
             u = xp.gather(levels, axis, c.centring.effect_start(index))
@@ -177,6 +184,23 @@ class JointPrior:
         count = min(len(z), 1 + len(z) * rows.count // 10**6)
         batches = np.array_split(self.coordinates.coefficients(z), count)
         return np.concatenate([~np.isnan(structure.eta(NumPy, b, rows)["lam"]).any(axis=1) for b in batches])
+
+
+def _apart_and_together(c: Coordinates, terms: list[Term]) -> tuple[list[Term], list[np.ndarray]]:
+    """Many default slopes go through one loop, as columns of their slots, weights, means and sds."""
+
+    def is_a_coordinate(term: Term) -> bool:
+        is_moved = term.position in c.anchored and not isinstance(term.subject, AnchoredSlope)
+        return isinstance(term.subject, Slope) and not (is_moved or term.position in c.direct)
+
+    if len(looped := list(filter(is_a_coordinate, terms))) <= LANES:
+        return terms, []
+    slots, numbers = (
+        np.array([c.slot[t.position] for t in looped]),
+        np.array([t.prior.arguments for t in looped]),
+    )
+    columns = [padded(slots), padded(np.ones(len(looped)), 0.0), *map(padded, numbers.T)]
+    return [term for term in terms if not is_a_coordinate(term)], columns
 
 
 def _bounds(spec: Specification, given: dict[int, Term]) -> dict[int, tuple[float, float]]:

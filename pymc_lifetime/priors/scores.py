@@ -22,7 +22,7 @@ def normal_scores(prior: JointPrior, z: np.ndarray) -> pd.DataFrame:
     scores = {
         k: _scores(prior, term, np.asarray(values[k]))
         for k, term in prior.terms.items()
-        if term not in slopes
+        if not isinstance(term.subject, Slope)
     }
     for name in c.spec.moments:  # slopes are judged in the user's units, where each has a name
         if terms := [term for term in slopes if c.structure.parameter_of(term.position) == name]:

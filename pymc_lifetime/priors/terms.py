@@ -48,7 +48,8 @@ class Subject:
         predictor = c.structure.predictors[name]
         linear = c.structure.to_linear(NumPy, name, values)
         linked[:, self.position] = 0.0
-        others = linked[:, predictor.span] @ row.matrices[predictor.design][:, 0] if predictor.design else 0.0
+        design = predictor.design
+        others = row.matrices[design].combine(linked[:, predictor.span])[:, 0] if design else 0.0
         linked[:, self.position] = linear - others
 
 

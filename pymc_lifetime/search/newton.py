@@ -11,13 +11,15 @@ from typing import Protocol
 
 import numpy as np
 
+from ..kernel import Sum
+from .quadratic import Quadratic, Step
+
 FLATTEST = 0.02  # a direction with less curvature than this counts as flat
 _FIRST_RADIUS, _LEAST_RADIUS = 2.0, 1e-11  # of the trust region, along each principal axis
 #: A step that achieves this share of its promise widens the region, narrows it, or renews the curvature.
 _GOOD, _POOR, _STALE = 0.5, 0.1, 0.3
 _NEARLY = 1e-5  # a climb that can go no further has converged if no more than this was promised
 _EXACTING = 1e-7  # a tolerance below this must be met under a fresh or a firm curvature
-_FIRM = 1e-3  # the least ratio of eigenvalues in a firm curvature
 _CHEAP = 40_000  # rows times coordinates up to which a fresh curvature costs less than a wasted step
 
 
@@ -57,19 +59,32 @@ def curvature(
 ) -> np.ndarray:
     """Minus the Hessian, by central differences of the gradient over a fraction of a standard error.
 
-    With `count`, only its block for that many leading coordinates.
+    With `count`, only its block for that many leading coordinates. What `f` knows exactly is taken from it.
     """
     size = len(z) if count is None else count
-    steps = np.full(size, 1e-5) if earlier is None else _steps(earlier)
+    if isinstance(f, Sum) and len(f.linear) and size == len(z) and np.isfinite(known := -f.block(z)).all():
+        others, found = np.setdiff1d(np.arange(size), f.linear), np.empty((size, size))
+        lines = _settled_differences(f, z, earlier, others)
+        found[np.ix_(f.linear, f.linear)], found[:, others], found[others] = known, lines.T, lines
+    else:
+        found = _settled_differences(f, z, earlier, np.arange(size))[:, :size]
+    return 0.5 * (found + found.T)
+
+
+def _settled_differences(
+    f: Objective, z: np.ndarray, earlier: np.ndarray | None, slots: np.ndarray
+) -> np.ndarray:
+    """Some lines of the curvature, taken again until the steps suit it."""
+    steps = np.full(len(slots), 1e-5) if earlier is None else _steps(earlier[slots, slots])
     for _ in range(4):
-        found = _differences(f, z, steps)
+        found = _differences(f, z, slots, steps)
         broken = ~np.isfinite(found.sum(axis=1))
-        wanted = np.where(broken, 1e-2 * steps, _steps(found))
+        wanted = np.where(broken, 1e-2 * steps, _steps(found[np.arange(len(slots)), slots]))
         if (steps <= 20 * wanted).all():
             break
         steps = np.maximum(wanted, 1e-4 * steps)
     found[~np.isfinite(found)] = 0.0
-    return 0.5 * (found + found.T)
+    return found
 
 
 @np.errstate(all="ignore")
@@ -77,7 +92,7 @@ def broad_curvature(f: Objective, z: np.ndarray, count: int) -> np.ndarray:
     """Like `curvature`, but over about a standard deviation, which sees past a corner."""
     steps = np.full(count, 0.05)
     for _ in range(5):
-        found = np.nan_to_num(_differences(f, z, steps), posinf=0.0, neginf=0.0)
+        found = np.nan_to_num(_differences(f, z, np.arange(count), steps)[:, :count], posinf=0.0, neginf=0.0)
         steps = np.sqrt(steps * 0.5 / np.sqrt(np.maximum(np.abs(found.diagonal()), 1.0)))
     return 0.5 * (found + found.T)
 
@@ -89,15 +104,14 @@ def positive_definite(matrices: np.ndarray) -> np.ndarray:
     return (vectors * np.maximum(np.abs(values), least)[..., None, :]) @ np.swapaxes(vectors, -1, -2)
 
 
-def _differences(f: Objective, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    size = len(steps)
-    shifts = np.eye(size, len(z)) * steps[:, None]
-    gradients = f(np.concatenate([z - shifts, z + shifts]))[1][:, :size]
-    return (gradients[:size] - gradients[size:]) / (2 * steps[:, None])
+def _differences(f: Objective, z: np.ndarray, slots: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    shifts = (slots[:, None] == np.arange(len(z))) * steps[:, None]
+    gradients = f(np.concatenate([z - shifts, z + shifts]))[1]
+    return (gradients[: len(slots)] - gradients[len(slots) :]) / (2 * steps[:, None])
 
 
-def _steps(curvature: np.ndarray) -> np.ndarray:
-    return 1e-3 / np.sqrt(np.maximum(np.abs(curvature.diagonal()), 1e4))
+def _steps(diagonal: np.ndarray) -> np.ndarray:
+    return 1e-3 / np.sqrt(np.maximum(np.abs(diagonal), 1e4))
 
 
 class Optimiser:
@@ -195,34 +209,30 @@ class _Climb:
         if self.renew or self.matrix is None:
             self.matrix, self.stale = curvature(self.optimiser.f, self.point.z, self.matrix), 0
         free = self.optimiser.movable(self.point, self.hold)
-        values, vectors = np.linalg.eigh(self.matrix[free[:, None], free])
-        slopes, values = self.point.gradient[free] @ vectors, np.maximum(np.abs(values), 1e-12)
-        newton, noise = slopes / values, 4e-15 * abs(self.point.value) + 1e-13
-        if (gain := 0.5 * float(slopes @ newton)) < tolerance:
-            firm = values.min(initial=np.inf) > _FIRM * values.max(initial=0.0)
-            self.renew = self.stale > 0 and tolerance < _EXACTING and not firm
+        quadratic = Quadratic(self.matrix[free[:, None], free], self.point.gradient[free])
+        if quadratic.gain < tolerance:
+            self.renew = self.stale > 0 and tolerance < _EXACTING and not quadratic.is_firm
             return None if self.renew else True
-        trial, along = self._try(free, vectors, newton, noise)
-        promised, achieved = float(along @ (slopes - 0.5 * values * along)), trial.value - self.point.value
-        if achieved <= -noise or (achieved <= 0 and promised > 100 * noise):
+        noise = 4e-15 * abs(self.point.value) + 1e-13
+        trial, step = self._try(free, quadratic, noise)
+        achieved = trial.value - self.point.value
+        if achieved <= -noise or (achieved <= 0 and step.promise > 100 * noise):
             self.renew = True
-            return None if self.stale else gain < _NEARLY
-        self._accept(trial, float(np.abs(along).max()), promised, achieved, noise)
+            return None if self.stale else quadratic.gain < _NEARLY
+        self._accept(trial, step.length, step.promise, achieved, noise)
         return None
 
-    def _try(
-        self, free: np.ndarray, vectors: np.ndarray, newton: np.ndarray, noise: float
-    ) -> tuple[Point, np.ndarray]:
+    def _try(self, free: np.ndarray, quadratic: Quadratic, noise: float) -> tuple[Point, Step]:
         """The step within the trust region, which shrinks while a fresh curvature leads downhill."""
         while True:
-            along, z = np.minimum(np.maximum(newton, -self.radius), self.radius), self.point.z.copy()
-            z[free] += vectors @ along
+            step, z = quadratic.step(self.radius), self.point.z.copy()
+            z[free] += step.move
             trial = self.optimiser.at(z)
             if trial.value > self.point.value - noise or self.stale:
-                return trial, along
-            self.radius = float(np.abs(along).max()) / 4
+                return trial, step
+            self.radius = step.length / 4
             if not self.radius > _LEAST_RADIUS:
-                return trial, along
+                return trial, step
 
     def _accept(self, trial: Point, length: float, promised: float, achieved: float, noise: float) -> None:
         if achieved > _GOOD * promised - noise:

@@ -86,7 +86,7 @@ class _Start:
             self._clear_the_times()
         for effect in self.structure.effects:
             if self.part.own({effect.parameter: effect}):
-                size = np.sqrt(np.mean(effect.design.matrix[effect.term] ** 2))
+                size = np.sqrt(np.mean(effect.multipliers**2))
                 unit = self.anchors.spread if effect.parameter == self.part.scale else 1.0
                 self.linked[effect.sd] = self._allowed(effect.sd, math.log(_MODEST * unit / size))
 
@@ -123,7 +123,7 @@ class _Start:
         if not scale.design or not blocks:
             return
         sign, unit = math.copysign(1, self.structure.power), self.coordinates.centring.unit
-        terms = sign * scale.design.matrix[:, np.concatenate([b.rows for b in blocks])].T
+        terms = sign * scale.design.matrix.take(np.concatenate([b.rows for b in blocks])).toarray().T
         needed = (
             sign * self.structure.to_linear(NumPy, "lam", np.concatenate([b.log_time for b in blocks])) / unit
         )

@@ -171,7 +171,7 @@ def test_too_many_terms_are_refused_before_they_are_built(formula):
     number = np.arange(200_000)
     data = {"time": number + 1, "event": 1, "number": number, "serial": "SN" + pd.Series(number).astype(str)}
     data |= {"a": "x" + pd.Series(number % 100).astype(str), "b": "y" + pd.Series(number % 97).astype(str)}
-    with pytest.raises(lt.DataError, match="limit is 250 terms"):
+    with pytest.raises(lt.DataError, match=r"limit is [15]000 terms"):
         model(data, formula)
 
 

@@ -156,7 +156,7 @@ def test_a_resolution_beside_durations_is_in_days():
 def test_a_formula_that_explodes_is_refused(form):
     names = [f"x{k}" for k in range(20)]
     text = " * ".join(names) if form == "star" else form.format(" + ".join(names))
-    with pytest.raises(lt.DataError, match="limit is 250 terms"):
+    with pytest.raises(lt.DataError, match="limit is 1000 terms"):
         model(MOTORS.assign(**dict.fromkeys(names, 1.0)), f"time ~ {text}")
 
 
