@@ -66,7 +66,7 @@ def watching(label: str, show: object = True) -> Iterator[None]:
 
 def counted(steps: Iterable[T], total: int) -> Iterator[T]:
     """The same steps. They move the bar, unless they are part of a step that does."""
-    if (bar := _bar.get()) is None or bar.is_counting:
+    if (bar := _bar.get()) is None or bar.is_counting or total < 2:
         yield from steps
         return
     bar.done, bar.total, bar.is_counting = 0, total, True

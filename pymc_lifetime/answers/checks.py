@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..data.observations import Observations
 from ..data.table import Times
 from ..display import Displayed, Page
 from ..families.arrays import Seed
-from ..intervals.question import check_level
+from ..intervals.question import check_level, over_chunks
 from . import figures
 from .asking import read_times
 from .fitted import Fitted
@@ -87,8 +88,13 @@ def predictive_check(
         replicator(units, fit.model.rows(), at, cause is not None),
         _falling_curve(fit, cause, at),
     )
-    coefficients = fit.uncertainty.plausible(replicates, rng)
-    curves = [falling(units), *(falling(replicate(each[None], rng)) for each in coefficients)]
+    coefficients, seed = fit.uncertainty.plausible(replicates, rng), int(rng.integers(2**62))
+
+    def simulated(some: slice) -> list[np.ndarray]:
+        own = np.random.default_rng([seed, some.start])
+        return [falling(replicate(each[None], own)) for each in coefficients[some]]
+
+    curves = [falling(units), *chain.from_iterable(over_chunks(simulated, replicates, len(units)))]
     tested, tabulated = np.split(np.array(curves), [len(grid)], axis=1)
     failures = units.share_of(cause or "") @ units.weight
     p_value = _rank_of_first(tested, int(np.clip(failures // 8, 3, 8)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -113,7 +113,12 @@ def evaluate(fit: Fitted, quantity: Quantity, points: np.ndarray, who: Subjects,
 
     def summarise(quantity: Quantity, points: np.ndarray) -> Summary:
         question, inverse = _question(quantity, points, who)
-        return Summary(*(values[inverse] for values in rule.summarise(question, request.tail)))
+        return Summary(
+            *(
+                values[inverse]
+                for values in rule.summarise(replace(question, wants_se=request.se), request.tail)
+            )
+        )
 
     if quantity is SURVIVAL and rule.name != "credible":  # the cumulative hazard keeps both tails' digits
         hazard = summarise(CUMHAZARD, points)

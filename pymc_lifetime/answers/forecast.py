@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from ..data.table import Table, Times, listing
 from ..display import Displayed, Page
 from ..errors import NoEstimateError
+from ..families import Distribution
 from ..families.arrays import Seed
-from ..intervals.question import Level, chunks
+from ..intervals.question import Level, over_chunks
 from . import figures
 from .asking import By, read_times
 from .evaluation import Request, evaluate
@@ -160,20 +161,52 @@ def _simulate(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Failures as (cause, draw, period), and a unit's risk by each horizon as (cause, row, horizon)."""
     failures = np.zeros((causes, len(coefficients), len(horizons)), dtype=np.int64)
-    risk = np.empty((causes, len(fleet.ages), len(horizons)))
-    for part in chunks(len(fleet.ages), len(coefficients)):
-        some = fleet[part]
-        life, now = some.rows.lives(coefficients, some.ages), some.ages[:, None, None]
-        alive, before, start = some.counts[:, None], np.zeros(1), now
-        for period, end in enumerate(some.ages_at(horizons).T[..., None, None]):
-            log_s = np.minimum(log_survival(life, end, now)[:, 0], before)
-            chance = np.where(before > -np.inf, -np.expm1(log_s - before), 0.0)
-            failed = rng.binomial(alive, chance)
-            shares = life._shares(start, end)[:, :, 0] if causes > 1 else np.ones((1, 1, 1))
-            failures[..., period] += rng.multinomial(failed, np.moveaxis(shares, 0, -1)).sum(axis=0).T
-            risk[:, part, period] = (shares * np.exp(before) * chance).mean(axis=2)
-            alive, before, start = alive - failed, log_s, end
-    return failures, risk.cumsum(axis=2)
+    risks, seed = [], int(rng.integers(2**62))
+
+    def of_part(part: slice) -> tuple[np.ndarray, np.ndarray]:
+        some, own = fleet[part], np.random.Generator(np.random.SFC64([seed, part.start]))
+        periods = _periods(some, some.rows.lives(coefficients, some.ages), horizons, causes, own)
+        counts, shares = zip(*periods, strict=True)
+        return np.stack(counts, axis=2), np.stack(shares, axis=2)
+
+    for counts, risk in over_chunks(of_part, len(fleet.ages), len(coefficients)):
+        failures += counts
+        risks.append(risk)
+    return failures, np.concatenate(risks, axis=1).cumsum(axis=2)
+
+
+def _periods(
+    fleet: Fleet, life: Distribution, horizons: np.ndarray, causes: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each in turn, its failures as (cause, draw), and a unit's risk of one as (cause, row)."""
+    start = now = fleet.ages[:, None, None]
+    alive, failed, before = fleet.counts[:, None], np.zeros(1, dtype=int), None
+    for end in fleet.ages_at(horizons).T[..., None, None]:
+        log_s = log_survival(life, end, now)[:, 0]
+        if before is None:
+            risk = chance = -np.expm1(log_s)
+        else:
+            alive, log_s = alive - failed, np.minimum(log_s, before)
+            chance = -np.expm1(np.where(before > -np.inf, log_s - before, 0.0))
+            risk = np.exp(before) * chance
+        failed = _failing(alive, chance, rng)
+        if causes > 1:
+            shares = life._shares(start, end)[:, :, 0]
+            yield (
+                rng.multinomial(failed, np.moveaxis(shares, 0, -1)).sum(axis=0).T,
+                (shares * risk).mean(axis=2),
+            )
+        else:
+            yield failed.sum(axis=0)[None], risk.mean(axis=1)[None]
+        before, start = log_s, end
+
+
+def _failing(alive: np.ndarray, chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Binomial counts. For single units a comparison gives them many times faster."""
+    if alive.max() > 1 or np.isnan(chance.sum()):
+        return rng.binomial(alive, chance)
+    failed = rng.random(chance.shape) < chance
+    return failed if alive.all() else failed & (alive > 0)
 
 
 def _require_determined(fit: Fitted, fleet: Fleet, horizon: np.ndarray, places: np.ndarray) -> None:

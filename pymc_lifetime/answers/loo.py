@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
-from .. import compat
 from ..display import Displayed, Page
 from ..errors import DataError
-from ..intervals.question import chunks
+from ..intervals.question import chunks, over_chunks
+from ..progress import counted
+from ..threads import shared
 from .asking import By, column_of, groups_of, names_in
 from .fitted import Fitted
+from .smoothing import left_out
 
 _MANY = 3000  # rows, beyond which groups are left out on fewer draws
 
@@ -65,10 +66,12 @@ def spread_of_sum(values: np.ndarray, units: np.ndarray) -> float:
 def loo(fit: Fitted, efficiency: float) -> Loo:
     """A few rows at a time, so that memory does not grow with rows times draws."""
     coefficients, count = fit.uncertainty.typical(None), len(fit.observations)
-    parts = (
-        fit.model.log_likelihood(coefficients, p.start, p.stop).T for p in chunks(count, len(coefficients))
-    )
-    return _smoothed(parts, fit.observations.informative_weight, pd.RangeIndex(count, name="row"), efficiency)
+
+    def score(rows: slice) -> np.ndarray:
+        return left_out(fit.model.log_likelihood(coefficients, rows.start, rows.stop).T, efficiency)
+
+    scores = over_chunks(score, count, len(coefficients))
+    return _summed(scores, fit.observations.informative_weight, pd.RangeIndex(count, name="row"))
 
 
 def leave_groups_out(fit: Fitted, by: By, efficiency: float) -> Loo:
@@ -81,10 +84,13 @@ def leave_groups_out(fit: Fitted, by: By, efficiency: float) -> Loo:
     )
     if len(groups) < 2:
         raise DataError("`by` makes a single group, so none can be left out.")
-    parts = (
-        fit.model.as_if_new(_joint(fit, rows, len(coefficients)), coefficients, rows)[None] for rows in groups
-    )
-    return _smoothed(parts, np.ones(len(groups)), labels.set_index(list(labels)).index, efficiency)
+
+    def score(rows: np.ndarray) -> np.ndarray:
+        joint = fit.model.as_if_new(_joint(fit, rows, len(coefficients)), coefficients, rows)
+        return left_out(joint[None], efficiency)
+
+    scores = counted(shared(score, groups), len(groups))
+    return _summed(scores, np.ones(len(groups)), labels.set_index(list(labels)).index)
 
 
 def _joint(fit: Fitted, positions: np.ndarray, draws: int) -> Callable[[np.ndarray], np.ndarray]:
@@ -95,17 +101,8 @@ def _joint(fit: Fitted, positions: np.ndarray, draws: int) -> Callable[[np.ndarr
 
 
 @np.errstate(all="ignore")
-def _smoothed(parts: Iterable[np.ndarray], units: np.ndarray, index: pd.Index, efficiency: float) -> Loo:
-    """`parts` are log-likelihoods as (what is left out, draw)."""
-    elpd, fitted, shape = np.zeros((3, len(units)))
-    stop = 0
-    for values in map(np.ascontiguousarray, parts):
-        start, stop = stop, stop + len(values)
-        fitted[start:stop] = elpd[start:stop] = logsumexp(values, axis=1) - np.log(values.shape[1])
-        varying = np.flatnonzero(np.ptp(values, axis=1) > 1e-9)  # a constant has no tail to smooth
-        if len(varying):
-            log_weights, shape[start + varying] = compat.smoothed_loo_weights(values[varying], efficiency)
-            elpd[start + varying] = logsumexp(log_weights + values[varying], axis=1)
+def _summed(scores: Iterable[np.ndarray], units: np.ndarray, index: pd.Index) -> Loo:
+    elpd, fitted, shape = np.hstack(list(scores))
     table = pd.DataFrame({"elpd": elpd, "pareto_k": shape, "units": units}, index)
     return Loo(
         float(units @ elpd),

@@ -60,9 +60,11 @@ def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
     Units are at risk only after their entry. Without overlapping windows or truncation one step is exact.
     """
     failed, running = seen.failed & seen.informative, ~seen.failed & seen.informative
-    high, weight = seen.upper[failed], seen.weight[failed]
-    if not len(high):
+    if not failed.any():
         return Curve(*np.empty((4, 0)))
+    if seen.limit is None and not (failed & (seen.lower < seen.upper)).any():
+        return _product_limit(seen)
+    high, weight = seen.upper[failed], seen.weight[failed]
     low = np.minimum(seen.lower[failed], np.nextafter(high, 0))
     entry = np.minimum(seen.entry, np.nextafter(seen.upper, 0))[seen.informative]
     # Mass can sit only on the first end or entry that follows the start of some row's window.
@@ -96,6 +98,31 @@ def survival_curve(seen: Observations, tolerance: float = 1e-7) -> Curve:
     return Curve(
         points[drops], survival[drops], deaths[drops], np.maximum(at_risk, deaths)[drops], is_counted
     )
+
+
+def _product_limit(seen: Observations) -> Curve:
+    """For exact times, where one sort does."""
+    time, failed, weight = _in_order(seen)
+    first = np.flatnonzero(is_new := np.append(True, time[1:] != time[:-1]))
+    deaths = np.bincount(is_new.cumsum() - 1, weight * failed)
+    first, deaths = first[drops := np.flatnonzero(deaths > 0)], deaths[drops]
+    points, at_risk = time[first], weight[::-1].cumsum()[::-1][first]
+    if seen.entry.any():
+        entry = np.minimum(seen.entry, np.nextafter(seen.upper, 0))
+        at_risk = np.maximum(
+            _below(points, entry, seen.informative_weight) - (weight.cumsum() - weight)[first], deaths
+        )
+    return Curve(points, np.cumprod(1 - deaths / np.maximum(at_risk, deaths)), deaths, at_risk)
+
+
+def _in_order(seen: Observations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows' times, whether they failed, and their weights."""
+    if np.ptp(seen.weight) or not seen.informative.all():
+        rows = np.argsort(seen.lower)
+        return seen.lower[rows], seen.failed[rows], seen.informative_weight[rows]
+    # Positive doubles are in the order of their bits. With the status as one more, no index need be sorted.
+    keys = np.sort(seen.lower.view(np.uint64) << np.uint64(1) | seen.failed)
+    return (keys >> np.uint64(1)).view(float), (keys & np.uint64(1)).astype(bool), seen.weight
 
 
 def _unseen(seen: Observations, points: np.ndarray, hazard: np.ndarray) -> np.ndarray | float:

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from ..families import Distribution
 from ..intervals.question import Range
 
-NODES = 40  # a quadrature costs about this many evaluations at once
+NODES = 4  # a quadrature holds several times as many numbers as a formula does
 _LATEST, _STEPS, _SETTLED = 700.0, 100, 1e-13  # of the search for a population's quantile, in log time
 
 #: Takes the distribution, the point, and the age that the unit has reached. Arrays are (row, point, draw).
@@ -38,7 +38,7 @@ class Quantity:
         label: What messages call it.
         point: The name of the column of points, such as "time". With None, pass `NO_POINT`.
         within: Takes the point and the age, and gives the range of the value. By default it is positive.
-        cost: The work for one value, in evaluations of a formula.
+        cost: The memory for one value, against that of a plain formula.
         is_life: Whether an infinite value calls for a warning.
         log_weight: How much a unit counts in that mean, beside its share.
         of_nobody: The value once no unit counts.
@@ -78,11 +78,7 @@ def log_survival(
 
     `loose` gives up the relative precision of a log S next to 0, which S itself cannot hold.
     """
-    logsf = life._loose_logsf if loose else life.logsf
-    if not np.any(age):
-        return logsf(time)
-    alive = logsf(age)
-    return np.where(time <= age, 0.0, np.where(alive == -np.inf, -np.inf, np.minimum(logsf(time) - alive, 0)))
+    return life._log_survival(time, age, loose)
 
 
 def _pooled_cumhazard(parts: Parts, time: np.ndarray) -> np.ndarray:

@@ -13,15 +13,26 @@ _STRATA = 20  # up to this many covariate patterns each get a censoring law of t
 
 
 class Censoring(NamedTuple):
-    """The law of the censoring times in a stratum, the rows that failed there, and when."""
+    """The law of the censoring times in a stratum, the rows that failed there, when, and its curve then."""
 
     curve: Curve
     rows: np.ndarray
     last: np.ndarray
+    height: np.ndarray
+    #: How many of the curve's steps reach each of the levels 0, 1 / n, ..., 1 + 1 / n, for n a power of 2.
+    steps_above: np.ndarray
 
     @property
     def stops(self) -> np.ndarray:
         return np.append(self.curve.time, np.inf)
+
+    def stop_at(self, levels: np.ndarray) -> np.ndarray:
+        """Where the curve first falls below each level. Only a level in a cell with a step needs a search."""
+        cell = (levels * (len(self.steps_above) - 2)).astype(np.int64)
+        place = self.steps_above[cell]
+        near = np.flatnonzero(place != self.steps_above[cell + 1])
+        place[near] = np.searchsorted(-self.curve.survival, -levels[near], side="right")
+        return self.stops[place]
 
 
 class Recorder:
@@ -54,7 +65,10 @@ class Recorder:
         reverse = Observations(
             last, np.where(failed, np.inf, last), np.minimum(seen.entry, last), seen.weight
         )
-        return Censoring(survival_curve(reverse), members[failed], last[failed])
+        curve = survival_curve(reverse)
+        cells = 8 << len(curve.time).bit_length()
+        above = np.searchsorted(-curve.survival, -np.arange(cells + 2) / cells, side="right")
+        return Censoring(curve, members[failed], last[failed], curve(last[failed]), above)
 
     def record(
         self, row: np.ndarray, life: np.ndarray, stop: np.ndarray, count: np.ndarray, rng: np.random.Generator
@@ -63,8 +77,8 @@ class Recorder:
         entry, failed = self.seen.entry[row], (life <= stop) & (life < np.inf)
         if self._seen_once:
             return Observations(np.where(failed, entry, stop), np.where(failed, stop, np.inf), entry, count)
-        stop = np.where(np.isinf(stop), self.exit.max(), stop)
-        low, high = np.where(failed, life, stop), np.where(failed, life, np.inf)
+        low, high = np.minimum(life, stop), np.where(failed, life, np.inf)
+        low[np.isinf(low)] = self.exit.max()
         if self._window_share:
             by_chance = rng.uniform(size=len(life)) < self._window_share
             coarse = failed & np.where(self.seen.failed[row], self._window[row], by_chance)

@@ -45,9 +45,11 @@ def _one_by_one(
     limit = None if units.limit is None else units.limit[:, None, None]
     life = lives._between((rows.count, 1, 1), rng, entry, limit).ravel()
     for law in recorder.censoring:
-        level = law.curve(law.last) * rng.uniform(size=len(law.rows))
-        drawn = law.stops[np.searchsorted(-law.curve.survival, -level, side="right")]
-        stop[law.rows] = np.maximum(drawn, stop[law.rows])
+        # A life that is no longer than the real one is seen to its end, whenever it would have been stopped.
+        longer = np.flatnonzero(life[law.rows] > law.last)
+        level, which = law.height[longer] * rng.random(len(longer)), law.rows[longer]
+        drawn = law.stop_at(level)
+        stop[which] = np.maximum(drawn, stop[which])
     seen = recorder.record(np.arange(rows.count), life, stop, units.weight, rng)
     if units.limit is not None:
         seen = replace(seen, upper=np.minimum(seen.upper, units.limit), limit=units.limit)

@@ -14,8 +14,6 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 _importing = threading.Lock()
 
 
@@ -67,15 +65,6 @@ def set_group(idata: Any, name: str, dataset: Any) -> None:
     if name in idata.groups():
         delattr(idata, name)
     idata.add_groups({name: dataset})
-
-
-def smoothed_loo_weights(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
-    """Normalised PSIS log weights for leaving each row out, and Pareto k. Draws are the last axis."""
-    if not _uses_trees():
-        return arviz().psislw(-log_likelihood, efficiency)
-    from arviz_stats.base import array_stats
-
-    return array_stats.psislw(log_likelihood, efficiency)  # this one negates its argument itself
 
 
 def call_random_variable(op: Any, *parameters: Any, **options: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from .arrays import Array
-from .law import Law
+from .law import Law, Method
 
 
 @dataclass(frozen=True)
@@ -99,21 +99,21 @@ class Clocked(Law):
         return z + shift, np.log(rate) - shift
 
     def loose_logsf(self, z: Array) -> Array:
-        return self.base.loose_logsf(self._worn(z)[0])
+        return self.base.apply(Method("loose_logsf"), self._worn(z)[0])
 
     def logsf(self, z: Array) -> Array:
-        return self.base.logsf(self._worn(z)[0])
+        return self.base.apply(Method("logsf"), self._worn(z)[0])
 
     def logcdf(self, z: Array) -> Array:
-        return self.base.logcdf(self._worn(z)[0])
+        return self.base.apply(Method("logcdf"), self._worn(z)[0])
 
     def logpdf(self, z: Array) -> Array:
         worn, log_slope = self._worn(z)
-        return self.base.logpdf(worn) + log_slope
+        return self.base.apply(Method("logpdf"), worn) + log_slope
 
     def loghazard(self, z: Array) -> Array:
         worn, log_slope = self._worn(z)
-        return self.base.loghazard(worn) + log_slope
+        return self.base.apply(Method("loghazard"), worn) + log_slope
 
     def limit_at_zero(self) -> Array:
         return self.base.limit_at_zero() + np.log(self.clock.reading(np.zeros(1))[1])
@@ -122,6 +122,6 @@ class Clocked(Law):
         return self.base.tail_index()
 
     def quantile(self, logsf: Array, logcdf: Array) -> Array:
-        worn = self.base.quantile(logsf, logcdf)
+        worn = self.base.apply(Method("quantile"), logsf, logcdf)
         reading = np.exp(np.asarray(worn + self.log_scale).clip(-700, 700))
         return worn + np.log(self.clock.age(reading) / reading)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from .incomplete import log_beta, log_beta_tails
 from .parameters import Values
 from .series import Series, Tails
 
+#: Takes a law and some arrays, and computes with the law's namespace.
+OfLaw = Callable[..., Array]
+
 
 class Law:
     """A baseline at given parameter values. The subclasses wrap another law."""
@@ -21,10 +25,17 @@ class Law:
     #: log S and log F at infinity.
     log_cured: Array = -np.inf
     log_failing: Array = 0.0
+    #: If set, a faster way to the result of `apply`. It may decline with None.
+    evaluator: Callable[..., Array | None] | None = None
 
     def __init__(self, xp: Namespace, baseline: Baseline, eta: Mapping[str, Array]) -> None:
         self.xp, self.baseline = xp, baseline
         self._values = Values(xp, baseline.parameters, eta)
+
+    def apply(self, formula: OfLaw, *arguments: Array) -> Array:
+        """`formula(self, *arguments)`. The formula may be compiled once for all that equal it."""
+        found = self.evaluator(formula, *arguments) if self.evaluator else None
+        return formula(self, *arguments) if found is None else found
 
     def loose_logsf(self, z: Array) -> Array:
         """log S to full absolute precision, which is all that a sum over rows can use."""
@@ -74,11 +85,25 @@ class Law:
 
     def _search(self, logsf: Array, logcdf: Array) -> Array:
         xp, target = self.xp, logcdf - logsf
-        z = el.solve(xp, lambda v: self.logcdf(v) - self.loose_logsf(v), target, self._end)
+        z = el.solve(xp, partial(self.apply, _log_odds), target, self._end)
         # One Newton step from the root leaves its value alone and gives it the right gradient.
         below = self.logcdf(z)
         step = (below - self.loose_logsf(z) - target) * xp.exp(below - self.loghazard(z))
         return z - xp.where(el.magnitude(xp, step) < 1e-6, step, 0.0)
+
+
+def _log_odds(law: Law, z: Array) -> Array:
+    return law.logcdf(z) - law.loose_logsf(z)
+
+
+@dataclass(frozen=True)
+class Method:
+    """One of a law's own formulas, for `apply`."""
+
+    name: str
+
+    def __call__(self, law: Law, *arguments: Array) -> Array:
+        return getattr(law, self.name)(*arguments)
 
 
 class Ended(Law):
@@ -239,6 +264,6 @@ def given_survival(xp: Namespace, law: Law, z_age: Array, logsf: Array, logcdf: 
     """The quantile with these tails among the units that have survived to `z_age`."""
     new = z_age <= -np.inf
     z_age = xp.where(new, -1.0, z_age)
-    alive = xp.where(new, 0.0, law.logsf(z_age))
-    failed = xp.where(new, -np.inf, law.logcdf(z_age))
-    return law.quantile(alive + logsf, el.logaddexp(xp, failed, alive + logcdf))
+    alive = xp.where(new, 0.0, law.apply(Method("logsf"), z_age))
+    failed = xp.where(new, -np.inf, law.apply(Method("logcdf"), z_age))
+    return law.apply(Method("quantile"), alive + logsf, el.logaddexp(xp, failed, alive + logcdf))

@@ -20,6 +20,7 @@ from ..families.arrays import NumPy
 from ..families.clock import Clock
 from ..intervals.question import Question
 from ..likelihood.blocks import pointwise
+from ..likelihood.evaluator import fast_distribution
 from ..likelihood.left_out import integrate_effects
 from ..likelihood.new_groups import eta_at_scores, eta_of_survivors, nodes
 from ..likelihood.specification import Specification
@@ -187,7 +188,7 @@ class RegressionRows:
                 "draws. Predict nearer to the data, or use the log link."
             )
         links = {k: np.ascontiguousarray(v.T)[:, None] for k, v in eta.items()}
-        return Distribution(structure.family, links, clock=clock and clock.by_row())
+        return fast_distribution(structure.family, links, clock and clock.by_row())
 
     def fitted_like(self, row: int) -> np.ndarray:
         """A new group is like every group."""

@@ -87,7 +87,7 @@ class Lifetimes(RowModel):
             )
 
     def log_likelihood(self, coefficients: np.ndarray, start: int, stop: int) -> np.ndarray:
-        total, rows = np.zeros((len(coefficients), stop - start)), self.rows()
+        total, rows = np.zeros((stop - start, len(coefficients))).T, self.rows()
         return add_pointwise(
             total, start, self.family, self._blocks, lambda some: rows[some].links(coefficients)
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.replace import vectorize_graph
 from pytensor.graph.traversal import ancestors, toposort
 
+_lock = threading.Lock()  # answers use threads, which PyTensor's compiler and functions do not allow
 _PYTHON = pytensor.compile.Mode(linker="py", optimizer="merge")
 
 
@@ -68,9 +70,11 @@ class AtDraws:
         places = [pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in drawn]
         many = vectorize_graph(list(outputs), dict(zip(drawn, places, strict=True)))
         many = [y if y.ndim > one.ndim else y[None] for y, one in zip(many, outputs, strict=True)]
-        self._function = pytensor.function([*places, *plain], many, _PYTHON, on_unused_input="ignore")
+        with _lock:
+            self._function = pytensor.function([*places, *plain], many, _PYTHON, on_unused_input="ignore")
 
     @np.errstate(all="ignore")
     def __call__(self, *values: np.ndarray) -> list[np.ndarray]:
         """A result that is the same at every draw has a leading axis of length 1."""
-        return self._function(*values)
+        with _lock:
+            return self._function(*values)

@@ -14,6 +14,7 @@ from ..errors import DataError
 from ..families import Distribution
 from ..families.arrays import NumPy
 from ..likelihood.blocks import pointwise
+from ..likelihood.evaluator import fast_distribution
 from .row_model import RowModel
 
 _COPIES = 256
@@ -116,7 +117,7 @@ class Rows:
         eta = (
             self._of_survivors(coefficients, ages) if aged and ages is not None else self.links(coefficients)
         )
-        return Distribution(
+        return fast_distribution(
             self.model.family, {k: np.ascontiguousarray(v.T)[:, None] for k, v in eta.items()}
         )
 

@@ -4,18 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-#: Values that are computed at once: rows x points x draws. It bounds memory, and fits the cache.
-CELLS = 32_000
+from ..progress import counted
+from ..threads import pieces, shared
+
+_Result = TypeVar("_Result")
+
+#: Values that are computed at once: rows x points x draws. With fewer, threads wait for Python's lock.
+CELLS = 400_000
 
 
 def chunks(count: int, cells_each: int) -> Iterator[slice]:
-    size = max(1, CELLS // max(cells_each, 1))
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+    return pieces(count, CELLS // max(cells_each, 1))
+
+
+def over_chunks(function: Callable[[slice], _Result], count: int, cells_each: int) -> Iterator[_Result]:
+    """Its result for each of the `chunks` in turn, found on all cores. They move the bar of progress."""
+    parts = list(chunks(count, cells_each))
+    if len(parts) > 1:
+        np.empty(5 * CELLS)  # once glibc has seen a block so large, it keeps a chunk's pages for the next
+    return counted(shared(function, parts), len(parts))
 
 
 def check_level(level: float) -> None:
@@ -93,26 +105,34 @@ class Question:
         for_rows: Takes coefficients and rows, and returns the values as a function of points. The
             coefficients are (draw, coefficient), or (draw, row, coefficient) if each row has its own.
         within: The range at some rows and points.
-        cost: The work for one value, in evaluations of a formula.
+        cost: The memory for one value, against that of a plain formula.
+        wants_se: If not, a rule may leave the standard errors NaN.
     """
 
     shape: tuple[int, int]
     for_rows: Callable[[np.ndarray, np.ndarray], Callable[[np.ndarray], np.ndarray]]
     within: Callable[[np.ndarray, np.ndarray], Range] = lambda rows, points: Range()
     cost: int = 1
+    wants_se: bool = True
 
     def tabulate(
         self, coefficients: np.ndarray, count: int, reduce: Callable[[np.ndarray, Range], ArrayLike]
     ) -> np.ndarray:
         """(statistic, row, point), where `reduce` makes `count` statistics of the values at all draws."""
         found, cost = np.empty((count, *self.shape)), len(coefficients) * self.cost
-        for part in chunks(self.shape[0], cost * self.shape[1]):
+
+        def fill_rows(part: slice) -> None:
             rows = np.arange(part.start, part.stop)
             at = self.for_rows(coefficients, rows)
-            for some in chunks(self.shape[1], cost * len(rows)):
+
+            def fill_points(some: slice) -> None:
                 points = np.arange(some.start, some.stop)[None]
                 values = np.broadcast_to(at(points), (len(rows), points.size, len(coefficients)))
                 found[:, part, some] = reduce(values, self.within(rows, points))
+
+            list(over_chunks(fill_points, self.shape[1], cost * len(rows)))
+
+        list(over_chunks(fill_rows, self.shape[0], cost * self.shape[1]))
         return found
 
 

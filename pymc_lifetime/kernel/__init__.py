@@ -4,6 +4,7 @@ This is what makes fits fast without PyTensor's seconds of compilation, and lets
 without importing PyMC. It knows nothing of lifetimes.
 """
 
+from .elementwise import Elementwise
 from .function import Function, Native
 from .lanes import LANES, aligned, padded, whole
 from .matrix import Matrix
@@ -13,6 +14,7 @@ from .tape import Tape
 
 __all__ = [
     "LANES",
+    "Elementwise",
     "Function",
     "Matrix",
     "Native",

@@ -20,6 +20,24 @@ done:
   ret void
 }
 
+; The kernel `count` times without a gradient, on the lines of two tables: its inputs and its environments.
+define void @each(ptr %kernel, i64 %count, ptr %inputs, i64 %size, ptr %environments, i64 %length) {
+entry:
+  br label %loop
+loop:
+  %i = phi i64 [0, %entry], [%next, %loop]
+  %z.offset = mul i64 %i, %size
+  %z = getelementptr double, ptr %inputs, i64 %z.offset
+  %offset = mul i64 %i, %length
+  %environment = getelementptr ptr, ptr %environments, i64 %offset
+  call double %kernel(ptr %z, ptr null, ptr %environment)
+  %next = add i64 %i, 1
+  %more = icmp slt i64 %next, %count
+  br i1 %more, label %loop, label %done
+done:
+  ret void
+}
+
 ; out = start + x matrix, for the leading `count` numbers; the others are copied. The matrix's rows are
 ; padded to whole vectors of 8, as is `start`. `out` has room for that padding.
 define internal void @affine(i64 %size, i64 %count, ptr %matrix, ptr %start, ptr %x, ptr %out) {

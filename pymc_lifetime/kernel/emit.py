@@ -15,12 +15,15 @@ from .instructions import POLYNOMIALS, Block, Operand
 from .lanes import LANES
 from .tape import REDUCTIONS, Node, ancestors
 
-_FLAGS = ("lt", "le", "eq", "and", "or")
+FLAGS = ("lt", "le", "eq", "and", "or")
 
 
-def source(output: Node, slopes: dict[int, Node], writes: list[Node]) -> str:
-    """`writes` are the scatters into the gradient and the stores into columns."""
-    writer = _Writer()
+def source(output: Node, slopes: dict[int, Node], writes: list[Node], lanes: int = LANES) -> str:
+    """`writes` are the scatters into the gradient and the stores into columns.
+
+    Only a loop without sums, gathers or products can take other `lanes`.
+    """
+    writer = _Writer(lanes)
     needed = ancestors([output, *slopes.values(), *writes])
     head = writer.scalar
     size = head.put(f"mul i64 {writer.element(writer.pointer(1), 0, 'i64')}, 8")
@@ -41,7 +44,7 @@ def source(output: Node, slopes: dict[int, Node], writes: list[Node]) -> str:
     head.lines.append(f"ret double {head.literal(writer.values[output.index])}")
     signature = "@kernel(ptr noalias %z, ptr noalias %gradient, ptr noalias %environment)"
     multiplies = any(node.op == "product" for node in needed)
-    return _prelude() + (products.source() if multiplies else "") + _define(signature, head)
+    return _prelude(lanes) + (products.source() if multiplies else "") + _define(signature, head)
 
 
 def _define(signature: str, block: Block) -> str:
@@ -49,9 +52,9 @@ def _define(signature: str, block: Block) -> str:
 
 
 @cache
-def _prelude() -> str:
+def _prelude(lanes: int) -> str:
     text = "declare void @llvm.memset.p0.i64(ptr, i8, i64, i1)\n"
-    for block in (Block(1, ""), Block(LANES, "")):
+    for block in (Block(1, ""), Block(lanes, "")):
         real = block.real
         text += f"declare {real} @llvm.sqrt.{block.suffix}({real})\n"
         text += f"declare {real} @llvm.fmuladd.{block.suffix}({real}, {real}, {real})\n"
@@ -64,8 +67,8 @@ def _prelude() -> str:
 
 
 class _Writer:
-    def __init__(self) -> None:
-        self.scalar = Block(1, "s")
+    def __init__(self, lanes: int) -> None:
+        self.lanes, self.scalar = lanes, Block(1, "s")
         self.values: dict[int, Operand] = {}
         self._label = "entry"
 
@@ -135,7 +138,7 @@ class _Writer:
 
     def loop(self, axis: int, reductions: list[Node]) -> None:
         name, head = f"loop{reductions[0].index}", self.scalar
-        body, before = Block(LANES, f"{name}."), Block(LANES, f"{name}.splat")
+        body, before = Block(self.lanes, f"{name}."), Block(self.lanes, f"{name}.splat")
         length = self.element(self.pointer(1), 1 + axis, "i64")
         values, totals = self._row_values(reductions, body, before), {}
         phis = [f"%{name}.row = phi i64 [0, %{self._label}], [%{name}.next, %{name}]"]
@@ -155,7 +158,7 @@ class _Writer:
             f"{name}:",
             *phis,
             *body.lines,
-            f"%{name}.next = add i64 %{name}.row, {LANES}",
+            f"%{name}.next = add i64 %{name}.row, {self.lanes}",
             f"%{name}.more = icmp slt i64 %{name}.next, {length}",
             f"br i1 %{name}.more, label %{name}, label %{name}.end",
             f"{name}.end:",
@@ -176,7 +179,7 @@ class _Writer:
             if node.axis is not None:
                 values[node.index] = self.compute(node, body, values)
             elif isinstance(value := self.values[node.index], str):
-                element = "i1" if node.op in _FLAGS else "double"
+                element = "i1" if node.op in FLAGS else "double"
                 kind, first = before.type(element), before.pack([value], element)
                 mask = f"{before.type('i32')} zeroinitializer"
                 values[node.index] = before.put(f"shufflevector {kind} {first}, {kind} poison, {mask}")

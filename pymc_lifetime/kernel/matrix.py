@@ -10,6 +10,8 @@ import numpy as np
 if TYPE_CHECKING:
     from scipy import sparse
 
+_FEW = 16  # terms; they go row by row, or BLAS would start threads that spin on the cores of ours
+
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
@@ -65,10 +67,15 @@ class Matrix:
         return self.dense[term] if self.loads is None else self._of_slots(self.loads[term])
 
     def combine(self, coefficients: np.ndarray) -> np.ndarray:
-        """coefficients @ matrix. They may be a PyTensor variable."""
-        if self.loads is None or self.shape[1] < self.loads.shape[1]:
+        """coefficients @ matrix, with each row's values together in memory. A vector may be PyTensor's."""
+        if self.loads is not None and self.shape[1] >= self.loads.shape[1]:
+            return self._of_slots(coefficients @ self.loads)
+        if coefficients.ndim == 1:
             return coefficients @ self.toarray()
-        return self._of_slots(coefficients @ self.loads)
+        terms, draws = self.toarray().T, coefficients.T
+        if len(draws) > _FEW or len(terms) > len(coefficients):
+            return (terms @ draws).T
+        return (np.ascontiguousarray(terms)[:, None] @ np.ascontiguousarray(draws))[:, 0].T
 
     def _of_slots(self, values: np.ndarray) -> np.ndarray:
         lines = len(self.dense)

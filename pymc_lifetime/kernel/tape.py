@@ -164,7 +164,8 @@ class Tape:
             return yes if condition else no
         return self.apply("where", condition, yes, no)
 
-    iterate = NumPy.iterate  # unrolled
+    def iterate(self, step: Callable[[Array, Array], Array], state: Array, inputs: np.ndarray) -> Array:
+        return NumPy.iterate(step, state, inputs)  # unrolled
 
     def hold(self, x: Array) -> Array:
         return self.apply("hold", x) if isinstance(x, Node) else x

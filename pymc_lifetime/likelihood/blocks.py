@@ -9,8 +9,10 @@ import numpy as np
 
 from ..data.observations import Observations
 from ..families import AnyFamily
-from ..families.arrays import NumPy
+from ..families.arrays import Array, NumPy
 from ..families.clock import Clock, Clocked
+from ..families.law import Law
+from .evaluator import fast_law
 from .rows import NARROW, contribution, window_width
 
 #: Takes the positions of rows, and gives the clock by which they age, if they have one.
@@ -36,9 +38,11 @@ class Block:
 def blocks_of(seen: Observations) -> list[Block]:
     """The informative rows by kind. Then, with negative weights, the chance that they had to be seen."""
     blocks = [part for block in _by_kind(seen) for part in _by_knowledge(block, seen)]
-    limit = np.full(len(seen), np.inf) if seen.limit is None else seen.limit
-    watched = _by_kind(Observations(seen.entry, limit, seen.entry, seen.informative_weight))
-    return [block for block in (*blocks, *(replace(b, weight=-b.weight) for b in watched)) if len(block.rows)]
+    if seen.limit is not None or seen.entry.any():
+        limit = np.full(len(seen), np.inf) if seen.limit is None else seen.limit
+        watched = _by_kind(Observations(seen.entry, limit, seen.entry, seen.informative_weight))
+        blocks += [replace(b, weight=-b.weight) for b in watched]
+    return [block for block in blocks if len(block.rows)]
 
 
 def _by_kind(seen: Observations) -> Iterator[Block]:
@@ -60,6 +64,15 @@ def _by_knowledge(block: Block, seen: Observations) -> list[Block]:
     return [replace(block, cause=cause).take(cause >= 0), block.take(cause < 0)]
 
 
+@dataclass(frozen=True)
+class _Contribution:
+    kind: str
+    names: tuple[str, ...]
+
+    def __call__(self, law: Law, z: Array, log_time: Array, *known: Array) -> Array:
+        return contribution(law.xp, law, self.kind, z, log_time, **dict(zip(self.names, known, strict=True)))
+
+
 @np.errstate(all="ignore")
 def add_pointwise(
     total: np.ndarray,
@@ -77,11 +90,12 @@ def add_pointwise(
         b = block.take(slice(*np.searchsorted(block.rows, [start, start + total.shape[1]])))
         if len(b.rows):
             eta = links(b.rows)
-            law, z = family.law(NumPy, eta), b.log_time - family.log_scale(eta)
+            law, z = fast_law(family, eta), b.log_time - family.log_scale(eta)
             if ageing := clock(b.rows):
                 law = Clocked(law, ageing, family.log_scale(eta))
-            value = contribution(NumPy, law, b.kind, z, b.log_time, b.width, b.cause)
-            total[:, b.rows - start] += np.sign(b.weight) * value
+            known = {name: getattr(b, name) for name in ("width", "cause") if getattr(b, name) is not None}
+            value = law.apply(_Contribution(b.kind, tuple(known)), z, b.log_time, *known.values())
+            total.T[b.rows - start] += np.transpose(value if b.weight[0] > 0 else -value)
     return total
 
 
@@ -93,4 +107,4 @@ def pointwise(
     clock: Clocks = lambda rows: None,
 ) -> np.ndarray:
     """`add_pointwise`, for all of some observations."""
-    return add_pointwise(np.zeros((draws, len(seen))), 0, family, blocks_of(seen), links, clock)
+    return add_pointwise(np.zeros((len(seen), draws)).T, 0, family, blocks_of(seen), links, clock)

@@ -246,7 +246,7 @@ class Specification:
             history = self.structure.rows.history
             return self.structure.clock(coefficients, self.structure.rows[rows]) if history else None
 
-        total = np.zeros((len(coefficients), stop - start))
+        total = np.zeros((stop - start, len(coefficients))).T
         return add_pointwise(total, start, self.family, self._unpooled_blocks, links, clock)
 
     @cached_property

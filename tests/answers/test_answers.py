@@ -114,7 +114,8 @@ def test_a_mean_that_does_not_exist_is_said_not_to():
 
 
 @pytest.mark.slow
-def test_memory_follows_the_output():
+def test_memory_follows_the_output(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "2")  # each thread holds a chunk
     fit = sample(lt.Model("time ~ temp", dataset("motors"), "weibull", "event"))
     tracemalloc.start()
     table = fit.survival(np.linspace(1, 8000, 100), {"temp": np.linspace(150, 220, 100)})

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Namespace, NumPy, Seed
 from ..clock import Clock, Clocked
-from ..law import Law, given_survival, log_ratio
+from ..law import Law, Method, given_survival, log_ratio
 from ..parameters import Parameter
 
 quiet = np.errstate(all="ignore")
@@ -36,6 +37,30 @@ class Family(Protocol):
     def links(self, xp: Namespace, stated: Mapping[str, Array]) -> dict[str, Array]: ...
 
 
+@dataclass(frozen=True)
+class _Tail:
+    """One of a law's tails, also at the ages 0 and infinity."""
+
+    method: str
+
+    def __call__(self, law: Law, log_scale: Array, log_age: Array) -> Array:
+        xp, z = law.xp, log_age - log_scale
+        first, last = (-np.inf, law.log_failing) if self.method == "logcdf" else (0.0, law.log_cured)
+        value = getattr(law, self.method)(z)
+        return xp.where(z > -np.inf, xp.where(z < np.inf, value, last), xp.where(z < 0, first, np.nan))
+
+
+class _Survival(_Tail):
+    """log S, among those that have reached an age if one is given. Where none can have, they fail at once."""
+
+    def __call__(self, law: Law, log_scale: Array, log_age: Array, reached: Array | None = None) -> Array:
+        xp, found = law.xp, super().__call__(law, log_scale, log_age)
+        if reached is not None:
+            alive = super().__call__(law, log_scale, reached)
+            found = xp.where(log_age <= reached, 0.0, xp.where(alive <= -np.inf, -np.inf, found - alive))
+        return xp.where(found > 0, 0.0, found)
+
+
 class Functions:
     """The density, the tails, their inverses and draws."""
 
@@ -47,11 +72,12 @@ class Functions:
         lam: np.ndarray | None = None,
         *,
         clock: Clock | None = None,
+        law: Law | None = None,
     ) -> None:
         self.family = family
         self._eta = {name: np.asarray(eta[name], dtype=float) for name in family.domains}
         self._lam, self._log_scale = lam, np.asarray(family.log_scale(self._eta))
-        self._law = family.law(NumPy, self._eta)
+        self._law = law or family.law(NumPy, self._eta)
         if clock is not None:
             self._law = Clocked(self._law, clock, self._log_scale)
         self.shape = np.broadcast_shapes(*(value.shape for value in self._eta.values()))
@@ -94,22 +120,23 @@ class Functions:
         return np.log(x) - self._log_scale if self._lam is None else log_ratio(NumPy, x, self._lam)
 
     def _x(self, z: Array) -> np.ndarray:
-        lam = np.exp(self._log_scale) if self._lam is None else self._lam
-        return np.where(np.abs(z) < 30, lam * np.exp(z), np.exp(self._log_scale + z))[()]
+        """A given lam is kept exactly, as where lifetimes end at it."""
+        x = np.exp(self._log_scale + z)
+        return x if self._lam is None else np.where(np.abs(z) < 30, self._lam * np.exp(z), x)[()]
 
-    def _tail(
-        self, formula: Callable[[Array], Array], x: ArrayLike, at_zero: Array, at_infinity: Array
-    ) -> np.ndarray:
-        z = self._z(x)
-        if np.isfinite(z).all():
-            return np.asarray(formula(z))[()]
-        value = np.where(z == -np.inf, at_zero, np.where(z == np.inf, at_infinity, formula(z)))
-        return np.where(np.isnan(z), np.nan, value)[()]
+    def _logs(self, *ages: ArrayLike) -> list[Array]:
+        """A number to be taken from each of the others, which leaves the z of an age."""
+        if self._lam is not None:
+            return [0.0, *map(self._z, ages)]
+        return [self._log_scale, *(np.log(np.maximum(np.asarray(x, dtype=float), 0.0)) for x in ages)]
 
-    def _rate(self, formula: Callable[[Array], Array], x: ArrayLike) -> np.ndarray:
+    def _tail(self, method: str, x: ArrayLike) -> np.ndarray:
+        return np.asarray(self._law.apply(_Tail(method), *self._logs(x)))[()]
+
+    def _rate(self, method: str, x: ArrayLike) -> np.ndarray:
         """A log density or log hazard of z, moved to the time scale."""
         x = np.asarray(x, dtype=float)
-        value = formula(self._z(x)) - np.log(x)
+        value = self._law.apply(Method(method), self._z(x)) - np.log(x)
         if np.any(x <= 0):
             value = np.where(x == 0, self._law.limit_at_zero() - self._log_scale, value)
         return np.where(x < 0, -np.inf, np.where(np.isnan(x), np.nan, value))[()]
@@ -117,28 +144,31 @@ class Functions:
     @quiet
     def logpdf(self, x: ArrayLike) -> np.ndarray:
         """Log density."""
-        value = self._rate(self._law.logpdf, x)
+        value = self._rate("logpdf", x)
         # Where the cumulative hazard overflows, the density has long been 0.
         return np.where(np.isnan(value) & ~np.isnan(x), -np.inf, value)[()]
 
     @quiet
     def logsf(self, x: ArrayLike) -> np.ndarray:
         """Log of the probability of surviving beyond `x`."""
-        return self._tail(self._law.logsf, x, 0.0, self._law.log_cured)
+        return self._tail("logsf", x)
 
     @quiet
-    def _loose_logsf(self, x: ArrayLike) -> np.ndarray:
-        return np.minimum(self._tail(self._law.loose_logsf, x, 0.0, self._law.log_cured), 0.0)
+    def _log_survival(self, time: ArrayLike, age: ArrayLike, loose: bool) -> np.ndarray:
+        ages = [time, age] if np.any(age) else [time]
+        return np.asarray(
+            self._law.apply(_Survival("loose_logsf" if loose else "logsf"), *self._logs(*ages))
+        )[()]
 
     @quiet
     def logcdf(self, x: ArrayLike) -> np.ndarray:
         """Log of the probability of failing by `x`."""
-        return self._tail(self._law.logcdf, x, -np.inf, self._law.log_failing)
+        return self._tail("logcdf", x)
 
     @quiet
     def loghazard(self, x: ArrayLike) -> np.ndarray:
         """Log of the failure rate among survivors."""
-        return self._rate(self._law.loghazard, x)
+        return self._rate("loghazard", x)
 
     @quiet
     def pdf(self, x: ArrayLike) -> np.ndarray:
@@ -166,10 +196,11 @@ class Functions:
 
     def _quantile(self, logsf: Array, logcdf: Array, age: ArrayLike = 0.0) -> np.ndarray:
         if np.ndim(age) == 0 and age == 0:
-            x = self._x(self._law.quantile(logsf, logcdf))
+            x = self._x(self._law.apply(Method("quantile"), logsf, logcdf))
         else:
             x = np.maximum(self._x(given_survival(NumPy, self._law, self._z(age), logsf, logcdf)), age)
-        return np.where(np.isnan(logsf + logcdf), np.nan, x)[()]
+        is_unknown = np.isnan(logsf + logcdf)
+        return np.where(is_unknown, np.nan, x)[()] if is_unknown.any() else x
 
     @quiet
     def ppf(self, p: ArrayLike, age: ArrayLike = 0.0) -> np.ndarray:

@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, Namespace, NumPy
 from ..elementary import LOG_HALF
+from .areas import Areas
 from .functions import Functions, quiet
-from .quadrature import average, head_index, log_distance
+from .quadrature import Compilable, average, head_index, log_distance
 
 _INSIDE = 1 - 1e-12  # an order this close to the tail index counts as reaching it
+
+
+def _power(xp: Namespace, z: Array, log_weight: Array, r: Array, centre: Array) -> Array:
+    return xp.exp(r * (z - centre) + log_weight)
+
+
+def _distance(xp: Namespace, z: Array, log_weight: Array, z_x: Array, log_lam: Array) -> Array:
+    return xp.exp(xp.where(z_x > -np.inf, z_x + log_distance(xp, z - z_x), z) + log_lam + log_weight)
 
 
 class Moments(Functions):
@@ -34,7 +44,7 @@ class Moments(Functions):
             exists = exists & (-r < _INSIDE * head_index(self._law))
         log_mass, mean = average(
             self._law,
-            lambda z, w: np.exp(r * (z - centre) + w),
+            Compilable(_power, (r, centre)),
             self._ndim(r, high),
             high=high,
             exists=exists,
@@ -67,7 +77,7 @@ class Moments(Functions):
         centre, exists = self._log_power(1.0), max(r, 1) < _INSIDE * self._law.tail_index()
 
         def term(z: Array, w: Array) -> Array:
-            return np.sign(z - centre) ** r * np.exp((r * log_distance(z - centre) if r else 0.0) + w)
+            return np.sign(z - centre) ** r * np.exp((r * log_distance(NumPy, z - centre) if r else 0.0) + w)
 
         scaled = average(self._law, term, self._ndim(), exists=exists)[1] * (r != 1)
         return np.where(exists, scaled * np.exp(r * (centre + self._log_scale)), np.inf if r else 1.0)[()]
@@ -106,12 +116,22 @@ class Moments(Functions):
 
     def _gap(self, x: ArrayLike, low: Array, high: Array, exists: Array = True) -> tuple[Array, Array]:
         """The log-probability of a window of z, and the mean distance from `x` within it."""
-        z_x, log_lam = self._z(x), self._log_scale
-
-        def term(z: Array, w: Array) -> Array:
-            return np.exp(np.where(z_x > -np.inf, z_x + log_distance(z - z_x), z) + log_lam + w)
-
+        term = Compilable(_distance, (self._z(x), self._log_scale))
         return average(self._law, term, self._ndim(x, low, high), low, high, exists)
+
+    def _time_alive(self, age: ArrayLike, horizon: ArrayLike) -> np.ndarray | None:
+        """The mean time that survivors to `age` live before `horizon`, if a table of `Areas` can give it."""
+        low = self._z(age) if np.any(age) else -np.inf
+        high = self._z(horizon) if np.isfinite(horizon).any() else np.inf
+        if (areas := Areas.spanning(self._law, low, high)) is None:
+            return None
+        unit, (before, after) = copy.copy(self), np.full(2, -np.inf)
+        unit._lam, unit._log_scale, unit.shape = None, np.zeros(()), areas.first.shape
+        if np.any(low == -np.inf):
+            before = np.log(unit.rmst(np.exp(areas.first)))
+        if np.any(high == np.inf):
+            after = np.log(unit.mean_residual_life(np.exp(areas.last))) + self._law.logsf(areas.last)
+        return np.exp(areas.log_between(low, high, before, after) + self._log_scale - self.logsf(age))
 
     @quiet
     def mean_residual_life(self, age: ArrayLike) -> np.ndarray:
@@ -119,6 +139,8 @@ class Moments(Functions):
         if np.ndim(age) == 0 and age == 0:
             return self.mean()
         exists = _INSIDE * self._law.tail_index() > 1
+        if (gained := self._time_alive(age, np.inf)) is not None:
+            return np.where(exists, gained, np.inf)
         log_mass, mean = self._gap(age, self._z(age), np.inf, exists)
         return np.where(exists, np.where(log_mass > -np.inf, mean, np.nan), np.inf)[()]
 
@@ -134,10 +156,11 @@ class Moments(Functions):
         horizon, age = np.asarray(horizon, dtype=float), np.asarray(age, dtype=float)
         if np.any(np.isinf(horizon)):
             raise ValueError("A restricted mean needs a finite horizon; use mean() for none.")
-        log_mass, mean = self._gap(age, self._z(age), self._z(horizon))
-        alive = self.logsf(age)
-        gained = np.exp(log_mass - alive) * mean + np.exp(self.logsf(horizon) - alive) * (horizon - age)
-        return np.where(horizon > age, age + gained, horizon)[()]
+        if (gained := self._time_alive(age, horizon)) is None:
+            log_mass, mean = self._gap(age, self._z(age), self._z(horizon))
+            alive = self.logsf(age)
+            gained = np.exp(log_mass - alive) * mean + np.exp(self.logsf(horizon) - alive) * (horizon - age)
+        return np.where(horizon > age, np.minimum(age + gained, horizon), horizon)[()]
 
     @quiet
     def mean_deviation(self, about: Literal["mean", "median"] = "mean") -> np.ndarray:

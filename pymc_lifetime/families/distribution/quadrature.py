@@ -7,31 +7,65 @@ moment near the edge of existence needs. SciPy's rules work on p itself, and sto
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import warn
+from ...threads import pieces
 from .. import elementary as el
-from ..arrays import Array, NumPy
-from ..law import Law
+from ..arrays import Array, Namespace, NumPy
+from ..law import Law, Method
 
 #: A term of the sum, from z and the log of its weight.
 Term = Callable[[Array, Array], Array]
 
 _REACH, _COARSE, _HALVINGS = 20.0, 0.5, 8
+_ALL = np.arange(-_REACH, _REACH + _COARSE, _COARSE)
+#: Most sums have no terms that matter from here on, so a few nodes first look whether this one has.
+_BODY = 3.5
+_FIRST = _ALL[(np.abs(_ALL) <= _BODY) | np.isin(np.abs(_ALL), [4.5, 6, 9, 14, _REACH])]
+_CELLS = 200_000  # terms that are worked on at once
 _SETTLED = 1e-8  # each halving about doubles the digits, so the result is much better than this
+
+
+@dataclass(frozen=True)
+class Compilable:
+    """A term as `formula(xp, z, log weight, *arguments)`. It goes with the quantile into one `Law.apply`."""
+
+    formula: Callable[..., Array]
+    arguments: tuple[Array, ...]
+
+
+@dataclass(frozen=True)
+class _AtNode:
+    """With no formula, it gives z."""
+
+    formula: Callable[..., Array] | None = None
+
+    def __call__(self, law: Law, *arguments: Array) -> Array:
+        xp, (log_u, log_v, log_mass, failed, left, low, high, *others) = law.xp, arguments
+        z = law.quantile(el.logaddexp(xp, left, log_mass + log_v), el.logaddexp(xp, failed, log_mass + log_u))
+        z = xp.where(z < low, low, xp.where(z > high, high, z))
+        return self.formula(xp, z, *others) if self.formula else z
 
 
 def _tails(law: Law, z: Array) -> tuple[Array, Array]:
     if np.ndim(z) == 0 and np.isinf(z):  # keeps the nodes free of the shape of lam
         return (0.0, -np.inf) if z < 0 else (law.log_cured, law.log_failing)
     first, last = z == -np.inf, z == np.inf
-    logsf = np.where(first, 0.0, np.where(last, law.log_cured, law.logsf(z)))
-    return logsf, np.where(first, -np.inf, np.where(last, law.log_failing, law.logcdf(z)))
+    logsf, logcdf = (law.apply(Method(name), z) for name in ("logsf", "logcdf"))
+    logsf = np.where(first, 0.0, np.where(last, law.log_cured, logsf))
+    return logsf, np.where(first, -np.inf, np.where(last, law.log_failing, logcdf))
 
 
 def average(
-    law: Law, term: Term, ndim: int, low: Array = -np.inf, high: Array = np.inf, exists: Array = True
+    law: Law,
+    term: Term | Compilable,
+    ndim: int,
+    low: Array = -np.inf,
+    high: Array = np.inf,
+    exists: Array = True,
 ) -> tuple[Array, Array]:
     """The log-probability that z lies between `low` and `high`, and an average given that it does.
 
@@ -47,39 +81,56 @@ def average(
     def terms(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         t = t.reshape(-1, *[1] * ndim)
         log_u, log_v = (-np.logaddexp(0, side * np.pi * np.sinh(t)) for side in (-1, 1))
-        z = law.quantile(np.logaddexp(left, log_mass + log_v), np.logaddexp(failed, log_mass + log_u))
         log_weight = np.log(np.pi * np.cosh(t)) + log_u + log_v
-        found = term(np.clip(z, low, high), log_weight)
+        node = log_u, log_v, log_mass, failed, left, low, high
+        if isinstance(term, Compilable):
+            found = np.asarray(law.apply(_AtNode(term.formula), *node, log_weight, *term.arguments))
+        else:
+            found = np.asarray(term(law.apply(_AtNode(), *node), log_weight))
         # A formula may overflow at a node of next to no weight.
         lost = ~np.isfinite(found) & (log_weight < -36)
-        return np.where(counts & ~lost, found, 0.0), lost
+        return found if counts.all() and not lost.any() else np.where(counts & ~lost, found, 0.0), lost
 
-    step, nodes = _COARSE, np.arange(-_REACH, _REACH + _COARSE, _COARSE)
-    values, lost = terms(nodes)
-    sizes = np.abs(values)
+    return log_mass, _integral(terms, log_mass.size)
+
+
+def _integral(terms: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], cells: int) -> np.ndarray:
+    """`terms` gives the values at some nodes, and which of them were lost. Each has at least `cells`."""
+    for nodes in (_FIRST, _ALL):
+        parts = [terms(nodes[some]) for some in pieces(len(nodes), _CELLS // max(cells, 1))]
+        values, lost = map(np.concatenate, zip(*parts, strict=True))
+        sizes = np.abs(values)
+        largest = sizes.max(axis=0)
+        matters = nodes[~(sizes <= 1e-18 * largest).reshape(len(nodes), -1).all(axis=1)]
+        if np.all(np.abs(matters) < _BODY):
+            break
     # The sum is incomplete if its terms still matter where the nodes, or the formulas, give out.
     ends = np.concatenate([np.ones_like(lost[:1]), lost, np.ones_like(lost[:1])])
-    cut_short = np.any((ends[:-2] | ends[2:]) & (sizes > 1e-6 * sizes.max(axis=0)))
-    matters = np.flatnonzero((~(sizes <= 1e-18 * sizes.max(axis=0))).reshape(len(nodes), -1).any(axis=1))
-    total, scale = step * values.sum(axis=0), step * sizes.sum(axis=0)
+    cut_short = np.any((ends[:-2] | ends[2:]) & (sizes > 1e-6 * largest))
+    step, total, scale = _COARSE, _COARSE * values.sum(axis=0), _COARSE * sizes.sum(axis=0)
     if len(matters) == 0:
-        return log_mass, total
-    start, stop = nodes[max(matters[0] - 1, 0)], nodes[min(matters[-1] + 1, len(nodes) - 1)]
+        return total
+    start, stop = max(matters[0] - step, -_REACH), min(matters[-1] + step, _REACH)
     for halving in range(_HALVINGS):
         step /= 2
-        values, earlier = terms(np.arange(start + step, stop, 2 * step))[0], total
-        total, scale = (total / 2 + step * values.sum(axis=0), scale / 2 + step * np.abs(values).sum(axis=0))
+        nodes, earlier, total, scale = np.arange(start + step, stop, 2 * step), total, total / 2, scale / 2
+        for some in pieces(len(nodes), _CELLS // largest.size):
+            values = terms(nodes[some])[0]
+            total, scale = total + step * values.sum(axis=0), scale + step * np.abs(values).sum(axis=0)
         error = np.where(np.isfinite(total) & (scale > 0), np.abs(total - earlier) / scale, 0.0).max()
         if halving and error < _SETTLED:
             break
     if error > 1e-4 or cut_short:
-        warn("A quadrature did not settle, so its value is inexact: the integral diverges, or nearly does.")
-    return log_mass, total
+        warn(
+            "A quadrature did not settle, so its value is inexact: the integral diverges, or nearly does, or "
+            "the hazard has sharp steps."
+        )
+    return total
 
 
-def log_distance(d: Array) -> Array:
+def log_distance(xp: Namespace, d: Array) -> Array:
     """log |exp(d) - 1|."""
-    return np.maximum(d, 0) + np.log(-np.expm1(-np.abs(d)))
+    return el.positive_part(xp, d) + xp.log(-xp.expm1(-el.magnitude(xp, d)))
 
 
 def head_index(law: Law) -> Array:
