@@ -6,7 +6,8 @@ Every switch feeds its unused branch a harmless value: a NaN there would enter t
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -25,6 +26,10 @@ def branch(
 ) -> Array:
     """One of two functions of `x`, each paired with an argument at which it is harmless."""
     return xp.where(condition, yes[0](xp.where(condition, x, yes[1])), no[0](xp.where(condition, no[1], x)))
+
+
+def series(x: Array, coefficients: Sequence[Array]) -> Array:
+    return reduce(lambda total, c: total * x + c, coefficients[::-1])
 
 
 def positive_part(xp: Namespace, x: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import singledispatch
 
 from .arrays import Array, Namespace
 from .elementary import log1mexp
@@ -29,6 +30,12 @@ def _both(xp: Namespace, upper_is_known: Array, log_tail: Array) -> tuple[Array,
 
 def log_gamma_tails(xp: Namespace, a: Array, log_x: Array) -> tuple[Array, Array]:
     """log Q(a, x) and log P(a, x), the upper and lower regularised incomplete gamma functions."""
+    return _both(xp, *log_gamma_tail(xp, a, log_x))
+
+
+@singledispatch
+def log_gamma_tail(xp: Namespace, a: Array, log_x: Array) -> tuple[Array, Array]:
+    """Whether the upper tail is the one that holds the digits, and its log. The kernel has a faster way."""
     x = xp.exp(log_x)
     lead = a * log_x - x - xp.gammaln(a)
     above, far = x > a, (lead < _FAR) | (log_x < _FAR)
@@ -38,7 +45,7 @@ def log_gamma_tails(xp: Namespace, a: Array, log_x: Array) -> tuple[Array, Array
     middle = xp.where(far, a, x)
     near = xp.where(above, xp.gammaincc(a, middle), xp.gammainc(a, middle))
     tail = xp.where(far, lead - xp.log(xp.where(above, upper, lower)), xp.log(near))
-    return _both(xp, above, tail)
+    return above, tail
 
 
 def log_beta(xp: Namespace, a: Array, b: Array) -> Array:

@@ -6,8 +6,6 @@ w is such that k exp(q w) has the gamma distribution of shape k = 1 / q^2.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from functools import reduce
 
 from . import elementary as el
 from .arrays import Array, Namespace
@@ -26,18 +24,14 @@ _BEND = [1 / math.factorial(n) for n in range(2, 13)]
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 
 
-def _series(x: Array, coefficients: Sequence[Array]) -> Array:
-    return reduce(lambda total, c: total * x + c, coefficients[::-1])
-
-
 def _bend(xp: Namespace, x: Array) -> Array:
     """(exp(x) - 1 - x) / x^2."""
-    near, far = (lambda v: _series(v, _BEND), 0.0), (lambda v: (xp.expm1(v) - v) / (v * v), 1.0)
+    near, far = (lambda v: el.series(v, _BEND), 0.0), (lambda v: (xp.expm1(v) - v) / (v * v), 1.0)
     return el.branch(xp, el.magnitude(xp, x) < 0.2, x, near, far)
 
 
 def logpdf(xp: Namespace, w: Array, q: Array) -> Array:
-    near = (lambda s: s * _series(s * s, _STIRLING), 0.0)
+    near = (lambda s: s * el.series(s * s, _STIRLING), 0.0)
     far = (lambda s: xp.gammaln(1 / s) + (1 / s - 0.5) * xp.log(s) + 1 / s - _LOG_ROOT, 1.0)
     return -_LOG_ROOT - el.branch(xp, q * q < 0.09, q * q, near, far) - w * w * _bend(xp, q * w)
 
@@ -45,30 +39,32 @@ def logpdf(xp: Namespace, w: Array, q: Array) -> Array:
 def tails(xp: Namespace, w: Array, q: Array) -> tuple[Array, Array]:
     """log S and log F."""
     is_near = (el.magnitude(xp, q) < _NEARLY_NORMAL) & (el.magnitude(xp, q * w) < _REACH)
-    sf, cdf = _by_temme(xp, xp.where(is_near, w, 0.0), xp.where(is_near, q, 0.0))
+    sf, cdf = by_temme(xp, xp.where(is_near, w, 0.0), xp.where(is_near, q, 0.0))
     w, q = xp.where(is_near, 0.0, w), xp.where(is_near, 1.0, q)
     upper, lower = log_gamma_tails(xp, 1 / (q * q), q * w - xp.log(q * q))
     sf = xp.where(is_near, sf, xp.where(q > 0, upper, lower))
     return sf, xp.where(is_near, cdf, xp.where(q > 0, lower, upper))
 
 
-def _by_temme(xp: Namespace, w: Array, q: Array) -> tuple[Array, Array]:
+def by_temme(xp: Namespace, w: Array, q: Array) -> tuple[Array, Array]:
     """The uniform expansion of Temme (1979), as a correction to the normal tail."""
     root, is_small = w * xp.sqrt(2 * _bend(xp, q * w)), el.magnitude(xp, q * w) < 0.1
     e, m = 1 / xp.where(is_small, 1.0, q * root), 1 / xp.where(is_small, 1.0, xp.expm1(q * w))
     closed = (
         m - e,
-        e**3 - m * _series(m, (1 / 12, 1, 1)),
-        m * _series(m, (1 / 288, 1 / 12, 25 / 12, 5, 3)) - 3 * e**5,
+        e**3 - m * el.series(m, (1 / 12, 1, 1)),
+        m * el.series(m, (1 / 288, 1 / 12, 25 / 12, 5, 3)) - 3 * e**5,
     )
-    terms = [xp.where(is_small, _series(q * root, own), far) for own, far in zip(_TEMME, closed, strict=True)]
+    terms = [
+        xp.where(is_small, el.series(q * root, own), far) for own, far in zip(_TEMME, closed, strict=True)
+    ]
     distance = el.magnitude(xp, root)
     normal = xp.log_ndtr(-distance)
     close, distant = (
         (lambda v: xp.exp(-0.5 * v * v - _LOG_ROOT - xp.log_ndtr(-v)), 0.0),
         (lambda v: v + 1 / v, 1.0),
     )
-    correction = q * _series(q * q, terms) * el.branch(xp, distance < 1e3, distance, close, distant)
+    correction = q * el.series(q * q, terms) * el.branch(xp, distance < 1e3, distance, close, distant)
     small = normal + xp.log1p(xp.where(root > 0, correction, -correction))
     large = el.log1mexp(xp, small)
     return xp.where(root > 0, small, large), xp.where(root > 0, large, small)

@@ -10,7 +10,7 @@ import math
 from collections import defaultdict
 from functools import cache
 
-from . import products
+from . import gamma, products
 from .instructions import POLYNOMIALS, Block, Operand
 from .lanes import LANES
 from .tape import REDUCTIONS, Node, ancestors
@@ -43,8 +43,10 @@ def source(output: Node, slopes: dict[int, Node], writes: list[Node], lanes: int
         head.lines.append(f"store double {head.literal(writer.values[node.index])}, ptr {slot}")
     head.lines.append(f"ret double {head.literal(writer.values[output.index])}")
     signature = "@kernel(ptr noalias %z, ptr noalias %gradient, ptr noalias %environment)"
-    multiplies = any(node.op == "product" for node in needed)
-    return _prelude(lanes) + (products.source() if multiplies else "") + _define(signature, head)
+    used = {node.op for node in needed}
+    helpers = [products.source()] if "product" in used else []
+    helpers += map(gamma.source, (1, lanes) if "gamma_sum" in used else ())
+    return "".join([_prelude(lanes), *helpers, _define(signature, head)])
 
 
 def _define(signature: str, block: Block) -> str:

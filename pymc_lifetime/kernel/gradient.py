@@ -126,6 +126,8 @@ def _pull(xp: Tape, y: Node, position: int, g: Array) -> Array:
             a = y.args[0]
             density = xp.exp((a - 1) * xp.log(x) - x - xp.gammaln(a))
             return g * (density if y.op == "gammainc" else -density)
+        case "gamma_sum", 1:
+            return g * ((y * (x - y.args[0]) - y.args[2]) / x)
         case "betainc", 2:
             a, b = y.args[:2]
             return g * xp.exp((a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x) - log_beta(xp, a, b))

@@ -58,6 +58,8 @@ class Block:
             return self.put(f"select {self.flag} {a[0]}, {self.real} {a[1]}, {self.real} {a[2]}")
         if op in ("sqrt", "fmuladd"):
             return self._call(f"@llvm.{op}.{self.suffix}", a)
+        if op == "gamma_sum":
+            return self._call(f"@{op}.{self.suffix}", a)
         if op in POLYNOMIALS:
             return POLYNOMIALS[op](self, a[0]) if self.lanes > 1 else self._call(f"@own.{op}", a)
         return self._special(op, a)

@@ -1,10 +1,12 @@
 """The compiler against NumPy and against differences."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 
 from pymc_lifetime.families.arrays import NumPy
-from pymc_lifetime.kernel import LANES, Function, Tape
+from pymc_lifetime.families.incomplete import log_gamma_tails
+from pymc_lifetime.kernel import LANES, Function, RowFunction, Tape
 
 ENDS = [0.0, -0.0, 5e-324, 1e-310, 1.0, -1.0, 709.7, 709.9, -745.0, -746.0, 1e308, np.inf, -np.inf, np.nan]
 
@@ -66,3 +68,26 @@ def test_new_data_needs_no_new_code():
     first, second = build(LANES, 2.0), build(2 * LANES, 3.0)
     assert first._call[0] == second._call[0]  # the address of the code
     assert second(np.ones((1, 1)))[0] == 3 * sum(range(2 * LANES))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("a", [1e-9, 0.003, 0.049, 0.7, 1.24, 1.26, 7.0, 30.5, 2499.0, 2501.0, 2e4])
+def test_both_tails_of_the_gamma_and_their_slopes(a):
+    spread = np.log(a) + np.array([-9, -1, -1e-9, 1e-9, 0.3, 2.5, 12]) / np.sqrt(1 + a)
+    log_x = np.array([-3000, -199, -9, 0.2, 0.23, 1, 40, np.log(a) - 3.1, np.log(a) + 3.1, *spread])
+    for side in (0, 1):
+        found = RowFunction(lambda xp, *v, k=side: log_gamma_tails(xp, *v)[k], [False, True], [0, 1])(
+            [np.array([a]), log_x], len(log_x)
+        )
+
+        def exact(shape, y, side=side):
+            above = mp.exp(y) > max(a, 1)
+            tail = mp.gammainc(shape, *((mp.exp(y), mp.inf) if above else (0, mp.exp(y))), regularized=True)
+            return mp.log(tail) if above != side else mp.log1p(-tail)
+
+        with mp.workdps(50):
+            for y, (value, by_shape, by_x) in zip(map(mp.mpf, log_x), found.T, strict=True):
+                assert value == pytest.approx(float(exact(a, y)), rel=2e-11, abs=1e-300)
+                step = mp.mpf(10) ** -18
+                slopes = exact(a + a * step, y) - exact(a, y), exact(a, y + step) - exact(a, y)
+                assert [a * by_shape, by_x] == pytest.approx([float(s / step) for s in slopes], 1e-8, 1e-11)
