@@ -8,9 +8,11 @@ the change has Jacobian 1, and a poor anchor costs speed but never accuracy.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -23,6 +25,9 @@ from .blocks import Block
 from .specification import Specification
 
 _QUARTILES_APART = 1.35  # standard deviations, in a normal distribution
+#: With delayed entry: the range of the upper anchor's log cumulative hazard, and of its lead on the lower.
+_LOG_HAZARDS, _APART = (-30.0, 2.5), (0.7, 1.6)
+_USUAL, _BINS = 2.0, 2000  # a shape that few failures are drawn towards; times that stand for all
 
 
 class Anchors:
@@ -49,11 +54,32 @@ class Anchors:
         self.life = self.last + math.log(exposure / failed)
         #: The share of the units that was seen to fail.
         self.failing = failed / seen.units
+        #: The anchored probabilities are these parts of this share.
+        self._share, self._parts = self.failing, tuple[float, ...]((0.25, 0.75))
+        self._failures, self._exits, self._watched = failures, exits, middles
+
+    def among_those_at_risk(self) -> Self:
+        """Units that enter late fail at far higher probabilities than the share that was seen to fail.
+
+        A rough Weibull fit gives those. Coordinates use these anchors; the priors keep to the plain ones.
+        """
+        entries = [(b, times) for b, times in self._watched if b.weight[0] < 0 and b.kind != "left"]
+        if not entries:
+            return self
+        sd, found = math.sqrt(_mean_and_variance(self._failures)[1]), copy.copy(self)
+        failed = sum(b.weight.sum() for b, _ in self._failures)
+        alpha, log_rate = _rough_weibull(failed, self.middle, self.spread, [*self._exits, *entries])
+        apart = np.clip(alpha * _QUARTILES_APART * sd, *_APART)
+        log_high = np.clip(log_rate + apart / 2, *_LOG_HAZARDS)
+        levels = -np.expm1(-np.exp([log_high - apart, log_high]))
+        found._share = min(float(levels.sum()), 1.0)
+        found._parts = tuple(levels / found._share)
+        return found
 
     def log_levels(self, xp: Inputs, eta: Mapping[str, Array]) -> list[Array]:
         """The logs of the two anchored probabilities: the quartiles of what was seen to fail."""
-        share = self.family.log_share_of_susceptible(xp, xp.data(math.log(self.failing)), eta)
-        return [share + math.log(quartile) for quartile in (0.25, 0.75)]
+        share = self.family.log_share_of_susceptible(xp, xp.data(math.log(self._share)), eta)
+        return [share + xp.data(math.log(part)) for part in self._parts]
 
     def shift(self, xp: Inputs, name: str, eta: Mapping[str, Array], z_last: Array) -> Array:
         """A parameter's link, less what the data pin down in its place. `z_last` is log(last time / lam)."""
@@ -104,6 +130,25 @@ class Anchors:
             self.baseline.log_cumhazard(xp, z_last + xp.data(z), values) for z in (high - self.spread, high)
         ]
         return self._quantiles(xp, Exponential(), eta), found
+
+
+def _rough_weibull(
+    failed: float, middle: float, spread: float, rows: list[tuple[Block, np.ndarray]]
+) -> tuple[float, float]:
+    """Its shape, and its log cumulative hazard at the mean log failure time. Entries have negative weights."""
+    times = np.concatenate([times for _, times in rows]) - middle
+    weight = np.concatenate([block.weight for block, _ in rows])
+    if len(times) > _BINS:  # a row is shared by two grid points, which keeps the length of a short stay
+        grid, step = np.linspace(times.min(), times.max() + 1e-9, _BINS, retstep=True)
+        upper, lower = np.modf((times - grid[0]) / step)
+        ends = np.concatenate([lower, lower + 1]).astype(int)
+        times, weight = grid, np.bincount(ends, np.concatenate([weight * (1 - upper), weight * upper]), _BINS)
+    alpha = np.geomspace(0.1, 10 / min(spread, 1.0), 40)
+    with np.errstate(all="ignore"):
+        log_exposure = alpha * times.max() + np.log(np.exp(np.outer(alpha, times - times.max())) @ weight)
+    height = failed * (np.log(alpha) - log_exposure) - 0.5 * np.log(alpha / _USUAL) ** 2
+    best = np.argmax(np.where(np.isfinite(height), height, -np.inf))
+    return float(alpha[best]), float(np.nan_to_num(math.log(failed) - log_exposure[best]))
 
 
 def _mean_and_variance(parts: list[tuple[Block, np.ndarray]]) -> tuple[float, float]:

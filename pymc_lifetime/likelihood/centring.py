@@ -59,6 +59,8 @@ class Centring:
         each = [Anchors(spec, part) for part in spec.family.parts]
         #: For each parameter, those of its part.
         self.anchors = {a.part.key(name): a for a in each for name in a.family.parameters}
+        #: The same for the coordinates, which differ if units enter late.
+        self.moving = {a: a.among_those_at_risk() for a in each}
         #: The size of lam's linear predictor, which has units under any link but the log.
         self.unit = math.exp(self.structure.power * each[0].middle)
         self.rotations = {
@@ -165,7 +167,7 @@ class Centring:
         log_sd, name = state.centred[effect.sd], effect.parameter
         if name in self.structure.scales and not self._has_grouped_shapes(name):
             if (key := f"spread of {name}") not in state.derived:
-                anchors = self.anchors[name]
+                anchors = self.moving[self.anchors[name]]
                 state.derived[key] = anchors.log_spread(xp, anchors.part.own(state.at_means))
             log_sd = log_sd - state.derived[key]
         return xp.sqrt(1.0 + xp.exp(2 * log_sd) * information)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..families.arrays import Array, Batch, Inputs
 from ..families.family import Part
+from .anchors import Anchors
 from .centring import Centring, State
 from .columns import Columns
 
@@ -78,14 +79,13 @@ class Centre(Transform):
         return plain / self.centring.scale_of(self.position)
 
 
-def anchor_shift(xp: Inputs, centring: Centring, state: State, name: str) -> Array:
+def anchor_shift(xp: Inputs, anchors: Anchors, state: State, name: str) -> Array:
     """A parameter at the mean covariates, less what the data pin down in its place."""
-    if name not in state.derived:
-        anchors = centring.anchors[name]
+    if (key := f"shift of {name} by {id(anchors)}") not in state.derived:
         eta, has_gap = anchors.part.own(state.at_means), "gap" in state.derived and not anchors.part.name
         z_last = -state.derived["gap"] if has_gap else xp.data(anchors.last) - eta["lam"]
-        state.derived[name] = anchors.shift(xp, name.removeprefix(anchors.part.key("")), eta, z_last)
-    return state.derived[name]
+        state.derived[key] = anchors.shift(xp, name.removeprefix(anchors.part.key("")), eta, z_last)
+    return state.derived[key]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,14 +99,17 @@ class Anchor(Transform):
     name: str
     share: float = 1.0
 
+    @property
+    def anchors(self) -> Anchors:
+        return self.centring.moving[self.centring.anchors[self.name]]
+
     def shift(self, xp: Inputs, state: State) -> Array:
-        return xp.data(self.share) * anchor_shift(xp, self.centring, state, self.name)
+        return xp.data(self.share) * anchor_shift(xp, self.anchors, state, self.name)
 
     def forward(self, xp: Inputs, state: State, value: Array) -> tuple[Array, Array]:
-        shift = self.shift(xp, state)
         if self.position != state.structure.predictors[self.name].intercept:
-            state.shifts[self.name] = state.derived[self.name]
-        return value + shift, 0.0
+            state.shifts[self.name] = anchor_shift(xp, self.anchors, state, self.name)
+        return value + self.shift(xp, state), 0.0
 
     def inverse(self, xp: Batch, state: State, value: Array) -> Array:
         return value - self.shift(xp, state)

@@ -19,7 +19,7 @@ from ..likelihood.spikes import spike_remedies, spiking, ties_at_the_end
 from .defaults import default_terms
 from .densities import normal
 from .given import Priors
-from .terms import AnchoredSlope, Coefficient, Gap, Life, Slope, Term
+from .terms import Coefficient, Gap, Life, Slope, Term
 
 _TIED = 0.1  # log spreads this near to each other leave the order of two causes open
 _INSIDE = 1e-9  # a start nearer than this to an end of its support is on it
@@ -190,8 +190,7 @@ def _apart_and_together(c: Coordinates, terms: list[Term]) -> tuple[list[Term], 
     """Many default slopes go through one loop, as columns of their slots, weights, means and sds."""
 
     def is_a_coordinate(term: Term) -> bool:
-        is_moved = term.position in c.anchored and not isinstance(term.subject, AnchoredSlope)
-        return isinstance(term.subject, Slope) and not (is_moved or term.position in c.direct)
+        return isinstance(term.subject, Slope) and term.subject.is_coordinate(c)
 
     if len(looped := list(filter(is_a_coordinate, terms))) <= LANES:
         return terms, []

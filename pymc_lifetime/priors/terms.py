@@ -83,6 +83,9 @@ class Slope(Subject):
 
     stage = 1
 
+    def is_coordinate(self, c: Coordinates) -> bool:
+        return self.position not in c.anchored and self.position not in c.direct
+
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
         name = self._parameter(c)
         slopes = c.structure.predictors[name].slopes
@@ -104,33 +107,40 @@ class Gap(Subject):
         self._place_at(c, linked, c.state_of(linked)[1].derived["floor"] + np.exp(values), c.spec.mean_row)
 
 
-class Anchor(Subject):
-    """What the data pin down in place of a parameter: a log life, or a log cumulative hazard."""
-
+class _Anchored(Subject):
     stage = 4
 
+    def is_coordinate(self, c: Coordinates) -> bool:
+        anchor = c.anchored.get(self.position)
+        return anchor is not None and anchor.anchors is c.centring.anchors[anchor.name]
+
     def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
-        if self.position in c.anchored:
+        if self.is_coordinate(c):
             return state.z[self.position]
-        return state.centred[self.position] - anchor_shift(xp, c.centring, state, self._parameter(c))
+        return state.centred[self.position] - self._shift(xp, c, state)
+
+    def _shift(self, xp: Inputs, c: Coordinates, state: State) -> Array:
+        name, share = (
+            self._parameter(c),
+            c.anchored[self.position].share if self.position in c.anchored else 1.0,
+        )
+        return xp.data(share) * anchor_shift(xp, c.centring.anchors[name], state, name)
+
+
+class Anchor(_Anchored):
+    """What the data pin down in place of a parameter: a log life, or a log cumulative hazard."""
 
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
         xp, state = c.state_of(linked)
-        self._place_at(
-            c, linked, values + anchor_shift(xp, c.centring, state, self._parameter(c)), c.spec.mean_row
-        )
+        self._place_at(c, linked, values + self._shift(xp, c, state), c.spec.mean_row)
 
 
-class AnchoredSlope(Slope):
+class AnchoredSlope(_Anchored, Slope):
     """A `Slope` of a log life, in a formula whose terms stand in for the intercept."""
 
-    stage = 4
-
-    def value(self, xp: Inputs, c: Coordinates, state: State) -> Array:
-        return state.z[self.position]
-
     def place(self, c: Coordinates, linked: np.ndarray, values: np.ndarray) -> None:
-        super().place(c, linked, values + c.anchored[self.position].shift(*c.state_of(linked)))
+        xp, state = c.state_of(linked)
+        super().place(c, linked, values + self._shift(xp, c, state))
 
 
 @dataclass(frozen=True, eq=False)

@@ -371,3 +371,12 @@ def test_a_hundred_coefficients_in_a_fresh_process_with_default_threads():
     run = subprocess.run([sys.executable, "-c", script], env=plain, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     assert float(run.stdout) == pytest.approx(2, abs=0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("formula", ["time ~ 1", "time ~ 0 + sex"])
+def test_late_entry_leaves_the_steps_few(formula):
+    with quietly():
+        fit = sample(lt.Model(formula, dataset("liver"), "weibull-poisson", "event", entry="entry"))
+    assert fit.idata.sample_stats["n_steps"].mean() < 10
+    assert fit.summary().ess_bulk.min() > 700
