@@ -19,6 +19,7 @@ from .intervals.question import check_level
 from .likelihood.specification import Specification, read_fixed
 from .likelihood.structure import Rows
 from .mle import estimate
+from .progress import watched
 
 Reference: TypeAlias = MLE | Mapping[str, float] | pd.Series | str | papers.Row
 
@@ -27,6 +28,7 @@ _LIVES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
 
 
 @np.errstate(all="ignore")
+@watched
 def cross_check(
     posterior: Posterior,
     reference: Reference | None = None,

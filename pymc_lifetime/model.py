@@ -31,6 +31,7 @@ from .fits.regression import Regression
 from .likelihood.specification import Options, Specification
 from .mle import estimate
 from .priors.given import Priors
+from .progress import watched_method, watching
 
 
 def caller_scope() -> Mapping[str, object]:
@@ -139,21 +140,23 @@ class Model(Displayed):
         """Each coefficient's prior, default or given, in words."""
         return self._target().prior.describe()
 
-    def mle(self, method: str = "newton") -> MLE[Self]:
+    def mle(self, method: str = "newton", *, progressbar: bool = True) -> MLE[Self]:
         """Maximise the likelihood over every mode. Priors play no part.
 
         Any status but "converged" comes with a `LifetimeWarning`.
 
         Args:
             method: "newton", or "em" for the EM algorithm of the weibull-geometric family.
+            progressbar: Whether to show progress, should it take more than two seconds.
         """
-        if method == "em":
-            from .mle.em import estimate_by_em
+        if method not in ("newton", "em"):
+            raise ValueError(f'`method` is "newton" or "em", not {method!r}.')
+        with watching("mle", progressbar):
+            if method == "newton":
+                return announced(MLE(self, estimate(self._spec)))
+            from .mle.em import estimate_by_em  # it loads SciPy's optimisers
 
             return announced(MLE(self, estimate_by_em(self._spec)))
-        if method != "newton":
-            raise ValueError(f'`method` is "newton" or "em", not {method!r}.')
-        return announced(MLE(self, estimate(self._spec)))
 
     def sample(
         self,
@@ -187,9 +190,10 @@ class Model(Displayed):
         settings = read_settings(draws, chains, tune, cores, target_accept, progressbar, **kwargs)
         fit = Posterior(self, sample.sample(self._target(), settings, random_seed))
         if settings.log_likelihood:
-            fit.log_likelihood()
+            fit.log_likelihood(progressbar=bool(settings.progressbar))
         return announced(fit)
 
+    @watched_method
     def sample_prior(self, draws: int = 500, random_seed: Seed = None) -> Any:
         """An ArviZ object with `prior` draws, and uncensored lifetimes in `prior_predictive`.
 
@@ -207,6 +211,7 @@ class Model(Displayed):
             groups |= {"prior_predictive": units.group(units.lifetimes), **units.data()}
         return compat.inference_data(groups)
 
+    @watched_method
     @np.errstate(all="ignore")
     def starting_values(self) -> pd.DataFrame:
         """The modes of the posterior that `sample` would start from, with a rough `mass` for each.

@@ -23,6 +23,7 @@ from .handwritten.observed import choose
 from .handwritten.reading import read_draws, with_modes
 from .handwritten.space import GraphSpace, obstacle
 from .handwritten.survey import survey, unchecked
+from .progress import watched, watching
 
 
 def sample(
@@ -56,16 +57,18 @@ def sample(
         idata = sample_in_pymc(snapshot.model, settings, rng, nuts=bool(snapshot.watched))
         fit = _from_draws(snapshot, idata, var_name)
     else:
-        space = GraphSpace(snapshot)
-        basins = survey(space, rng)
+        with watching("Compiling, and searching for modes", settings.progressbar):
+            space = GraphSpace(snapshot)
+            basins = survey(space, rng)
         found = sample_basins(space, basins, space.in_pymc, settings, rng)
         found.warnings += diagnostics.review_draws(space, found) + _not_checked(unchecked(space))
         fit = PyMCPosterior(snapshot, found, var_name, {})
     if settings.log_likelihood:
-        fit.log_likelihood()
+        fit.log_likelihood(progressbar=bool(settings.progressbar))
     return announced(fit)
 
 
+@watched
 def from_pymc(idata: Any, model: pm.Model | None = None, var_name: str | None = None) -> PyMCPosterior:
     """Every answer of a `Posterior`, from any sampler's draws. It warns if they miss a mode.
 

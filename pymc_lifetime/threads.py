@@ -6,7 +6,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
@@ -51,9 +51,15 @@ def shared(function: Callable[[_In], _Out], items: Iterable[_In]) -> Iterator[_O
         for item in items:
             pending.append(pool.submit(copy_context().run, work, item))  # the context holds np.errstate
             if len(pending) > 4 * count:
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _result(pending.popleft())
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _result(future: Future[_Out]) -> _Out:
+    while not wait([future], 0.1).done:  # an endless wait hears neither a notebook's interrupt nor Windows'
+        pass
+    return future.result()

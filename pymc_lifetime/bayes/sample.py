@@ -10,6 +10,7 @@ import numpy as np
 from .. import compat
 from ..families.arrays import Seed
 from ..kernel import Native
+from ..progress import watching
 from ..search.landscape import Landscape
 from . import diagnostics, evidence
 from .basins import Basin, find_basins
@@ -57,10 +58,13 @@ def sample(target: Target, settings: Settings, seed: Seed | np.random.RandomStat
         return build(target, basin, reported=False)
 
     compat.import_samplers()
-    landscape = search(target)
-    require_proper(target, landscape)
-    found = sample_basins(target, find_basins(target, landscape), in_pymc, settings, generator(seed))
-    checked = check_priors(target, np.concatenate(found.coefficients), landscape.peaks[0].z)
+    with watching("Searching for modes", settings.progressbar):
+        landscape = search(target)
+        require_proper(target, landscape)
+        basins = find_basins(target, landscape)
+    found = sample_basins(target, basins, in_pymc, settings, generator(seed))
+    with watching("Checking the priors", settings.progressbar):
+        checked = check_priors(target, np.concatenate(found.coefficients), landscape.peaks[0].z)
     found.warnings = diagnostics.review(target, found, checked) + found.warnings
     return found
 
@@ -71,7 +75,8 @@ def sample_basins(
 ) -> Sample:
     """NUTS in each basin, and chains that visit them by their mass."""
     runs = [_run(basin, in_pymc, settings, rng) for basin in basins]
-    found = _join(space, basins, runs, rng)
+    with watching("Checking the draws", settings.progressbar):
+        found = _join(space, basins, runs, rng)
     lengthen = settings.adapt and settings.draws >= _SHORT and not any(run.is_slow for run in runs)
     if lengthen and not settings.extra and diagnostics.mixes_poorly(space, found).any():
         longer = replace(settings, draws=_THIN * settings.draws)

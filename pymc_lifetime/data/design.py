@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import builtins
-import importlib
 import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -27,12 +25,15 @@ from .formula import (
     LIFE_STRESS,
     MAX_COLUMNS,
     MAX_TERMS,
+    Usage,
     arrhenius,
     exp10,
     parse,
     quote_dotted,
+    split,
     usage,
 )
+from .scope import Scope, is_usable
 from .table import get_column, listing
 
 INTERCEPT = "Intercept"
@@ -65,14 +66,27 @@ def _counted_factor(values: Any, *args: Any, **options: Any) -> Any:
     return TRANSFORMS["C"](values, *args, **options)
 
 
-class _Import:
-    """Stands for a module, which cannot be pickled or copied, and comes back as that module."""
+def _context(
+    text: str, used: Usage, table: pd.DataFrame, scope: Mapping[str, object], exp10: Callable
+) -> Scope:
+    found = Scope(LIFE_STRESS, C=_counted_factor, exp10=exp10)
+    for name in (name for name in used.names if name not in TRANSFORMS and name not in found):
+        found[name] = scope.get(name, getattr(builtins, name, None))
+        if not is_usable(found[name]):
+            if f"{name}(" in text:
+                hint = EQUIVALENTS.get(name, "")
+                raise DataError(f"The formula calls {name}(), and no such function is defined. {hint}")
+            get_column(table, name, "the formula")
+    return found
 
-    def __init__(self, name: str) -> None:
-        self.name = name
 
-    def __reduce__(self) -> tuple[Callable[[str], ModuleType], tuple[str]]:
-        return importlib.import_module, (self.name,)
+def require_names(formula: str, table: pd.DataFrame, scope: Mapping[str, object]) -> None:
+    """Refuse a formula whose terms name what is not there, without evaluating them."""
+    terms = parse(quote_dotted(text := split(formula).fixed, table.columns))
+    used = usage([factor for term in terms for factor in term.factors], table.columns)
+    _context(text, used, table, scope, exp10)
+    for name in used.columns:
+        get_column(table, name, "the formula")
 
 
 class Design:
@@ -99,19 +113,7 @@ class Design:
             raise DataError(
                 f"The formula {text!r} uses {', '.join(self.unknown)}, which is no known transform."
             )
-        self._context: dict[str, object] = {**LIFE_STRESS, "C": _counted_factor, "exp10": exp10}
-        for name in used.names:
-            if name not in TRANSFORMS and name not in self._context:
-                value = (scope or {}).get(name, getattr(builtins, name, None))
-                constant = isinstance(value, ModuleType | int | float | str | list | tuple | dict)
-                if not (constant or callable(value)):
-                    if f"{name}(" in text:
-                        hint = EQUIVALENTS.get(name, "")
-                        raise DataError(
-                            f"The formula calls {name}(), and no such function is defined. {hint}"
-                        )
-                    get_column(table, name, "the formula")
-                self._context[name] = value
+        self._context = _context(text, used, table, scope or {}, exp10)
         #: The covariates as they were read.
         self.covariates = {
             name: read_covariate(get_column(table, name, "the formula"), name in used.factors)
@@ -139,12 +141,6 @@ class Design:
         self._share_memory()
         if self.unknown:
             self._check_row_by_row()
-
-    def __getstate__(self) -> dict[str, Any]:
-        context = {
-            k: _Import(v.__name__) if isinstance(v, ModuleType) else v for k, v in self._context.items()
-        }
-        return {**vars(self), "_context": context}
 
     def _share_memory(self) -> None:
         """A column that is a term as it stands is kept once."""

@@ -29,6 +29,8 @@ def pool(
                 break
         return codes
 
+    if len(rows) <= _GLANCE and np.diff(np.sort(own[0])).all():
+        return slice(None), weight
     if len(rows) > _GLANCE:
         sample = np.random.default_rng(0).choice(len(rows), _GLANCE, replace=False)
         if codes_of(sample).max() > 0.99 * _GLANCE:

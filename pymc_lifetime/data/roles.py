@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import DataError
 from . import doubts
 from .observations import Observations, read_observations
+from .status import read_status
 from .stretches import Stretches, of_last_rows, read_stretches
 from .table import Times, get_column, is_duration, read_numbers
 
@@ -53,6 +54,15 @@ class ColumnNames:
         limit = None if limit is None else limit.where(stretches.is_last)
         seen = read_observations(time, **columns, resolution=steps, causes=self.causes, truncation=limit)
         return of_last_rows(table[self.id], stretches, seen, read_numbers(time))
+
+    def in_plain_form(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Status as truth values and text as numbers, so that any rows alone are read as among all."""
+        plain = {}
+        for role, name in {"the formula": self.time, **self._optional}.items():
+            column = get_column(table, name, role if name == self.time else f"`{role}`")
+            if role == "event" or not is_duration(column):
+                plain[name] = read_status(column) if role == "event" else read_numbers(column)
+        return table.assign(**plain)
 
     def stretches(self, table: pd.DataFrame, with_ends: bool = False) -> Stretches:
         if self.entry is None:

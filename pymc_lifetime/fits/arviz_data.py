@@ -16,7 +16,7 @@ from ..answers.fitted import Lifetimes
 from ..bayes import layout
 from ..data.observations import Observations
 from ..families.arrays import NumPy
-from ..intervals.question import chunks
+from ..intervals.question import chunks, over_chunks
 from ..likelihood.specification import Specification
 
 _SAMPLE = ("chain", "draw")
@@ -143,9 +143,12 @@ class Units:
     def log_likelihood(self) -> np.ndarray:
         row, flat = self.row, self._flat
         found = np.empty((len(flat), len(row)))
-        for part in chunks(len(row), len(flat)):
+
+        def fill(part: slice) -> None:
             first, stop = row[part.start], row[part.stop - 1] + 1
             found[:, part] = self.model.log_likelihood(flat, first, stop)[:, row[part] - first]
+
+        list(over_chunks(fill, len(row), len(flat)))
         return found.reshape(*self.coefficients.shape[:2], -1)
 
     def lifetimes(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..answers.loo import spread_of_sum
 from ..errors import warn
+from ..progress import watched
 from .draws import Sampled
 from .fit import Fit
 from .maximum import MLE
@@ -16,6 +17,7 @@ from .maximum import MLE
 CRITERIA = ("aic", "aicc", "bic", "hqic")
 
 
+@watched
 def compare(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str | None = None) -> pd.DataFrame:
     """Rank posteriors by PSIS-LOO, or MLEs by an information criterion; the best comes first.
 
@@ -32,14 +34,14 @@ def compare(fits: Mapping[str, Fit] | Sequence[Fit], criterion: str | None = Non
         if len(named) < len(fits):
             raise ValueError("Two fits share a family. Name them, in a dict.")
         fits = named
-    table = ranking(fits, criterion)
+    table = _ranking(fits, criterion)
     for name, fit in fits.items():
         if isinstance(fit, Sampled) and fit._loo.unreliable:
             warn(f"For {name!r}: {fit._loo.warning}")
     return table
 
 
-def ranking(fits: Mapping[str, Fit], criterion: str | None) -> pd.DataFrame:
+def _ranking(fits: Mapping[str, Fit], criterion: str | None) -> pd.DataFrame:
     kinds = {Sampled if isinstance(fit, Sampled) else type(fit) for fit in fits.values()}
     if kinds not in ({MLE}, {Sampled}):
         raise TypeError(
@@ -55,20 +57,36 @@ def ranking(fits: Mapping[str, Fit], criterion: str | None) -> pd.DataFrame:
                 "causes."
             )
     allowed = CRITERIA if kinds == {MLE} else ("loo",)
-    if (criterion := (criterion or allowed[0]).lower()) not in allowed:
+    if (criterion or allowed[0]).lower() not in allowed:
         raise ValueError(f"These fits are ranked by {' or '.join(allowed)}, not by {criterion!r}.")
-    table = _by_criterion(fits, criterion) if kinds == {MLE} else _by_loo(fits)  # type: ignore[arg-type]
-    table.insert(0, "rank", table["difference"].rank(method="first").astype("Int64"))
-    return table.sort_values("rank")
+    return rankings([fits], criterion).droplevel(0)
 
 
-def _by_criterion(fits: Mapping[str, MLE], criterion: str) -> pd.DataFrame:
+def rankings(parts: Sequence[Mapping[str, Fit]], criterion: str | None) -> pd.DataFrame:
+    """Fits of one kind, by the number of their part and their name. Each part's are ranked, best first."""
+    fits = [fit for part in parts for fit in part.values()]
+    numbers = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    index = pd.MultiIndex.from_arrays(
+        [numbers, pd.Index([k for part in parts for k in part], tupleize_cols=False)]
+    )
+    if not fits:
+        return pd.DataFrame({"rank": pd.array([], dtype="Int64")}, index)
+    if isinstance(fits[0], MLE):
+        table = _by_criterion(fits, index, (criterion or CRITERIA[0]).lower())
+    else:
+        table = pd.concat([_by_loo(part) for part in parts if part]).set_axis(index)  # type: ignore[arg-type]
+    rank = table["difference"].groupby(level=0).rank(method="first")
+    table.insert(0, "rank", rank.astype("Int64"))
+    return table.iloc[np.lexsort((rank, numbers))]
+
+
+def _by_criterion(fits: Sequence[Fit], index: pd.Index, criterion: str) -> pd.DataFrame:
     names = ("status", "n_params", "loglik", *CRITERIA)
-    table = pd.DataFrame([[getattr(fit, name) for name in names] for fit in fits.values()], list(fits), names)
+    table = pd.DataFrame([[getattr(fit, name) for name in names] for fit in fits], index, names)
     table.loc[~table["status"].isin(["converged", "boundary"]), list(CRITERIA)] = np.nan
-    table["difference"] = table[criterion] - table[criterion].min()
+    table["difference"] = table[criterion] - table[criterion].groupby(level=0).transform("min")
     support = np.exp(-table["difference"] / 2)
-    return table.assign(weight=support / support.sum())
+    return table.assign(weight=support / support.groupby(level=0).transform("sum"))
 
 
 def _by_loo(fits: Mapping[str, Sampled]) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from ..errors import warn
 from ..families.arrays import Seed
 from ..intervals.credible import quantiles
 from ..intervals.question import Level
+from ..progress import watched_method
 from .fit import Fit, M
 from .uncertainty import OfDraws
 
@@ -140,6 +141,7 @@ class Sampled(Fit[M]):
         for name, group in merged(compat.groups_of(self.idata), units.data() | groups).items():
             compat.set_group(self.idata, name, group)
 
+    @watched_method
     def log_likelihood(self) -> xr.DataArray:
         """The log-likelihood of each unit at each draw, as an xarray. It is also put in `idata`."""
         units = self._units()
@@ -147,6 +149,7 @@ class Sampled(Fit[M]):
         self._add(units, log_likelihood=self._asked_for)
         return self._asked_for[units.name]
 
+    @watched_method
     def sample_predictive(self, random_seed: Seed = None) -> Any:
         """Draw uncensored lifetimes into the group `posterior_predictive`, and return `idata`."""
         units = self._units(np.random.default_rng(random_seed))
@@ -162,6 +165,7 @@ class Sampled(Fit[M]):
     def _loo(self) -> Loo:
         return loo(self._fitted, self._efficiency)
 
+    @watched_method
     def loo(self, *, by: By = None) -> Loo:
         """PSIS leave-one-out cross-validation, in which a row with a count stands for that many units.
 

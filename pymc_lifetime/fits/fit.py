@@ -20,6 +20,7 @@ from ..intervals.question import Level
 from ..likelihood.specification import Specification
 from ..mle import Estimate
 from ..priors.given import Priors
+from ..progress import WatchedMethod, watched_method
 from .regression import fitted, time_ratio_question
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def answer(function: Callable[Concatenate[Fitted, P], R]) -> Callable[Concatenate[Fit, P], R]:
+def answer(function: Callable[Concatenate[Fitted, P], R]) -> WatchedMethod[P, R]:
     """A function of a `Fitted`, as a method of the fits that hold one."""
 
     @functools.wraps(function)
@@ -51,7 +52,7 @@ def answer(function: Callable[Concatenate[Fitted, P], R]) -> Callable[Concatenat
     vars(method)["__signature__"] = signature.replace(
         parameters=[inspect.Parameter("self", first.kind), *others]
     )
-    return method
+    return watched_method(method)
 
 
 class Fit(Displayed, Generic[M]):
@@ -68,6 +69,8 @@ class Fit(Displayed, Generic[M]):
     The name of a column in place of the times gives each row its own. `average=True` answers for the rows'
     units as one population, and `by` for each group that some columns make. Rows count by the column
     `weights`, or else by the model's. For a system, `causes` answers as if only those causes acted.
+
+    A call that takes more than two seconds shows a bar on standard error, unless `progressbar=False`.
 
     Plots take matplotlib axes, or make their own, and return them. There is a curve for each row of
     `newdata`, or else for each group of the fitted rows that `by` makes: the fit averaged over that group.
@@ -138,6 +141,7 @@ class OfModel(Fit[D]):
     def _fitted(self) -> Fitted:
         return fitted(self._spec, self._uncertainty)
 
+    @watched_method
     def time_ratios(
         self, level: float = 0.95, *, side: str = "both", interval: str | None = None
     ) -> pd.DataFrame:

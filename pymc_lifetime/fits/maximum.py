@@ -23,6 +23,7 @@ from ..mle.estimate import Estimate, confused_causes, slopes_and_drift
 from ..mle.hypotheses import HypothesisTest
 from ..mle.profile import Profile
 from ..mle.verdict import too_few_failures
+from ..progress import counted, watched_method, watching
 from .describing import census, headline
 from .fit import D, OfModel
 from .uncertainty import OfEstimate
@@ -122,7 +123,12 @@ class MLE(OfModel[D]):
 
     @np.errstate(all="ignore")
     def summary(
-        self, level: float = 0.95, profile: bool | None = None, *, side: str = "both"
+        self,
+        level: float = 0.95,
+        profile: bool | None = None,
+        *,
+        side: str = "both",
+        progressbar: bool = True,
     ) -> pd.DataFrame:
         """Estimates, standard errors, Wald intervals (on the link scale) and profile intervals.
 
@@ -133,7 +139,8 @@ class MLE(OfModel[D]):
         wanted, columns = Level(level, side), {"estimate": self._estimate.stack[0]}
         limits = {"": self._wald_limits(wanted.tail)}
         if profile or (profile is None and self.n_params <= _PROFILED):
-            limits["profile_"] = self._profile_limits(wanted.tail)
+            with watching("summary", progressbar):
+                limits["profile_"] = self._profile_limits(wanted.tail)
         for kind, (lower, upper) in limits.items():
             columns[f"{kind}lower"], columns[f"{kind}upper"] = wanted.limits(lower, upper, *self._spec.ranges)
         table = self._spec.report(np.array(list(columns.values()))).set_axis(list(columns)).T
@@ -152,7 +159,8 @@ class MLE(OfModel[D]):
     def _profile_limits(self, tail: float) -> np.ndarray:
         if weibayes.applies(self._spec) or tail == 0.5:
             return self._wald_limits(tail)
-        ends = np.array([self._profile_interval(k, abs(1 - 2 * tail)) for k in range(len(self._names))]).T
+        positions = counted(range(len(self._names)), len(self._names))
+        ends = np.array([self._profile_interval(k, abs(1 - 2 * tail)) for k in positions]).T
         return ends if tail < 0.5 else ends[::-1]
 
     def _profile_interval(self, position: int, level: float) -> tuple[float, float]:
@@ -162,6 +170,7 @@ class MLE(OfModel[D]):
             return math.nan, math.nan
         return Profile(self._spec, self._estimate, position).interval(level)
 
+    @watched_method
     @np.errstate(all="ignore")
     def profile(self, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
         """The highest `loglik` with one parameter held at each of `values`; by default, around the modes."""
@@ -179,6 +188,7 @@ class MLE(OfModel[D]):
             linked = np.asarray(domain.link(NumPy, values))
         return pd.DataFrame({name: values, "loglik": profile.at(linked)})
 
+    @watched_method
     def plot_profile(
         self,
         name: str = "theta",
@@ -194,6 +204,7 @@ class MLE(OfModel[D]):
         cutoff = self.loglik - special.ndtri(0.5 + level / 2) ** 2 / 2
         return draw_profile(name, points, loglik, modes, cutoff, level, domain, ax)
 
+    @watched_method
     def lr_test(self, null: Mapping[str, float] | MLE) -> HypothesisTest:
         """The likelihood-ratio test of values such as `{"theta": 0}`, or of the fit of a nested model."""
         self._require_maximum()
@@ -207,6 +218,7 @@ class MLE(OfModel[D]):
         self._require_maximum()
         return hypotheses.wald(self._spec, self._estimate, self._linked_slopes(), null)
 
+    @watched_method
     def score_test(self, null: Mapping[str, float]) -> HypothesisTest:
         """Rao's score test, with the information that the null expects from the time at risk."""
         return hypotheses.score(self._spec, null)

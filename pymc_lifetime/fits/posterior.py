@@ -15,6 +15,7 @@ from ..bayes.prior_check import check_priors
 from ..bayes.sample import Sample, largest_basin, search
 from ..bayes.target import Target
 from ..families.arrays import Seed
+from ..progress import watched_method
 from .describing import census, headline
 from .draws import Sampled
 from .fit import D, OfModel
@@ -57,6 +58,7 @@ class Posterior(Sampled[D], OfModel[D]):
         name = self._spec.family.system_parameter
         return name if name in self._spec.structure.names else None
 
+    @watched_method
     def prior_check(self) -> pd.DataFrame:
         """For each prior, a `verdict`: "conflict" with the data, "prior decides", or "neither".
 

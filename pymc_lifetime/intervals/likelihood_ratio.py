@@ -10,9 +10,12 @@ from scipy import special
 
 from ..mle.extremes import Starts, maximise_within, slopes_of
 from ..mle.region import Region
-from .question import Question, Range, Summary, chunks
+from ..progress import counted
+from ..threads import pieces
+from .question import Question, Range, Summary
 from .wald import Wald
 
+_CELLS = 32_000  # values at once; the limits among them all take as many steps as the slowest
 #: The default solves for each limit only up to this many cells times rows times coordinates.
 _BUDGET, _LEAST_SOLVED = 2e7, 30
 _STARTS = 4  # each limit is sought from up to this many places
@@ -76,7 +79,8 @@ class LikelihoodRatio:
         )
         limits, points = np.array([rough.lower, rough.upper]).reshape(2, -1), [starts.z]
         found = np.empty((2, len(solved)))
-        for part in chunks(len(solved), (size + 1) * max(len(starts.z) // 8, size // 4, 4) * question.cost):
+        cells_each = (size + 1) * max(len(starts.z) // 8, size // 4, 4) * question.cost
+        for part in counted(parts := list(pieces(len(solved), _CELLS // cells_each)), len(parts)):
             found[:, part], z = _Cells(region, question, solved[part]).limits(starts)
             points.append(z)
         if len(solved) < count:

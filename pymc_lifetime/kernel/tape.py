@@ -46,10 +46,11 @@ class Node:
     def __init__(self, tape: Tape, op: str, args: tuple[Node, ...], detail: Any, axis: int | None):
         self.tape, self.op, self.args, self.detail, self.axis = tape, op, args, detail, axis
         self.index = len(tape.nodes)
-        self.stage: int = max([a.stage for a in args], default=0) + (op in REDUCTIONS)
-        self.active: bool = op in ("input", "gather", "product") or (
-            op not in ("lt", "le", "eq", "hold") and any(a.active for a in args)
-        )
+        self.stage, self.active = 0, op in ("input", "gather", "product")
+        for arg in args:
+            self.stage, self.active = max(self.stage, arg.stage), self.active or arg.active
+        self.stage += op in REDUCTIONS
+        self.active &= op not in ("lt", "le", "eq", "hold")
 
     __add__, __radd__ = _method("add"), _method("add", True)
     __sub__, __rsub__ = _method("sub"), _method("sub", True)

@@ -81,8 +81,13 @@ class Anchors:
         share = self.family.log_share_of_susceptible(xp, xp.data(math.log(self._share)), eta)
         return [share + xp.data(math.log(part)) for part in self._parts]
 
-    def shift(self, xp: Inputs, name: str, eta: Mapping[str, Array], z_last: Array) -> Array:
-        """A parameter's link, less what the data pin down in its place. `z_last` is log(last time / lam)."""
+    def shift(
+        self, xp: Inputs, name: str, eta: Mapping[str, Array], z_last: Array, known: dict[str, Array]
+    ) -> Array:
+        """A parameter's link, less what the data pin down in its place. `z_last` is log(last time / lam).
+
+        `known` keeps the quantiles, which are the same for the power and for lam.
+        """
         if name == self.baseline.exponent:
             needed, found = self._hazards(
                 xp, {**eta, self.baseline.multiplier or name: 0.0, name: 0.0}, z_last
@@ -92,8 +97,8 @@ class Anchors:
             needed, found = self._hazards(xp, {**eta, name: 0.0}, z_last)
             return 0.5 * (needed[0] + needed[1] - found[0] - found[1])
         if name != "lam":
-            return self.power_shift(xp, eta)
-        (low, high), factor = self._standard(xp, eta)
+            return self.power_shift(xp, eta, known)
+        (low, high), factor = self._standard(xp, eta, known)
         return -0.5 * (low + high) * factor
 
     def _quantiles(self, xp: Inputs, baseline: Baseline, eta: Mapping[str, Array]) -> list[Array]:
@@ -101,22 +106,26 @@ class Anchors:
         quantile = RoughQuantile(baseline, self.family.series, tuple(eta))
         return [xp.apart(quantile, level, *eta.values()) for level in self.log_levels(xp, eta)]
 
-    def _standard(self, xp: Inputs, eta: Mapping[str, Array]) -> tuple[list[Array], Array]:
+    def _standard(
+        self, xp: Inputs, eta: Mapping[str, Array], known: dict[str, Array]
+    ) -> tuple[list[Array], Array]:
         """The anchored quantiles of z when the power is 1, and the factor that the power adds."""
         name, sign = self.baseline.power or ("", 0)
-        ends = self._quantiles(xp, self.baseline, {**eta, name: 0.0})
-        return ends, xp.exp(-sign * eta[name]) if name in eta else 1.0
+        keys = [f"{side} quantile by {id(self)}" for side in ("lower", "upper")]
+        if keys[0] not in known:
+            known.update(zip(keys, self._quantiles(xp, self.baseline, {**eta, name: 0.0}), strict=True))
+        return [known[key] for key in keys], xp.exp(-sign * eta[name]) if name in eta else 1.0
 
-    def power_shift(self, xp: Inputs, eta: Mapping[str, Array]) -> Array:
+    def power_shift(self, xp: Inputs, eta: Mapping[str, Array], known: dict[str, Array]) -> Array:
         assert self.baseline.power
-        low, high = self._standard(xp, eta)[0]
+        low, high = self._standard(xp, eta, known)[0]
         return self.baseline.power[1] * xp.log(high - low)
 
     def log_spread(self, xp: Inputs, eta: Mapping[str, Array]) -> Array:
         """log of the distance between the anchored quantiles of log time; else the data's."""
         if not self.baseline.anchors_scale:
             return xp.data(math.log(self.spread))
-        (low, high), factor = self._standard(xp, eta)
+        (low, high), factor = self._standard(xp, eta, {})
         return xp.log((high - low) * factor)
 
     def _hazards(
@@ -135,7 +144,7 @@ class Anchors:
 def _rough_weibull(
     failed: float, middle: float, spread: float, rows: list[tuple[Block, np.ndarray]]
 ) -> tuple[float, float]:
-    """Its shape, and its log cumulative hazard at the mean log failure time. Entries have negative weights."""
+    """Its shape, and its log cumulative hazard at the `middle`. Entries have negative weights."""
     times = np.concatenate([times for _, times in rows]) - middle
     weight = np.concatenate([block.weight for block, _ in rows])
     if len(times) > _BINS:  # a row is shared by two grid points, which keeps the length of a short stay

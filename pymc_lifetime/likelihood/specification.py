@@ -52,6 +52,15 @@ class Options:
     truncation: str | None = None
     id: str | None = None
 
+    @property
+    def columns(self) -> ColumnNames:
+        if (response := split(self.formula).response) is None:
+            raise DataError(
+                f'The formula needs a time column on its left, as in "time ~ 1"; got {self.formula!r}.'
+            )
+        roles = self.event, self.upper, self.weights, self.entry, self.resolution
+        return ColumnNames(response, *roles, self.cause, self.family.causes, self.truncation, self.id)
+
 
 class Specification:
     """Observations, structure and constraints. `fixed` and `bounds` are by position."""
@@ -65,11 +74,9 @@ class Specification:
     ) -> None:
         """The observations are read from the table, unless they are given."""
         self.options, self.family, table = options, options.family, source.table
-        self.response = self._response()
-        roles = options.event, options.upper, options.weights, options.entry, options.resolution
-        self.columns = ColumnNames(
-            self.response, *roles, options.cause, self.family.causes, options.truncation, options.id
-        )
+        self._check_formulas()
+        self.columns = options.columns
+        self.response = self.columns.time
         self.observations = self.columns.read(table) if seen is None else seen
         #: All the columns, for grouping by. They are neither saved nor pickled.
         self.table = table.copy(deep=False)
@@ -103,7 +110,7 @@ class Specification:
         self.bounds = self._by_position(options.bounds, "bounds", _read_bounds)
         self._check_constraints()
 
-    def _response(self) -> str:
+    def _check_formulas(self) -> None:
         options = self.options
         allowed = [name for name in self.family.parameters if name != "lam"]
         for name, text in options.formulas.items():
@@ -117,11 +124,6 @@ class Specification:
                 raise DataError(
                     f'The formula for {name} must look like "~ x". The response is in the main one.'
                 )
-        if (response := split(options.formula).response) is None:
-            raise DataError(
-                f'The formula needs a time column on its left, as in "time ~ 1"; got {options.formula!r}.'
-            )
-        return response
 
     def _add_histories(self, stretches: Stretches) -> None:
         if self.family.causes or self.options.link != "log":
@@ -143,11 +145,8 @@ class Specification:
 
     def doubts(self) -> dict[str, str]:
         """By column, what was read in a way that may not have been meant."""
-        structure = self.structure
-        found = dict(self.columns.doubted(self.table, self.observations, structure.covariates))
-        for doubts in (*(d.doubts for d in structure.designs), *(g.doubts for g in structure.groupings)):
-            found |= doubts
-        return found
+        found = self.columns.doubted(self.table, self.observations, self.structure.covariates)
+        return dict(found) | self.structure.doubts
 
     def _by_position(
         self, given: Mapping[str, _In], argument: str, read: Callable[[str, _In, Parameter], _Out]

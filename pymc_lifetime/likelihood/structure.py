@@ -188,6 +188,11 @@ class Structure:
         sources: list[Grouping | Design] = [*self.groupings, *self.designs]
         return {name: column for source in sources for name, column in source.covariates.items()}
 
+    @property
+    def doubts(self) -> dict[str, str]:
+        sources: list[Grouping | Design] = [*self.designs, *self.groupings]
+        return {name: text for source in sources for name, text in source.doubts.items()}
+
     @cached_property
     def plain_scales(self) -> dict[str, int]:
         """Each lam that is one number, with the position of the intercept that is its log."""

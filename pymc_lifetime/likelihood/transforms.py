@@ -84,7 +84,9 @@ def anchor_shift(xp: Inputs, anchors: Anchors, state: State, name: str) -> Array
     if (key := f"shift of {name} by {id(anchors)}") not in state.derived:
         eta, has_gap = anchors.part.own(state.at_means), "gap" in state.derived and not anchors.part.name
         z_last = -state.derived["gap"] if has_gap else xp.data(anchors.last) - eta["lam"]
-        state.derived[key] = anchors.shift(xp, name.removeprefix(anchors.part.key("")), eta, z_last)
+        state.derived[key] = anchors.shift(
+            xp, name.removeprefix(anchors.part.key("")), eta, z_last, state.derived
+        )
     return state.derived[key]
 
 

@@ -236,19 +236,24 @@ def _at(
     status: str,
     message: str,
 ) -> Estimate:
+    stacks = {each: _stack(coordinates, each) for each in dict.fromkeys([optimum, *ridges])}
+
     def table(optima: list[Optimum]) -> np.ndarray:
-        rows = [[*coordinates.coefficients(s.point.z[None])[0], s.point.value] for s in optima]
+        places = (
+            stacks[s][0][0] if s in stacks else coordinates.coefficients(s.point.z[None])[0] for s in optima
+        )
+        rows = [[*place, s.point.value] for place, s in zip(places, optima, strict=True)]
         return np.array(rows).reshape(len(optima), coordinates.structure.size + 1)
 
     runs = np.zeros((len(ridges), coordinates.structure.size))
     for row, ridge in zip(runs, ridges, strict=True):
-        stack, rank, drifting = _stack(coordinates, ridge)
+        stack, rank, drifting = stacks[ridge]
         for witness, z, (slot, side) in zip(
             stack[1 + 2 * rank :], ridge.witnesses, ridge.running.items(), strict=False
         ):
             onward = side * np.sign(z[slot] - ridge.point.z[slot])
             row[:] = np.where(drifting & (row == 0), onward * np.sign(witness - stack[0]), row)
-    stack, rank, drifting = _stack(coordinates, optimum)
+    stack, rank, drifting = stacks[optimum]
     return Estimate(
         status, message, optimum.point.value, stack, rank, drifting, table(modes), table(ridges), runs
     )

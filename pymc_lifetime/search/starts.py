@@ -80,7 +80,7 @@ class _Start:
             )
         if baseline.power and (baseline.invertible or baseline.anchors_scale):
             (name, sign), log_spread = baseline.power, math.log(self.anchors.spread) + self.guess.wider
-            self._set(name, self.anchors.power_shift(Batch(self.linked), self.eta) - sign * log_spread)
+            self._set(name, self.anchors.power_shift(Batch(self.linked), self.eta, {}) - sign * log_spread)
         self._set("lam", self._log_scale())
         if baseline.bounded and not self.coordinates.has_gap(self.part):
             self._clear_the_times()
