@@ -30,7 +30,7 @@ def read_measurements(column: pd.Series) -> pd.Series:
         refuse(column, np.ones(len(column), dtype=bool), "dates or durations", remedy)
     values = read_numbers(column)
     refuse(column, ~np.isfinite(values), "a missing or infinite value", _MISSING)
-    return pd.Series(values, name=column.name, copy=True)
+    return pd.Series(values, name=column.name, copy=False)
 
 
 def _distinct(column: pd.Series) -> tuple[np.ndarray, list]:

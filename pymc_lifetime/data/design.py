@@ -143,14 +143,13 @@ class Design:
             self._check_row_by_row()
 
     def _share_memory(self) -> None:
-        """A column that is a term as it stands is kept once."""
-        for name, line in zip(self.terms, self.matrix.dense, strict=False):
-            if (
-                name in self.covariates
-                and name not in self.levels
-                and np.array_equal(line, self.covariates[name])
-            ):
-                self.covariates[name] = pd.Series(line, name=name, copy=False)
+        """A column that is a term as it stands is kept once. The others are copied, safe from later edits."""
+        lines = dict(zip(self.terms, self.matrix.dense, strict=False))
+        for name, column in self.covariates.items():
+            is_a_line = name not in self.levels and np.array_equal(lines.get(name), column)  # type: ignore
+            self.covariates[name] = (
+                pd.Series(lines[name], name=name, copy=False) if is_a_line else column.copy()
+            )
 
     def encode(self, table: pd.DataFrame) -> Matrix:
         """The matrix for new rows."""
@@ -230,7 +229,8 @@ class Design:
         if self.text == "1" and self._encoder.spec.structure:
             return Matrix(np.ones((1, len(index)))), self._encoder
         numbers = {name: columns[name].astype(columns[name].cat.categories.dtype) for name in self._both}
-        frame = pd.DataFrame({**columns, **numbers}, index=range(len(index)), copy=False)
+        # A function of the user's own might write to its argument.
+        frame = pd.DataFrame({**columns, **numbers}, index=range(len(index)), copy=bool(self.unknown))
         return self._encoder(frame, index, self._context | functions)
 
     def _check_row_by_row(self) -> None:

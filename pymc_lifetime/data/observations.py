@@ -46,7 +46,7 @@ class Observations:
 
     @cached_property
     def informative_weight(self) -> np.ndarray:
-        return np.where(self.informative, self.weight, 0.0)
+        return self.weight if self.informative.all() else np.where(self.informative, self.weight, 0.0)
 
     @cached_property
     def kinds(self) -> dict[str, np.ndarray]:
@@ -189,7 +189,7 @@ def read_observations(
         "A lifetime must be positive. If times are rounded, pass `resolution=`; if the unit failed "
         "before a first inspection, give that age in `upper`; drop units dead on arrival.",
     )
-    start = np.zeros(len(low))
+    start = np.broadcast_to(0.0, len(low))  # it takes no memory
     if entry is not None:
         start = _amounts(entry, "entry time", "Use 0 for a unit watched from new.")
         left = (recorded == 0) & (high < np.inf)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -44,7 +45,8 @@ class Node:
     __array_ufunc__ = None
 
     def __init__(self, tape: Tape, op: str, args: tuple[Node, ...], detail: Any, axis: int | None):
-        self.tape, self.op, self.args, self.detail, self.axis = tape, op, args, detail, axis
+        self.op, self.args, self.detail, self.axis = op, args, detail, axis
+        self.tape: Tape = weakref.proxy(tape)  # in a cycle, its columns would outlive the fit
         self.index = len(tape.nodes)
         self.stage, self.active = 0, op in ("input", "gather", "product")
         for arg in args:

@@ -36,39 +36,51 @@ class Anchors:
     def __init__(self, spec: Specification, part: Part) -> None:
         self.part, self.family, self.baseline = part, part.family, part.family.baseline
         seen = spec.observations
-        middles = [(b, b.log_time + (0 if b.width is None else b.width / 2)) for b in spec.blocks]
-        exits = [(b, times) for b, times in middles if b.weight[0] > 0]
-        share = seen.share_of(part.name)
-        own = [(replace(b, weight=b.weight * share[b.rows]), times) for b, times in exits]
-        failures = [(b, times) for b, times in own if b.weight.any()] or exits
+        self._spec = spec
+        exits, failures = self._exits(), self._failures()
         self.middle, variance = _mean_and_variance(failures)
         self.last = max(b.log_time.max() for b, _ in exits)
         overall = _mean_and_variance(exits)[1]
         self.spread = max(_QUARTILES_APART * math.sqrt(max(variance, overall)), (self.last - self.middle) / 4)
         self.spread = self.spread if self.spread > 1e-12 else 1.0
         exposure = sum(np.abs(b.weight) @ np.exp(times - self.last) for b, times in exits)
-        failed = (float(share @ seen.informative_weight) if part.name else seen.failures) or min(
-            seen.units, 1.0
-        )
+        failed = (
+            float(seen.share_of(part.name) @ seen.informative_weight) if part.name else seen.failures
+        ) or min(seen.units, 1.0)
         #: log of the total time per failure, which is the exponential fit of lam.
         self.life = self.last + math.log(exposure / failed)
         #: The share of the units that was seen to fail.
         self.failing = failed / seen.units
         #: The anchored probabilities are these parts of this share.
         self._share, self._parts = self.failing, tuple[float, ...]((0.25, 0.75))
-        self._failures, self._exits, self._watched = failures, exits, middles
+
+    def _exits(self) -> list[tuple[Block, np.ndarray]]:
+        return [(b, _middles(b)) for b in self._spec.blocks if b.weight[0] > 0]
+
+    def _failures(self) -> list[tuple[Block, np.ndarray]]:
+        """Or without any, the exits."""
+        share, failed = (
+            self._spec.observations.share_of(self.part.name),
+            [e for e in self._exits() if e[0].kind != "right"],
+        )
+        own = (
+            [(replace(b, weight=b.weight * share[b.rows]), times) for b, times in failed]
+            if self.part.name
+            else failed
+        )
+        return [(b, times) for b, times in own if b.weight.any()] or self._exits()
 
     def among_those_at_risk(self) -> Self:
         """Units that enter late fail at far higher probabilities than the share that was seen to fail.
 
         A rough Weibull fit gives those. Coordinates use these anchors; the priors keep to the plain ones.
         """
-        entries = [(b, times) for b, times in self._watched if b.weight[0] < 0 and b.kind != "left"]
+        entries = [(b, _middles(b)) for b in self._spec.blocks if b.weight[0] < 0 and b.kind != "left"]
         if not entries:
             return self
-        sd, found = math.sqrt(_mean_and_variance(self._failures)[1]), copy.copy(self)
-        failed = sum(b.weight.sum() for b, _ in self._failures)
-        alpha, log_rate = _rough_weibull(failed, self.middle, self.spread, [*self._exits, *entries])
+        sd, found = math.sqrt(_mean_and_variance(self._failures())[1]), copy.copy(self)
+        failed = sum(b.weight.sum() for b, _ in self._failures())
+        alpha, log_rate = _rough_weibull(failed, self.middle, self.spread, [*self._exits(), *entries])
         apart = np.clip(alpha * _QUARTILES_APART * sd, *_APART)
         log_high = np.clip(log_rate + apart / 2, *_LOG_HAZARDS)
         levels = -np.expm1(-np.exp([log_high - apart, log_high]))
@@ -139,6 +151,10 @@ class Anchors:
             self.baseline.log_cumhazard(xp, z_last + xp.data(z), values) for z in (high - self.spread, high)
         ]
         return self._quantiles(xp, Exponential(), eta), found
+
+
+def _middles(block: Block) -> np.ndarray:
+    return block.log_time if block.width is None else block.log_time + block.width / 2
 
 
 def _rough_weibull(
