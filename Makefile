@@ -58,4 +58,4 @@ reproduce: $(VENV)/.installed
 	$(BIN)/python examples/reproduce_papers.py $(DATA)
 
 bench: $(VENV)/.extra-bench
-	$(BIN)/python -m benchmarks
+	DATA=$(DATA) $(BIN)/python -m benchmarks $(PART)

@@ -5,12 +5,26 @@ import platform
 import warnings
 from importlib.metadata import version
 
-PARTS = ("gradient", "likelihood", "exposure", "sampling", "handwritten")
+PARTS = (
+    "gradient",
+    "likelihood",
+    "exposure",
+    "wide",
+    "large",
+    "answers",
+    "hard",
+    "parts",
+    "sampling",
+    "rival",
+    "handwritten",
+)
 
 parser = argparse.ArgumentParser(description="Measure pymc_lifetime and its peers on the same data.")
 parser.add_argument("parts", nargs="*", metavar="part", help=f"any of {', '.join(PARTS)}")
 parser.add_argument("--repeats", type=int, default=3)
 arguments = parser.parse_args()
+if unknown := set(arguments.parts) - set(PARTS):
+    parser.error(f"there is no part {min(unknown)!r}; choose from {', '.join(PARTS)}")
 warnings.simplefilter("ignore")
 
 packages = ", ".join(f"{p} {version(p)}" for p in ("pymc", "nutpie", "lifelines", "surpyval", "bambi"))

@@ -36,7 +36,7 @@ def simulate(family, rows, covariates, seed):
     """A regression on normal covariates, 31% censored at random times."""
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(rows, covariates))
-    lam = 100 * np.exp(x @ np.linspace(0.3, -0.2, covariates))
+    lam = 100 * np.exp(x @ np.linspace(0.3, -0.2, covariates) * min(1, 5 / max(covariates, 1)) ** 0.5)
     life = lt.family(family)(lam=lam, **TRUTH[family]).rvs(random_state=rng)
     stop = rng.uniform(0.2, 1, rows)
     stop *= np.quantile(life / stop, 0.69)

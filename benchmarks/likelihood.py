@@ -20,7 +20,7 @@ PEAK = "; print([line.split()[1] for line in open('/proc/self/status') if 'VmHWM
 
 
 def ours(data, family="weibull"):
-    fit = model(data, family).mle()
+    fit = model(data, family).mle(progressbar=False)
     fit.se  # noqa: B018  (the peers compute standard errors too)
     return fit
 
