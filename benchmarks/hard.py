@@ -14,7 +14,7 @@ SERIES = ("poisson", "geometric", "logarithmic", "logarithmic_ii", "binomial", "
 
 
 def late_entries():
-    """A table like that of Mayo's liver patients by age, and that one if DATA names a folder with liver.csv."""
+    """A table like Mayo's of liver patients by age, and that one if DATA is a folder with liver.csv."""
     rng = np.random.default_rng(0)
     entry, sex = rng.normal(51, 10, 418), rng.uniform(size=418) < 0.1
     life, stop = lt.family("weibull")(lam=45, alpha=2.5).rvs(418, rng, entry), entry + rng.uniform(2, 12, 418)

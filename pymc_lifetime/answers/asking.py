@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..data import doubts
 from ..data.covariates import read_levels
+from ..data.stretches import require_constant
 from ..data.table import Table, Times, as_table, get_column, listing, read_ages, read_numbers, refuse
 from ..errors import DataError, warn
 from .fitted import Fitted
@@ -27,14 +28,22 @@ def read_times(fit: Fitted, values: Times, name: str) -> np.ndarray:
     return read_ages(values, name, fit.observations.unit)
 
 
-def column_of(fit: Fitted, table: pd.DataFrame | None, name: str, role: str) -> pd.Series:
+def column_of(
+    fit: Fitted, table: pd.DataFrame | None, name: str, role: str, initial: bool = False
+) -> pd.Series:
     """A column of the new rows, or without any, of the fitted ones.
 
-    A unit with a history is grouped by its first row. All else is read from its last.
+    Of a unit's history it is the `initial` value, the last of its times, or else one that all rows share.
     """
-    initial = role == "`by`"
     if table is not None:
-        return get_column(fit.names.by_unit(table, initial), name, role)
+        column = get_column(table, name, role)
+        if not (initial or name in (fit.names.time, fit.names.entry)) and (
+            found := fit.names.histories(table)
+        ):
+            require_constant(
+                table[fit.names.id], found, [column], f"For {role}, give each row the unit's value."
+            )
+        return fit.names.by_unit(table, initial)[name]
     if name in fit.table:
         return get_column(fit.names.by_unit(fit.table, initial), name, role).reset_index(drop=True)
     if name in fit.inputs:
@@ -45,6 +54,10 @@ def column_of(fit: Fitted, table: pd.DataFrame | None, name: str, role: str) -> 
         f"{role} names the column {name!r}, which the fit does not hold, so it needs `newdata`. The "
         f"model's covariates: {listing(fit.inputs, 20) or 'it has none'}."
     )
+
+
+def columns_by(fit: Fitted, table: pd.DataFrame | None, by: By) -> list[pd.Series]:
+    return [column_of(fit, table, name, "`by`", initial=True) for name in names_in(by)]
 
 
 def times_by_row(fit: Fitted, table: pd.DataFrame | None, values: Times, name: str) -> np.ndarray:

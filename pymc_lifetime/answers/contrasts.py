@@ -66,8 +66,12 @@ def contrast(
     if quantity not in _QUANTITIES:
         raise ValueError(f"A contrast is of {listing(_QUANTITIES, 9)}, not of {quantity!r}.")
     chosen, table = _QUANTITIES[quantity], asking.optional_table(newdata)
+    if table is None and fit.steady:  # the fitted covariates hold only the start of each history
+        if fit.names.id not in fit.table:
+            raise DataError("This fit does not hold its table of stretches. Pass that as `newdata`.")
+        table = fit.table
     points, counts = _points(fit, chosen, at), asking.counts_of(fit, table, weights)
-    columns = [asking.column_of(fit, table, name, "`by`") for name in asking.names_in(by)]
+    columns = asking.columns_by(fit, table, by)
     labels, groups = asking.groups_of(columns, counts)
     ours, theirs = (
         Populations.of(asking.each_row(fit, _set(fit, table, values), 0), counts, groups)

@@ -64,7 +64,7 @@ def populations(
 ) -> tuple[pd.DataFrame, Populations]:
     """Those that `by` makes of the rows, with their labels."""
     units, counts = asking.each_row(fit, table, age, True), asking.counts_of(fit, table, request.weights)
-    columns = [asking.column_of(fit, table, name, "`by`") for name in asking.names_in(request.by)]
+    columns = asking.columns_by(fit, table, request.by)
     counts = np.broadcast_to(counts, units.rows.count)
     labels, groups = asking.groups_of(columns, counts)
     return labels, Populations.of(units, counts, groups)
@@ -177,6 +177,10 @@ def as_xarray(values: np.ndarray, labels: pd.DataFrame, name: str | None, points
 
 
 def _mention_infinite(fit: Fitted, quantity: Quantity, share: float, unlimited: bool) -> None:
+    if quantity is QUANTILE and not fit.model.may_never_fail:  # it exists, so a draw has overflowed
+        if share and unlimited:
+            warn("A limit of the quantile is too large to be a number: the data hardly bound it.")
+        return
     if not share and not (fit.model.may_never_fail and unlimited):
         return
     whole = {0.0: " within its interval", 1.0: ""}

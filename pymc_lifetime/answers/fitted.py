@@ -120,8 +120,16 @@ class Fitted:
         seen = self.observations
         if self.names.resolution is None or self.names.upper is not None:
             return seen
-        time = np.where(seen.failed, (seen.lower + seen.upper) / 2, seen.lower)
-        return replace(seen, lower=time, upper=np.where(seen.failed, time, np.inf))
+        # A survivor's window ends at its limit, and is no rounded time.
+        is_rounded, middle = (
+            seen.upper < (np.inf if seen.limit is None else seen.limit),
+            (seen.lower + seen.upper) / 2,
+        )
+        return replace(
+            seen,
+            lower=np.where(is_rounded, middle, seen.lower),
+            upper=np.where(is_rounded, middle, seen.upper),
+        )
 
     @property
     def inputs(self) -> dict[str, pd.Series]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..data.causes import numbers_of
 from ..data.status import read_status
-from ..data.table import Table, Times, as_table, read_numbers, refuse
+from ..data.table import Table, Times, as_table, listing, read_numbers, refuse
 from ..errors import DataError, warn
 from .asking import counts_of, each_row, read_times, times_by_row
 from .fitted import Fitted, Rows
@@ -86,6 +86,7 @@ def _units_in_service(fit: Fitted, table: pd.DataFrame, weights: str | None) -> 
     names, problem = fit.names, ("units that have failed already", "Pass only the units still in service.")
     if names.event in table:
         refuse(table[names.event], read_status(table[names.event]), *problem)
+        _mention_the_failed(fit, table)
     if names.cause in table:
         refuse(table[names.cause], numbers_of(table[names.cause], names.causes) >= 0, *problem)
     if names.upper in table:
@@ -102,3 +103,15 @@ def _units_in_service(fit: Fitted, table: pd.DataFrame, weights: str | None) -> 
         column, counts % 1 != 0, "a count that is not a whole number", "Give 0 or more units for each row."
     )
     return counts.astype(np.int64)
+
+
+def _mention_the_failed(fit: Fitted, table: pd.DataFrame) -> None:
+    """Dropping the rows of failures leaves those units' earlier stretches, which look like survivors."""
+    unit, event = fit.names.id, fit.names.event
+    if unit in table and unit in fit.table:
+        failed = fit.table[unit][read_status(fit.table[event])]
+        if len(again := table[unit][table[unit].isin(failed)].unique()):
+            warn(
+                f"In {unit!r}, {listing(again)} failed in the fitted data. Leave out every row of such a "
+                "unit."
+            )

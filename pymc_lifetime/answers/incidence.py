@@ -10,7 +10,7 @@ from ..data.table import Table, Times
 from ..errors import DataError
 from ..families import Distribution
 from ..intervals.question import Range
-from .asking import By, beside, column_of, groups_of, names_in
+from .asking import By, beside, columns_by, groups_of, names_in
 from .evaluation import Prediction, Request, predict
 from .fitted import Fitted
 from .nonparametric import Curve, survival_curve
@@ -104,9 +104,7 @@ def observed_incidence(fit: Fitted, *, by: By = None) -> pd.DataFrame:
     """
     seen, names = fit.observations, causes_of(fit)
     require_known_causes(seen)
-    labels, groups = groups_of(
-        [column_of(fit, None, name, "`by`") for name in names_in(by)], seen.informative_weight
-    )
+    labels, groups = groups_of(columns_by(fit, None, by), seen.informative_weight)
     tables = []
     for k, group in enumerate(map(seen.take, groups)):
         if group.unknown_failures:

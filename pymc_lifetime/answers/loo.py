@@ -13,7 +13,7 @@ from ..errors import DataError
 from ..intervals.question import chunks, over_chunks
 from ..progress import counted
 from ..threads import shared
-from .asking import By, column_of, groups_of, names_in
+from .asking import By, columns_by, groups_of
 from .fitted import Fitted
 from .smoothing import left_out
 
@@ -79,9 +79,7 @@ def leave_groups_out(fit: Fitted, by: By, efficiency: float) -> Loo:
         fit.observations,
         fit.uncertainty.typical(None if len(fit.observations) < _MANY else 1000),
     )
-    labels, groups = groups_of(
-        [column_of(fit, None, name, "`by`") for name in names_in(by)], seen.informative_weight
-    )
+    labels, groups = groups_of(columns_by(fit, None, by), seen.informative_weight)
     if len(groups) < 2:
         raise DataError("`by` makes a single group, so none can be left out.")
 

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from ..data.observations import Observations
 from ..errors import warn
 from ..intervals.question import check_level
-from .asking import By, beside, column_of, groups_of, names_in
+from .asking import By, beside, columns_by, groups_of
 from .fitted import Fitted
 
 
@@ -169,9 +169,7 @@ def observed_survival(fit: Fitted, *, by: By = None, level: float | None = None)
     """
     seen, is_full = fit.observations, by is not None or level is not None
     check_level(level := 0.95 if level is None else level)
-    labels, groups = groups_of(
-        [column_of(fit, None, name, "`by`") for name in names_in(by)], seen.informative_weight
-    )
+    labels, groups = groups_of(columns_by(fit, None, by), seen.informative_weight)
     tables = [_tabulate(seen.take(rows), level, is_full) for rows in groups]
     lines = np.repeat(np.arange(len(groups)), list(map(len, tables)))
     return beside(labels.take(lines), pd.concat(tables, ignore_index=True))

@@ -148,3 +148,14 @@ def of_temperatures(values: pd.Series, is_a_column: bool) -> Doubts:
             f"like {'kelvin' if unit == 'K' else 'Fahrenheit'}. Give the unit, as in arrhenius({name}, "
             f"unit={unit!r})."
         )  # fmt: skip
+
+
+def of_short_histories(units: pd.Series, name: str) -> Doubts:
+    """`name` is the column of ages up to which these units' conditions matter."""
+    if len(units):
+        text = (
+            f"The last stretch of {listing(units)} in {units.name!r} is taken to go on up to {name!r}, "
+            "though other units change before that age. If these would have changed too, the fit is wrong. "
+            "Add their later stretches, and put the failure, as a window, in the last row."
+        )
+        yield name, text

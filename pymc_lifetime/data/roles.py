@@ -12,7 +12,7 @@ from ..errors import DataError
 from . import doubts
 from .observations import Observations, read_observations
 from .status import read_status
-from .stretches import Stretches, of_last_rows, read_stretches
+from .stretches import Stretches, ending_too_soon, of_last_rows, read_stretches
 from .table import Times, get_column, is_duration, read_numbers
 
 
@@ -105,6 +105,9 @@ class ColumnNames:
                 "cause",
                 "The column 'cause' is not used, so every cause is taken as unknown. Pass cause='cause'.",
             )
+        if self.id is not None and (name := self.truncation or self.upper):
+            is_short = ending_too_soon(self.stretches(table, with_ends=True), seen)
+            yield from doubts.of_short_histories(table[self.id][is_short], name)
         if self.weights is None:
             yield from doubts.of_counts(table, used)
         if self.upper is None and "upper" not in used:

@@ -40,7 +40,7 @@ class Stretches:
     def shares(self, seen: Observations) -> np.ndarray:
         """The units of each history, shared out over its rows by their lengths."""
         last = np.where(seen.failed, seen.upper, seen.lower)[self.last_rows][self.unit]
-        lengths = np.minimum(self.end, last) - self.start
+        lengths = (np.minimum(self.end, last) - self.start).clip(0)
         return seen.informative_weight[self.last_rows][self.unit] * np.divide(
             lengths, last, 0 * last, where=last > 0
         )
@@ -93,10 +93,25 @@ def of_last_rows(
     refuse_units(ids, seen.failed & ~stretches.is_last, "a failure comes before the last row", remedy)
     is_left = (recorded == 0) & seen.failed
     is_early = np.where(is_left, seen.upper <= stretches.start, recorded < stretches.start)
-    refuse_units(ids, is_early, "a stretch stops before it starts", "Correct its ages.")
+    is_planned = ~is_left & (seen.lower < seen.upper) & (_reach(seen) > stretches.start)
+    remedy = "Correct its ages. Only a failure in a window can lie before the start of its unit's last row."
+    refuse_units(ids, is_early & ~is_planned, "a stretch stops before it starts", remedy)
     require_constant(
         ids, stretches, [pd.Series(seen.weight, name="the count")], "Give each row the unit's count."
     )
     return replace(
         seen, lower=np.where(is_left, stretches.start, seen.lower), weight=seen.weight * stretches.is_last
     )
+
+
+def _reach(seen: Observations) -> np.ndarray:
+    """The age up to which a failed unit's conditions matter: the end of its window, or its limit."""
+    limit = 0.0 if seen.limit is None else np.where(seen.limit < np.inf, seen.limit, 0.0)
+    return np.where(seen.failed, np.maximum(seen.upper, limit), 0.0)
+
+
+def ending_too_soon(stretches: Stretches, seen: Observations) -> np.ndarray:
+    """The last rows that are taken to go on through an age at which other units start a stretch."""
+    steps, since = np.unique(stretches.start), np.maximum(stretches.start, seen.lower * (1 - _CLOSE))
+    following = np.append(steps, np.inf)[np.searchsorted(steps, since, "right")]
+    return stretches.is_last & (following < _reach(seen) * (1 - _CLOSE))

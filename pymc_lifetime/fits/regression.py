@@ -13,7 +13,7 @@ import pandas as pd
 from ..answers.fitted import Fitted, Uncertainty
 from ..data.design import Design, Grouping
 from ..data.observations import Observations
-from ..data.table import listing
+from ..data.table import is_duration, listing
 from ..errors import DataError, warn
 from ..families import Distribution
 from ..families.arrays import NumPy
@@ -44,10 +44,17 @@ def _steady(fit: Fitted, spec: Specification) -> Fitted:
     def moved(times: np.ndarray) -> np.ndarray:
         return np.median(clock.reading(times)[0] / clock.reading(np.zeros(1))[1], axis=0)
 
-    limit = None if seen.limit is None else moved(seen.limit)
+    ends = _merged(np.array([moved(t) for t in (seen.lower, seen.upper, seen.limit) if t is not None]))
     names = replace(fit.names, time=f"{fit.names.time}, as at the initial conditions", resolution=None)
-    seen = replace(seen, lower=moved(seen.lower), upper=moved(seen.upper), limit=limit)
+    seen = replace(seen, lower=ends[0], upper=ends[1], limit=None if seen.limit is None else ends[2])
     return replace(fit, model=model, observations=seen, names=names)
+
+
+def _merged(times: np.ndarray) -> np.ndarray:
+    """Times that differ by rounding alone become one, so that units still share their inspections."""
+    values = np.unique(times)
+    kept = values[np.append(True, values[1:] > values[:-1] * (1 + 1e-11))]
+    return kept[np.searchsorted(kept, times, side="right") - 1]
 
 
 class Regression:
@@ -87,6 +94,10 @@ class Regression:
             return RegressionRows(self.structure, self.fitted)
         encoded = self.structure.encode(table)
         if stretches := self.spec.columns.histories(table):
+            if is_duration(start := table[self.spec.columns.entry]) and not self.observations.unit:
+                raise DataError(
+                    f"{start.name!r} holds Timedelta values, but the fit's times are plain numbers."
+                )
             self.spec.require_steady(table, stretches)
             encoded = self.structure.with_history(encoded, stretches)[stretches.last_rows]
         return RegressionRows(self.structure, encoded)

@@ -210,3 +210,80 @@ def test_a_broken_history_is_refused_by_its_unit(change, message):
     data |= {"make": [0, 0, 1], "n": 1} | change
     with pytest.raises(lt.DataError, match=f"unit 'A7': .*{message}"):
         lt.Model("stop ~ x", data, "weibull", **ROLES, weights="n", formulas={"alpha": "~ make"})
+
+
+def inspected(plans, limit=np.nan):
+    """The units of `step_stress`, seen every 13, with their stretches up to the age `plans(lower, upper)`."""
+    last, rows = step_stress(n=300).groupby("id").last(), []
+    for unit, (time, failed) in last[["stop", "event"]].iterrows():
+        lower, upper = (max(time // 13 * 13, 1e-3), time // 13 * 13 + 13) if failed else (65, np.nan)
+        own = [
+            [unit, a, b, np.nan, x]
+            for x, (a, b) in enumerate([(0, 30), (30, 50), (50, 65)])
+            if a < plans(lower, upper)
+        ]
+        own[-1][2:4] = lower, upper
+        rows += own * int(failed or np.isnan(limit))
+    return pd.DataFrame(rows, columns=["id", "start", "stop", "upper", "x"]).assign(limit=limit)
+
+
+@pytest.mark.parametrize("limit", [np.nan, 65])
+def test_a_step_within_a_window_or_before_a_limit(limit):
+    roles = {
+        "upper": "upper",
+        "entry": "start",
+        "id": "id",
+        "truncation": None if np.isnan(limit) else "limit",
+    }
+    with pytest.warns(lt.LifetimeWarning, match="is taken to go on up to"):
+        lt.Model("stop ~ x", inspected(lambda lower, _: lower, limit), "weibull", **roles)
+    data = inspected(lambda *ends: np.nanmax([*ends, limit]), limit)
+    fit, last = lt.Model("stop ~ x", data, "weibull", **roles).mle(), data.groupby("id").tail(1)
+    rates = np.exp(-fit.params["Intercept"] - fit.params["x"] * np.arange(3))
+
+    def failed_by(time):
+        worn = np.clip(np.asarray(time)[..., None] - [0, 30, 50], 0, [30, 20, np.inf]) @ rates
+        return np.nan_to_num(stats.weibull_min.cdf(worn, fit.params["alpha"]), nan=1.0)
+
+    expected = np.log((failed_by(last.upper) - failed_by(last.stop)) / failed_by(limit)).sum()
+    assert fit.loglik == pytest.approx(expected, rel=1e-10)
+    assert fit.score(data).sum() == pytest.approx(expected, rel=1e-10)
+    assert abs(fit.params["x"] + 1) < 3 * fit.se["x"]
+
+
+@pytest.fixture(scope="module")
+def stepped():
+    return lt.Model("stop ~ x", step_stress(), "weibull", **ROLES).mle()
+
+
+def test_a_contrast_keeps_the_fitted_histories(stepped):
+    found = stepped.contrast("survival", 60, {}, {"x": 0}, interval="wald").estimate[0]
+    each = [stepped.survival(60, rows, average=True, interval="wald") for rows in (step_stress(), {"x": 0})]
+    assert found == pytest.approx(each[0].estimate[0] - each[1].estimate[0])
+    assert found < -0.1
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"age": [3, 6]}, "'age' changes"),
+        ({"count": [100, 5]}, "'count' changes"),
+        ({"start": pd.to_timedelta([0, 5], "h")}, "holds Timedelta"),
+    ],
+)
+def test_a_profile_with_two_readings_is_refused(stepped, columns, message):
+    plan = {"id": 1, "start": [0, 6], "x": [0, 2], "age": 3, "count": 1}
+    with pytest.raises(lt.DataError, match=message):
+        stepped.forecast(plan | columns, 2, weights="count")
+
+
+def test_the_earlier_rows_of_failed_units_are_no_fleet(stepped):
+    with pytest.warns(lt.LifetimeWarning, match="failed in the fitted data"):
+        stepped.forecast(step_stress().query("not event"), 10)
+
+
+def test_moved_times_still_share_their_inspections():
+    data = inspected(lambda *ends: np.nanmax(ends))
+    data["x"] += pd.factorize(data.id)[0] % 7 / 10
+    fit = lt.Model("stop ~ x", data, "weibull", upper="upper", entry="start", id="id").mle()
+    assert len(np.unique(fit._fitted.as_seen().observations.upper)) == len(data.upper.unique())

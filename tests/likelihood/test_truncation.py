@@ -107,3 +107,11 @@ def test_checks_allow_for_it():
     fitted, steps = fit.plot_survival().lines
     assert steps.get_ydata() == pytest.approx(np.interp(steps.get_xdata(), *fitted.get_data()), abs=0.06)
     plt.close("all")
+
+
+def test_rounding_leaves_a_survivor_its_window():
+    life, watched = 10 * np.random.default_rng(0).weibull(2, 600), np.tile([40, 4], 300)
+    data = {"time": np.minimum(life, watched), "event": life < watched, "limit": 40}
+    fit = lt.Model("time ~ 1", data, "weibull", "event", truncation="limit", resolution=0.01).mle()
+    curves = [line.get_data() for line in fit.plot_survival().lines if len(line.get_xdata()) > 3]
+    assert [np.interp(15, *curve) for curve in curves] == pytest.approx([np.exp(-2.25)] * 2, abs=0.04)

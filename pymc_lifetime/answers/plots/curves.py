@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...data.observations import Observations
 from ...data.table import Table, as_table
-from ..asking import By, column_of, each_row, groups_of, names_in
+from ..asking import By, columns_by, each_row, groups_of, names_in
 from ..evaluation import Request, evaluate
 from ..fitted import Fitted, Rows
 from ..nonparametric import Curve, shown_curve
@@ -69,7 +69,7 @@ def choose_curves(
         return _of_rows(fit, as_table(newdata, "newdata"))
     seen, rows, covariates = fit.recorded, fit.model.rows(), list(fit.model.covariates)
     names = names_in(by) or (covariates if conditions(fit, covariates) else covariates[:1])
-    columns = [_in_bins(column_of(fit, None, name, "`by`")) for name in names]
+    columns = list(map(_in_bins, columns_by(fit, None, names)))
     labels, groups = groups_of(columns, seen.informative_weight)
     who = Populations([_represented(fit, rows[group], seen.weight[group], members) for group in groups])
     if sum(population.rows.count for population in who.each) > 2 * len(groups):
