@@ -115,3 +115,16 @@ def test_rounding_leaves_a_survivor_its_window():
     fit = lt.Model("time ~ 1", data, "weibull", "event", truncation="limit", resolution=0.01).mle()
     curves = [line.get_data() for line in fit.plot_survival().lines if len(line.get_xdata()) > 3]
     assert [np.interp(15, *curve) for curve in curves] == pytest.approx([np.exp(-2.25)] * 2, abs=0.04)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_late_entry_does_not_cancel_into_a_maximum(seed):
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(40, 55, 120)
+    life = lt.family("weibull")(lam=80, alpha=6).rvs(120, rng, entry)
+    data = {"time": np.minimum(life, entry + 25), "event": life < entry + 25, "entry": entry}
+    table = lt.fit_families(
+        "time ~ 1", data, ["weibull", "bxiip"], event="event", entry="entry", progressbar=False
+    )
+    assert -1e-3 < table.loglik["bxiip"] - table.loglik["weibull"] < 6
