@@ -11,6 +11,8 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from scipy import special
 
+from ..threads import pieces
+
 
 class Tensor(Protocol):
     """What PyTensor's variables and the tape's nodes have in common with NumPy's arrays.
@@ -110,8 +112,8 @@ class Numbers:
         return np.where(condition, yes, no)
 
     def iterate(self, step: Callable[[Array, Array], Array], state: Array, inputs: np.ndarray) -> Array:
-        for value in inputs:
-            state = step(state, value)
+        for each in pieces(len(inputs), 1):
+            state = step(state, inputs[each.start])
         return state
 
     def hold(self, x: Array) -> Array:

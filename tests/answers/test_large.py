@@ -61,7 +61,7 @@ def test_machine_code_gives_what_numpy_does(family, values):
     np.testing.assert_allclose(fast.ppf(p, 0.1), plain.ppf(p, 0.1), rtol=1e-10)
 
 
-@pytest.mark.parametrize("horizon", [1e-3, 80, 1e4])
+@pytest.mark.parametrize("horizon", [1e-3, 80, 1e4, 1e7])
 def test_restricted_means_against_the_incomplete_gamma_function(fit, data, horizon):
     alpha, lam = weibulls(fit, data)
     expected = lam * special.gamma(1 + 1 / alpha) * special.gammainc(1 / alpha, (horizon / lam) ** alpha)
@@ -103,6 +103,30 @@ def test_a_table_of_areas_at_ends_plateaus_and_heavy_tails(family, values):
         life = family(lam=lam[k], **values)
         area = integrate.quad(life.sf, 0.1, min(2, life.support()[1]), epsabs=0, epsrel=1e-12, limit=500)[0]
         assert found[k] == pytest.approx(0.1 + area / life.sf(0.1), rel=1e-10)
+
+
+@pytest.mark.parametrize("alpha", [0.3, 5, 40])
+@pytest.mark.parametrize("horizon", [1e-8, 100, 700, 1e30])
+@pytest.mark.parametrize("age", [0, 1e-9])
+def test_a_horizon_anywhere_from_the_head_to_the_far_tail(alpha, horizon, age):
+    lam = np.linspace(90, 110, 16_000)
+    with np.errstate(all="ignore"):
+        ends = [(np.float64(time) / lam) ** alpha for time in (age, horizon)]
+    area = lam * special.gamma(1 + 1 / alpha) * np.diff(special.gammainc(1 / alpha, ends), axis=0)[0]
+    expected = np.where(ends[1] < 1e-16, horizon, area * np.exp(ends[0]) + age * (ends[0] > 0))
+    np.testing.assert_allclose(
+        lt.family("weibull")(lam=lam, alpha=alpha).rmst(horizon, age), expected, rtol=1e-10
+    )
+
+
+@pytest.mark.parametrize("alpha", [30, 3000])
+def test_a_sudden_drop_to_a_plateau(alpha):
+    lam = np.geomspace(1, 150, 16_000)
+    found = lt.family("weibull", cure=True)(lam=lam, alpha=alpha, cure=0.8).rmst(100)
+    with np.errstate(all="ignore"):
+        h = (100 / lam) ** alpha
+    failing = np.where(h < 1e-16, 100, lam * special.gamma(1 + 1 / alpha) * special.gammainc(1 / alpha, h))
+    np.testing.assert_allclose(found, 80 + 0.2 * failing, rtol=1e-10)
 
 
 def test_a_table_is_the_same_on_any_number_of_cores(fit, data, monkeypatch):

@@ -6,14 +6,20 @@ The area is tabulated once, in panels. Each age then costs one short rule, in pl
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from ..law import Law
+from .quadrature import integral
 
-_ROOTS, _GAUSS = np.polynomial.legendre.leggauss(6)
+#: Lobatto's rule of seven nodes. It has one at each end, so that no sudden drop can hide beside an edge.
+_INNER = np.sqrt((5 + np.array([2, -2]) * np.sqrt(5 / 3)) / 11)
+_ROOTS = np.array([-1, *-_INNER, 0, *_INNER, 1])
+_WEIGHTS = 1 / (42 * special.eval_legendre(6, _ROOTS) ** 2)
 _SETTLED = 1e-11  # a panel's gap from its two halves, which are then good to 4,000 times less
 _PANELS = 2 ** np.arange(2, 10)
 _SHARING, _MANY = 8, 16_000  # the fewest ages for each curve, and in all, that repay a table
@@ -28,7 +34,7 @@ def _height(law: Law, start: Array, width: Array, share: Array, offset: Array) -
 def _area(law: Law, start: np.ndarray, width: np.ndarray, offset: np.ndarray) -> np.ndarray:
     """The integral of S(z) exp(z - offset)."""
     shares = ((1 + _ROOTS) / 2).reshape(-1, *[1] * max(start.ndim, width.ndim))
-    return np.einsum("k,k...", _GAUSS / 2, np.asarray(law.apply(_height, start, width, shares, offset)))
+    return np.einsum("k,k...", _WEIGHTS, np.asarray(law.apply(_height, start, width, shares, offset)))
 
 
 @dataclass(frozen=True)
@@ -42,8 +48,11 @@ class Areas:
     panels: np.ndarray
 
     @classmethod
-    def spanning(cls, law: Law, low: Array, high: Array) -> Areas | None:
-        """A table over the finite ends. None if it would not pay, or does not settle."""
+    def spanning(cls, law: Law, low: Array, high: Array, median: Callable[[], Array]) -> Areas | None:
+        """A table over the finite ends, and over the median if an area starts at age 0.
+
+        None if it would not pay, or does not settle.
+        """
         if (cells := math.prod(shape := np.broadcast_shapes(np.shape(low), np.shape(high)))) < _MANY:
             return None
         own = np.shape(law.loose_logsf(np.full([1] * len(shape), -1.0)))
@@ -55,6 +64,8 @@ class Areas:
         last = np.maximum(*(z.max(axes, keepdims=True, where=z < np.inf, initial=-np.inf) for z in ends))
         if np.isnan(low).any() or np.isnan(high).any():
             return None
+        if np.any(low == -np.inf):
+            first = np.minimum(first, median())
         latest = np.maximum(ends[0].max(axes, keepdims=True), first)
         return cls._settled(law, first, last, latest) if np.all(np.abs([first, last]) < _WIDEST) else None
 
@@ -77,16 +88,24 @@ class Areas:
             coarse = panels
         return None
 
-    def log_between(self, low: Array, high: Array, before: Array, after: Array) -> np.ndarray:
-        """`before` and `after` are the logs of the areas beyond the table, for ends that are infinite."""
+    def log_between(self, low: Array, high: Array, after: Array) -> np.ndarray:
+        """`after` is the log of the area beyond the table, for a `high` that is infinite."""
         (below, above), (within, beyond) = self._sides(low), self._sides(high)
-        inner = np.where(within < above, within - below, above - beyond).clip(
-            0
-        )  # the smaller keeps the digits
-        for log_area, counts in ((before, low == -np.inf), (after, high == np.inf)):
-            if np.any(counts):
-                inner = inner + np.where(counts, np.exp(log_area - self.offset), 0.0)
-        return np.log(inner) + self.offset
+        inner = np.where(within < above, within - below, above - beyond)  # the smaller keeps the digits
+        if np.any(low == -np.inf):
+            inner = inner + np.where(low == -np.inf, self._before(), 0.0)
+        found = np.log(inner.clip(0)) + self.offset
+        return (
+            np.where(high == np.inf, np.logaddexp(found, after), found) if np.any(high == np.inf) else found
+        )
+
+    def _before(self) -> np.ndarray:
+        """The area below the table, which starts at the median or sooner."""
+
+        def term(log_u: np.ndarray, _: np.ndarray, log_weight: np.ndarray) -> Array:
+            return self.law.apply(_height, self.first + log_u, 1.0, 0.0, self.offset + (log_u - log_weight))
+
+        return integral(term, self.first.ndim, self.first.size)
 
     def _sides(self, z: Array) -> tuple[np.ndarray, np.ndarray]:
         """The table's area below and above each z."""

@@ -123,15 +123,14 @@ class Moments(Functions):
         """The mean time that survivors to `age` live before `horizon`, if a table of `Areas` can give it."""
         low = self._z(age) if np.any(age) else -np.inf
         high = self._z(horizon) if np.isfinite(horizon).any() else np.inf
-        if (areas := Areas.spanning(self._law, low, high)) is None:
+        if (areas := Areas.spanning(self._law, low, high, self._centre)) is None:
             return None
-        unit, (before, after) = copy.copy(self), np.full(2, -np.inf)
-        unit._lam, unit._log_scale, unit.shape = None, np.zeros(()), areas.first.shape
-        if np.any(low == -np.inf):
-            before = np.log(unit.rmst(np.exp(areas.first)))
+        after: Array = -np.inf
         if np.any(high == np.inf):
+            unit = copy.copy(self)
+            unit._lam, unit._log_scale, unit.shape = None, np.zeros(()), areas.last.shape
             after = np.log(unit.mean_residual_life(np.exp(areas.last))) + self._law.logsf(areas.last)
-        return np.exp(areas.log_between(low, high, before, after) + self._log_scale - self.logsf(age))
+        return np.exp(areas.log_between(low, high, after) + self._log_scale - self.logsf(age))
 
     @quiet
     def mean_residual_life(self, age: ArrayLike) -> np.ndarray:

@@ -78,24 +78,35 @@ def average(
     log_mass = np.where(outer > inner, outer + el.log1mexp(NumPy, inner - outer), -np.inf)
     counts = np.logical_and(exists, log_mass > -np.inf)
 
-    def terms(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        t = t.reshape(-1, *[1] * ndim)
-        log_u, log_v = (-np.logaddexp(0, side * np.pi * np.sinh(t)) for side in (-1, 1))
-        log_weight = np.log(np.pi * np.cosh(t)) + log_u + log_v
+    def term_at(log_u: np.ndarray, log_v: np.ndarray, log_weight: np.ndarray) -> np.ndarray:
         node = log_u, log_v, log_mass, failed, left, low, high
         if isinstance(term, Compilable):
             found = np.asarray(law.apply(_AtNode(term.formula), *node, log_weight, *term.arguments))
         else:
             found = np.asarray(term(law.apply(_AtNode(), *node), log_weight))
-        # A formula may overflow at a node of next to no weight.
-        lost = ~np.isfinite(found) & (log_weight < -36)
-        return found if counts.all() and not lost.any() else np.where(counts & ~lost, found, 0.0), lost
+        return found if counts.all() else np.where(counts, found, 0.0)
 
-    return log_mass, _integral(terms, log_mass.size)
+    return log_mass, integral(term_at, ndim, log_mass.size)
 
 
-def _integral(terms: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], cells: int) -> np.ndarray:
-    """`terms` gives the values at some nodes, and which of them were lost. Each has at least `cells`."""
+def integral(term: Callable[..., Array], ndim: int, cells: int) -> np.ndarray:
+    """Over 0 < u < 1. `term` takes the logs of u, 1 - u and the weight. It has `cells` values or more."""
+
+    def terms(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        t = t.reshape(-1, *[1] * ndim)
+        log_u, log_v = (-np.logaddexp(0, side * np.pi * np.sinh(t)) for side in (-1, 1))
+        log_weight = np.log(np.pi * np.cosh(t)) + log_u + log_v
+        found = np.asarray(term(log_u, log_v, log_weight))
+        lost = ~np.isfinite(found) & (
+            log_weight < -36
+        )  # a formula may overflow at a node of next to no weight
+        return np.where(lost, 0.0, found) if lost.any() else found, lost
+
+    return _refined(terms, cells)
+
+
+def _refined(terms: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], cells: int) -> np.ndarray:
+    """`terms` gives the values at some nodes, and which of them were lost."""
     for nodes in (_FIRST, _ALL):
         parts = [terms(nodes[some]) for some in pieces(len(nodes), _CELLS // max(cells, 1))]
         values, lost = map(np.concatenate, zip(*parts, strict=True))
