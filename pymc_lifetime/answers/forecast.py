@@ -164,7 +164,7 @@ def _simulate(
     risks, seed = [], int(rng.integers(2**62))
 
     def of_part(part: slice) -> tuple[np.ndarray, np.ndarray]:
-        some, own = fleet[part], np.random.Generator(np.random.SFC64([seed, part.start]))
+        some, own = fleet[part], np.random.default_rng([seed, part.start])
         periods = _periods(some, some.rows.lives(coefficients, some.ages), horizons, causes, own)
         counts, shares = zip(*periods, strict=True)
         return np.stack(counts, axis=2), np.stack(shares, axis=2)
@@ -197,7 +197,10 @@ def _periods(
                 (shares * risk).mean(axis=2),
             )
         else:
-            yield failed.sum(axis=0)[None], risk.mean(axis=1)[None]
+            yield (
+                failed.sum(axis=0, dtype=np.int32 if failed.dtype == bool else None)[None],
+                risk.mean(axis=1)[None],
+            )
         before, start = log_s, end
 
 
@@ -205,7 +208,12 @@ def _failing(alive: np.ndarray, chance: np.ndarray, rng: np.random.Generator) ->
     """Binomial counts. For single units a comparison gives them many times faster."""
     if alive.max() > 1 or np.isnan(chance.sum()):
         return rng.binomial(alive, chance)
-    failed = rng.random(chance.shape) < chance
+    # A uniform's first 16 bits nearly always decide. The others are drawn only where they do not.
+    leading = rng.bit_generator.random_raw(-(-chance.size // 4)).view(np.uint16)[: chance.size]
+    whole = (chance * 2.0**16).astype(np.int32).ravel()
+    failed, tied = leading < whole, np.flatnonzero(leading == whole)
+    failed[tied] = rng.random(len(tied)) < chance.flat[tied] * 2.0**16 - whole[tied]
+    failed = failed.reshape(chance.shape)
     return failed if alive.all() else failed & (alive > 0)
 
 

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from ..families import Distribution
 from ..intervals.question import Range
 
-NODES = 4  # a quadrature holds several times as many numbers as a formula does
+NODES = 2  # a quadrature holds more numbers at once, though it has more to do for each chunk
 _LATEST, _STEPS, _SETTLED = 700.0, 100, 1e-13  # of the search for a population's quantile, in log time
 
 #: Takes the distribution, the point, and the age that the unit has reached. Arrays are (row, point, draw).

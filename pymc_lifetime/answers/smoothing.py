@@ -52,8 +52,9 @@ def _generalised_pareto(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     size = excess.shape[1]
     count, quartile = 30 + math.isqrt(size), excess[:, [max((size + 2) // 4 - 1, 0)]]
     grid = (np.sqrt(count / (np.arange(count) + 0.5)) - 1) / (3 * quartile) - 1 / excess[:, -1:]
-    terms = grid[..., None] * excess[:, None]
-    shapes = np.log1p(terms, out=terms).mean(axis=2)
+    # Single precision does for the grid's weights, and takes a third of the time.
+    terms = (grid * quartile).astype(np.float32)[..., None] * (excess / quartile).astype(np.float32)[:, None]
+    shapes = np.log1p(terms, out=terms).mean(axis=2).astype(float)
     profile = size * (np.log(grid / shapes) - shapes)
     support = np.exp(profile - profile.max(axis=1, keepdims=True))
     ratio = (grid * support).sum(axis=1, keepdims=True) / support.sum(axis=1, keepdims=True)

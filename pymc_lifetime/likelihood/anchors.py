@@ -59,16 +59,11 @@ class Anchors:
 
     def _failures(self) -> list[tuple[Block, np.ndarray]]:
         """Or without any, the exits."""
-        share, failed = (
-            self._spec.observations.share_of(self.part.name),
-            [e for e in self._exits() if e[0].kind != "right"],
-        )
-        own = (
-            [(replace(b, weight=b.weight * share[b.rows]), times) for b, times in failed]
-            if self.part.name
-            else failed
-        )
-        return [(b, times) for b, times in own if b.weight.any()] or self._exits()
+        failed = [(b, times) for b, times in self._exits() if b.kind != "right"]
+        if self.part.name:
+            share = self._spec.observations.share_of(self.part.name)
+            failed = [(replace(b, weight=b.weight * share[b.rows]), times) for b, times in failed]
+        return [(b, times) for b, times in failed if b.weight.any()] or self._exits()
 
     def among_those_at_risk(self) -> Self:
         """Units that enter late fail at far higher probabilities than the share that was seen to fail.

@@ -82,7 +82,7 @@ def add_pointwise(
     links: Callable[[np.ndarray], Mapping[str, np.ndarray]],
     clock: Clocks = lambda rows: None,
 ) -> np.ndarray:
-    """Add to `total`, which is (draw, row), the log-likelihood of one unit of each row from `start` on.
+    """Put in `total`, zeros as (draw, row), the log-likelihood of one unit of each row from `start` on.
 
     `links` takes the positions of rows, and gives their parameters' links as (draw, row).
     """
@@ -95,7 +95,10 @@ def add_pointwise(
                 law = Clocked(law, ageing, family.log_scale(eta))
             known = {name: getattr(b, name) for name in ("width", "cause") if getattr(b, name) is not None}
             value = law.apply(_Contribution(b.kind, tuple(known)), z, b.log_time, *known.values())
-            total.T[b.rows - start] += np.transpose(value if b.weight[0] > 0 else -value)
+            if b.weight[0] > 0:  # these blocks come first, and no row is in two
+                total.T[b.rows - start] = np.transpose(value)
+            else:
+                total.T[b.rows - start] -= np.transpose(value)
     return total
 
 

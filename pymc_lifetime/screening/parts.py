@@ -73,11 +73,8 @@ class Parts:
     """What can be judged on the whole table is judged there, so that all parts are read alike."""
 
     def __init__(self, recipe: Recipe, table: pd.DataFrame, by: Sequence[str], scope: Mapping[str, object]):
-        self.recipe, self.scope, columns = (
-            recipe,
-            Scope.of(scope, recipe.formulas, table),
-            recipe.common.columns,
-        )
+        self.recipe, columns = recipe, recipe.common.columns
+        self.scope = Scope.of(scope, recipe.formulas, table)
         labelling = [get_column(table, name, "`by`") for name in by]
         self.labels, self._rows = groups_of(labelling, np.ones(len(table)))
         self.doubts = dict(

@@ -8,6 +8,7 @@ from conftest import sample, simulate
 from scipy import integrate, special, stats
 
 import pymc_lifetime as lt
+from pymc_lifetime.answers.forecast import _failing
 from pymc_lifetime.answers.smoothing import left_out
 from pymc_lifetime.intervals.credible import quantiles
 from pymc_lifetime.likelihood.evaluator import fast_distribution
@@ -182,3 +183,12 @@ def test_quantiles_by_selection(count):
         np.testing.assert_allclose(quantiles(each, levels), np.quantile(each, levels, axis=1), atol=1e-15)
     values[0, 0] = np.nan
     assert np.isnan(quantiles(values, levels)).tolist() == [[True, False, False]] * 5
+
+
+@pytest.mark.parametrize("chance", [0, 4e-6, 2.5 / 65536, 0.3, 1])
+def test_single_units_fail_with_their_chance_however_small(chance):
+    rng, cells = np.random.default_rng(0), (2001, 4001)
+    count = sum(
+        _failing(np.ones((cells[0], 1), int), np.full(cells, float(chance)), rng).sum() for _ in range(3)
+    )
+    assert stats.binomtest(int(count), 3 * cells[0] * cells[1], chance).pvalue > 1e-3
