@@ -71,7 +71,7 @@ def after_a_large_fit(repeats):
     running = data[data.event == 0]
     for work, answer, target in (
         ("A quantile for each row", lambda fit: fit.quantile(0.1, data, **QUIET), 1),
-        (f"`forecast` of its {len(running):,} survivors", lambda fit: fit.forecast(running, 50, **QUIET), 1),
+        (f"`forecast` of {len(running):,} survivors", lambda fit: fit.forecast(running, 50, **QUIET), 1),
         ("`forecast` of 20,000 units", lambda fit: fit.forecast(data.assign(event=0), 50, **QUIET), 1),
         ("`predictive_check`", lambda fit: fit.predictive_check(**QUIET), 1),
         ("`loo`", lambda fit: fit.loo(**QUIET), 3),
