@@ -101,13 +101,15 @@ def test_the_same_draws_give_the_same_answers(posterior, twin):
 
 
 def test_a_hierarchy_is_sampled_to_the_same_answers(table, posterior):
-    fit = lt.sample(by_hand(table), random_seed=1, progressbar=False)
+    """The ends of an interval are far noisier than a median, so it takes many draws to hold them to 12%."""
+    fit = lt.sample(by_hand(table), draws=5000, random_seed=1, progressbar=False)
+    posterior = sample(posterior.model, draws=5000)
     error = 1.25 * np.sqrt(sum(1 / each.summary().ess_bulk.min() for each in (fit, posterior)))  # of a median
     for answer in ANSWERS.values():
         ours, theirs = answer(fit), answer(posterior)
         width = theirs.upper - theirs.lower  # about four standard deviations
         assert np.all(np.abs(ours.estimate - theirs.estimate) < 4 * error * width / 4)
-        np.testing.assert_allclose(ours.upper - ours.lower, width, rtol=4 * error)
+        np.testing.assert_allclose(ours.upper - ours.lower, width, rtol=0.12)
     assert fit.loo().elpd == pytest.approx(posterior.loo().elpd, abs=0.5)
     assert fit.params["bias"] == pytest.approx(0.2, abs=0.05)  # the conjugate mean, 0.6 / 3
 
