@@ -46,6 +46,7 @@ def test_each_part_is_ranked_as_it_is_alone():
         )
 
 
+@pytest.mark.slow
 def test_several_columns_and_posteriors():
     data = returns(2, 80).assign(late=lambda d: d.x > 1.5)
     table = screen(data, "time ~ 1", by=["part", "late"], method="sample", draws=200, chains=2, random_seed=1)

@@ -56,6 +56,7 @@ def written_out(x, data, fit):
         f"{NUMBERS} + lot",
     ],
 )
+@pytest.mark.slow
 def test_the_estimate_its_errors_and_new_rows(terms):
     fit, x = lt.Model(f"time ~ {terms}", DATA, "weibull", "event").mle(), model_matrix(terms, DATA)
     loglik, gradient, information = written_out(x, DATA, fit)
