@@ -106,6 +106,19 @@ class Method:
         return getattr(law, self.name)(*arguments)
 
 
+@dataclass(frozen=True)
+class Tail:
+    """One of a law's tails, also at the ages 0 and infinity."""
+
+    method: str
+
+    def __call__(self, law: Law, log_scale: Array, log_age: Array) -> Array:
+        xp, z = law.xp, log_age - log_scale
+        first, last = (-np.inf, law.log_failing) if self.method == "logcdf" else (0.0, law.log_cured)
+        value = getattr(law, self.method)(z)
+        return xp.where(z > -np.inf, xp.where(z < np.inf, value, last), xp.where(z < 0, first, np.nan))
+
+
 class Ended(Law):
     """A bounded baseline, whose formulas are fed a harmless z where no lifetime is left."""
 

@@ -10,6 +10,7 @@ import numpy as np
 from pytensor.graph.basic import Variable
 
 from ..data.observations import Observations
+from ..data.pooling import kinds
 from ..errors import DataError
 from ..families import Distribution
 from ..families.arrays import NumPy
@@ -42,11 +43,8 @@ class Rows:
 
     def distinct(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         own = self.number * bool(self.drawn if self.is_new else self.model.latent)
-        keys = np.column_stack(
-            [own, *more, *(values.reshape(self.count, -1) for values in self.data.values())]
-        )
-        _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        return first, inverse.ravel()
+        columns = (column for values in self.data.values() for column in values.reshape(self.count, -1).T)
+        return kinds([own, *more, *columns], self.count)
 
     def at_nodes(self) -> tuple[Self, np.ndarray]:
         """Latent variables are integrated by drawing them many times."""

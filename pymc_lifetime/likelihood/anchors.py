@@ -73,8 +73,8 @@ class Anchors:
         entries = [(b, _middles(b)) for b in self._spec.blocks if b.weight[0] < 0 and b.kind != "left"]
         if not entries:
             return self
-        sd, found = math.sqrt(_mean_and_variance(self._failures())[1]), copy.copy(self)
-        failed = sum(b.weight.sum() for b, _ in self._failures())
+        failures, found = self._failures(), copy.copy(self)
+        sd, failed = math.sqrt(_mean_and_variance(failures)[1]), sum(b.weight.sum() for b, _ in failures)
         alpha, log_rate = _rough_weibull(failed, self.middle, self.spread, [*self._exits(), *entries])
         apart = np.clip(alpha * _QUARTILES_APART * sd, *_APART)
         log_high = np.clip(log_rate + apart / 2, *_LOG_HAZARDS)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, Namespace, NumPy, Seed
 from ..clock import Clock, Clocked
-from ..law import Law, Method, given_survival, log_ratio
+from ..law import Law, Method, Tail, given_survival, log_ratio
 from ..parameters import Parameter
 
 quiet = np.errstate(all="ignore")
@@ -37,20 +36,7 @@ class Family(Protocol):
     def links(self, xp: Namespace, stated: Mapping[str, Array]) -> dict[str, Array]: ...
 
 
-@dataclass(frozen=True)
-class _Tail:
-    """One of a law's tails, also at the ages 0 and infinity."""
-
-    method: str
-
-    def __call__(self, law: Law, log_scale: Array, log_age: Array) -> Array:
-        xp, z = law.xp, log_age - log_scale
-        first, last = (-np.inf, law.log_failing) if self.method == "logcdf" else (0.0, law.log_cured)
-        value = getattr(law, self.method)(z)
-        return xp.where(z > -np.inf, xp.where(z < np.inf, value, last), xp.where(z < 0, first, np.nan))
-
-
-class _Survival(_Tail):
+class _Survival(Tail):
     """log S, among those that have reached an age if one is given. Where none can have, they fail at once."""
 
     def __call__(self, law: Law, log_scale: Array, log_age: Array, reached: Array | None = None) -> Array:
@@ -131,7 +117,7 @@ class Functions:
         return [self._log_scale, *(np.log(np.maximum(np.asarray(x, dtype=float), 0.0)) for x in ages)]
 
     def _tail(self, method: str, x: ArrayLike) -> np.ndarray:
-        return np.asarray(self._law.apply(_Tail(method), *self._logs(x)))[()]
+        return np.asarray(self._law.apply(Tail(method), *self._logs(x)))[()]
 
     def _rate(self, method: str, x: ArrayLike) -> np.ndarray:
         """A log density or log hazard of z, moved to the time scale."""

@@ -15,7 +15,7 @@ from ...errors import warn
 from ...threads import pieces
 from .. import elementary as el
 from ..arrays import Array, Namespace, NumPy
-from ..law import Law, Method
+from ..law import Law, Tail
 
 #: A term of the sum, from z and the log of its weight.
 Term = Callable[[Array, Array], Array]
@@ -53,10 +53,7 @@ class _AtNode:
 def _tails(law: Law, z: Array) -> tuple[Array, Array]:
     if np.ndim(z) == 0 and np.isinf(z):  # keeps the nodes free of the shape of lam
         return (0.0, -np.inf) if z < 0 else (law.log_cured, law.log_failing)
-    first, last = z == -np.inf, z == np.inf
-    logsf, logcdf = (law.apply(Method(name), z) for name in ("logsf", "logcdf"))
-    logsf = np.where(first, 0.0, np.where(last, law.log_cured, logsf))
-    return logsf, np.where(first, -np.inf, np.where(last, law.log_failing, logcdf))
+    return law.apply(Tail("logsf"), 0.0, z), law.apply(Tail("logcdf"), 0.0, z)
 
 
 def average(
