@@ -27,7 +27,7 @@ class Line:
 
     def __str__(self):
         met = self.ratio >= self.target if self.at_least else self.ratio <= self.target
-        goal = f"{'≥' if self.at_least else '≤'} {self.target:g}"
+        goal = f"{'>=' if self.at_least else '<='} {self.target:g}"
         figure = float(f"{self.ratio:.3g}")
         return f"| {self.work} | {self.detail} | {figure:,g} | {goal} | {'met' if met else 'MISSED'} |"
 

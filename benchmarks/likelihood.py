@@ -16,7 +16,9 @@ from .common import TRUTH, Line, medians, model, simulate, terms, timed
 FORMULA = "time ~ x0 + x1 + x2 + x3 + x4"
 OUR_SCRIPT = f"import pymc_lifetime as lt; lt.Model({FORMULA!r}, data, 'weibull', 'event').mle()"
 THEIR_SCRIPT = "import lifelines; lifelines.WeibullAFTFitter().fit(data, 'time', 'event')"
-PEAK = "; print([line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line][0])"
+PEAK = (
+    "; print([line.split()[1] for line in open('/proc/self/status', encoding='utf-8') if 'VmHWM' in line][0])"
+)
 
 
 def ours(data, family="weibull"):

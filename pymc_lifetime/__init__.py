@@ -13,26 +13,26 @@ if TYPE_CHECKING:
     from . import datasets, mle, papers, tables
     from .cross_checking import cross_check
     from .distributions import BXIIPS, EWPS, WPF, BivariateWPF, Lifetime
-    from .fits.compare import compare
-    from .fits.fit import Fit
-    from .fits.maximum import MLE
-    from .fits.posterior import Posterior
-    from .fits.pymc_posterior import PyMCPosterior
     from .loading import load
     from .model import Model
     from .pymc_models import from_pymc, sample
+    from .results.compare import compare
+    from .results.fit import Fit
+    from .results.mle import MLE
+    from .results.posterior import Posterior
+    from .results.pymc_posterior import PyMCPosterior
     from .screening import fit_families
 
 #: These load on first use, so that a script pays only for what it needs: PyMC alone takes seconds.
 _MODULES = {
     **dict.fromkeys(("BXIIPS", "EWPS", "WPF", "BivariateWPF", "Lifetime"), "distributions"),
     **{name: name for name in ("datasets", "mle", "papers", "tables")},
-    "compare": "fits.compare",
+    "compare": "results.compare",
     "cross_check": "cross_checking",
-    "Fit": "fits.fit",
-    "MLE": "fits.maximum",
-    "Posterior": "fits.posterior",
-    "PyMCPosterior": "fits.pymc_posterior",
+    "Fit": "results.fit",
+    "MLE": "results.mle",
+    "Posterior": "results.posterior",
+    "PyMCPosterior": "results.pymc_posterior",
     "Model": "model",
     **dict.fromkeys(("sample", "from_pymc"), "pymc_models"),
     "load": "loading",

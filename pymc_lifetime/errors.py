@@ -27,7 +27,9 @@ class FileFormatError(ValueError):
 
 def warn(message: str) -> None:
     """Issue a `LifetimeWarning` that points at the caller's own line."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, LifetimeWarning, stacklevel=level)

@@ -13,63 +13,105 @@ import pandas as pd
 from . import compat
 from .bayes import sample
 from .bayes.basins import find_basins, rough_masses
-from .bayes.layout import response_name
+from .bayes.names import response_name
 from .bayes.settings import read_settings
 from .bayes.target import Target
 from .data.design import Source
-from .data.doubts import announce
+from .data.input_warnings import announce
 from .data.table import Table, Times, as_table
 from .display import Displayed, Page
 from .families import AnyFamily
 from .families import family as find_family
 from .families.arrays import Seed
-from .fits.describing import census, headline
-from .fits.fit import announced
-from .fits.maximum import MLE
-from .fits.posterior import Posterior
-from .fits.regression import Regression
-from .likelihood.specification import Options, Specification
 from .mle import estimate
 from .priors.given import Priors
-from .progress import watched_method, watching
+from .progress import showing_progress
+from .regression.options import Options
+from .regression.reporting import reported
+from .regression.specification import Specification
+from .results.describing import census, headline
+from .results.fit import announced
+from .results.mle import MLE
+from .results.posterior import Posterior
+from .results.regression import Regression
 
 
 def caller_scope() -> Mapping[str, object]:
-    """The names of the code that called the caller, for functions and constants in formulas."""
+    """Collect the names that the user's calling code can see, for functions and constants in formulas."""
+    # Frame 1 is the public function that calls this one, such as `Model.__init__`, and frame 2 is the user's.
     frame = sys._getframe(2)
     return ChainMap(dict(frame.f_locals), frame.f_globals)
 
 
 class Model(Displayed):
-    """A lifetime regression: log lam is linear in the formula's terms. Fitting does not change it.
+    """A lifetime distribution or regression, with its data. Fit it with `mle` or `sample`.
 
-    Args:
-        formula: Such as "time ~ arrhenius(temp) + C(lot)". Group effects, as in "(1 | lot)", need `sample`.
-        data: A pandas or Polars DataFrame, or a dict of columns.
-        family: A name such as "weibull-poisson", or the result of `lt.family`. A dict of those, by cause of
-            failure, gives a system that fails with the first; its parameters are named as in "wearout.alpha".
-        event: The column that is true or 1 for a failure, and false or 0 for a unit still running.
-        upper: The column that ends the window in which a unit failed; the response starts it. Equal
-            ends are exact, a blank or infinite one is right-censored, and a start of 0 is left-censored.
-        entry: The column of ages from which units were watched.
-        weights: The column that counts the units in each row.
-        priors: By name, PyMC distributions or pairs that hold the central 95% of a lognormal, as in
-            `{"theta": pm.Normal.dist(0, 8), "alpha": (1.5, 4)}`. A life such as "B10" stands for `Intercept`.
-        fixed: Values by name, as in `{"lam": 1}`.
-        bounds: Ranges by name, as in `{"theta": (0, None)}`.
-        resolution: The step to which failure times are rounded, or a column of steps. Each failure
-            is then read as a window of that width around its time.
-        formulas: Covariates and group effects on other parameters, as in `{"alpha": "~ lot"}`.
-        link: What is linear in the terms: "log", "identity", "sqrt" or "inverse" of lam.
-        cure: Add a fraction `cure` of units that never fails.
-        m: The known integer of the binomial and negative binomial series.
-        prior_at: The covariates at which a prior on a life applies. By default, their means.
-        cause: The column of each failure's cause. Without `event` it also holds "censored"; with it, a
-            blank is an unknown cause.
-        truncation: The column of ages by which units had to fail, to be in the data at all.
-        id: The column that names the unit of each row. Rows are then stretches of its life, from `entry` to
-            the time, and it ages at the rate 1 / lam of its present covariates.
-        as_is: Columns that are meant as they stand, so that none gets a warning of a likely mistake.
+    The log of the scale `lam` is linear in the formula's terms, which makes an accelerated failure time (AFT)
+    model. For a Weibull, `lam` is the characteristic life and `alpha` is the shape, which reliability texts
+    call beta. Fitting does not change the model.
+
+    Parameters
+    ----------
+    formula : str
+        The column of times and the terms, as in "time ~ 1" or "time ~ arrhenius(temp) + C(lot)". Group
+        effects (shared frailty), as in "(1 | lot)", need `sample`.
+    data : DataFrame or dict
+        A pandas or Polars DataFrame, or a dict of columns.
+    family : str, Family or dict, default "weibull-poisson"
+        A name such as "weibull", or the result of `lt.family`. A dict of those, by cause of failure, gives
+        competing risks: a system that fails with its first cause. Its parameters are named as in
+        "wearout.alpha".
+    event : str, optional
+        The column that is true or 1 for a failure, and false or 0 for a suspension (a right-censored unit).
+    upper : str, optional
+        For interval censoring, the column that ends the window in which a unit failed. The response starts
+        the window. Equal ends are an exact failure, a blank or infinite end is right-censored, and a start
+        of 0 is left-censored.
+    entry : str, optional
+        For left truncation (late entry), the column of ages from which units were watched.
+    weights : str, optional
+        The column that counts the units in each row.
+    priors : dict, optional
+        Priors by name. Each is a PyMC distribution, or a pair that holds the central 95% of a lognormal, as
+        in `{"theta": pm.Normal.dist(0, 8), "alpha": (1.5, 4)}`. A life such as "B10" stands for `Intercept`.
+    fixed : dict, optional
+        Known values by name, as in `{"alpha": 2}`.
+    bounds : dict, optional
+        Ranges by name, as in `{"theta": (0, None)}`.
+    resolution : float or str, optional
+        The step to which failure times are rounded, or a column of steps. Each failure is then read as a
+        window of that width around its time.
+    formulas : dict, optional
+        Covariates and group effects on other parameters, as in `{"alpha": "~ lot"}`.
+    link : {"log", "identity", "sqrt", "inverse"}, default "log"
+        The function of `lam` that is linear in the terms.
+    cure : bool, default False
+        Whether to add a fraction `cure` of units that never fails.
+    m : int, optional
+        The known integer of the binomial and negative binomial series.
+    prior_at : DataFrame or dict, optional
+        The covariates at which a prior on a life applies. By default they are the means.
+    cause : str, optional
+        The column of each failure's cause. Without `event`, it also holds "censored". With `event`, a blank
+        is an unknown cause.
+    truncation : str, optional
+        For right truncation, the column of ages by which units had to fail to be in the data at all.
+    id : str, optional
+        For covariates that change over time, the column that names the unit of each row. Rows are then
+        episodes of its life, from `entry` to the time, and it ages at the rate 1 / lam of its present
+        covariates.
+    as_is : str or list of str, optional
+        Columns that are meant as they stand, so that none gets a warning of a likely mistake.
+    watched_from : str, optional
+        With `id`, the column of ages from which units were watched. Their histories must still be known from
+        age 0.
+
+    Examples
+    --------
+    >>> motors = lt.datasets.load("motors")
+    >>> model = lt.Model("time ~ arrhenius(temp)", motors, "weibull", event="event")
+    >>> model.mle().params.round(2).to_dict()
+    {'Intercept': -13.35, 'arrhenius(temp)': 0.84, 'alpha': 3.07}
     """
 
     def __init__(
@@ -95,44 +137,51 @@ class Model(Displayed):
         truncation: str | None = None,
         id: str | None = None,
         as_is: str | Collection[str] = (),
+        watched_from: str | None = None,
     ) -> None:
-        found = find_family(family, m, cure=cure if "cure" not in (formulas or {}) else True)
-        constraints = (dict(formulas or {}), dict(fixed or {}), dict(bounds or {}))
-        options = Options(
+        # A formula for the cured fraction implies that there is one.
+        has_cure = True if "cure" in (formulas or {}) else cure
+        options = Options.from_arguments(
             formula,
-            found,
-            event,
-            upper,
-            entry,
-            weights,
-            resolution,
-            link,
-            *constraints,
-            cause,
-            truncation,
-            id,
+            find_family(family, m, cure=has_cure),
+            event=event,
+            upper=upper,
+            entry=entry,
+            weights=weights,
+            resolution=resolution,
+            cause=cause,
+            truncation=truncation,
+            id=id,
+            watched_from=watched_from,
+            link=link,
+            formulas=dict(formulas or {}),
+            fixed=dict(fixed or {}),
+            bounds=dict(bounds or {}),
         )
-        self._spec = Specification(options, Source(as_table(data), caller_scope()))
+        self._spec = Specification.read(options, Source(as_table(data), caller_scope()))
         self._priors = Priors.read(priors, prior_at).checked(self._spec)
-        announce(self._spec.doubts(), as_is)
+        announce(self._spec.input_warnings(), as_is)
 
     @classmethod
     def _of(cls, spec: Specification, priors: Priors) -> Self:
+        """Make a model from parts that were already read, as from a saved file."""
         model = cls.__new__(cls)
-        model._spec, model._priors = spec, priors.checked(spec)
+        model._spec = spec
+        model._priors = priors.checked(spec)
         return model
 
     def _target(self) -> Target:
+        """Build the posterior density, the likelihood times the priors, that is searched and sampled."""
         return Target(self._spec, self._priors)
 
     @property
     def formula(self) -> str:
-        """The main formula."""
+        """The formula of the scale `lam`, as it was given."""
         return self._spec.options.formula
 
     @property
     def family(self) -> AnyFamily:
-        """The family."""
+        """The `Family` of the lifetimes, or with competing causes their `System`."""
         return self._spec.family
 
     @property
@@ -141,17 +190,29 @@ class Model(Displayed):
         return self._target().prior.describe()
 
     def mle(self, method: str = "newton", *, progressbar: bool = True) -> MLE[Self]:
-        """Maximise the likelihood over every mode. Priors play no part.
+        """Fit by maximum likelihood, searching every mode. Priors play no part.
 
-        Any status but "converged" comes with a `LifetimeWarning`.
+        Parameters
+        ----------
+        method : {"newton", "em"}, default "newton"
+            Newton's method, or the EM algorithm of the weibull-geometric family.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
 
-        Args:
-            method: "newton", or "em" for the EM algorithm of the weibull-geometric family.
-            progressbar: Whether to show progress, should it take more than two seconds.
+        Returns
+        -------
+        MLE
+            The fit. Any `status` but "converged" comes with a `LifetimeWarning`.
+
+        Examples
+        --------
+        >>> model = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event")
+        >>> model.mle().params.round(2).to_dict()
+        {'Intercept': 10.18, 'alpha': 1.06}
         """
         if method not in ("newton", "em"):
             raise ValueError(f'`method` is "newton" or "em", not {method!r}.')
-        with watching("mle", progressbar):
+        with showing_progress("mle", progressbar):
             if method == "newton":
                 return announced(MLE(self, estimate(self._spec)))
             from .mle.em import estimate_by_em  # it loads SciPy's optimisers
@@ -175,60 +236,124 @@ class Model(Displayed):
         Divergences, poor mixing, and a prior that conflicts with the data or decides a parameter alone
         each give a `LifetimeWarning`.
 
-        Args:
-            draws: Draws per chain.
-            chains: Independent chains.
-            random_seed: A seed or generator.
-            tune: Warm-up steps per chain; by default 300, or 600 beyond 20 parameters.
-            cores: Chains that run at once; by default one on each core.
-            target_accept: NUTS's target acceptance rate. By default it starts at 0.8, and a mode with
-                divergences is sampled again with a higher one.
-            progressbar: Whether to show progress.
-            **kwargs: Keywords of `pm.sample`, such as `nuts_sampler="numpyro"`. With any, PyMC
-                samples each mode, which takes seconds of compilation.
+        Parameters
+        ----------
+        draws : int, default 1000
+            The number of draws in each chain.
+        chains : int, default 4
+            The number of independent chains.
+        random_seed : int or numpy.random.Generator, optional
+            A seed, which makes the result repeatable.
+        tune : int, optional
+            The number of warm-up steps in each chain. By default it is 300, or 600 beyond 20 parameters.
+        cores : int, optional
+            The number of chains that run at once. By default there is one on each core.
+        target_accept : float, optional
+            The target acceptance rate of NUTS. By default it starts at 0.8, and a mode with divergences is
+            sampled again with a higher one.
+        progressbar : bool, default True
+            Whether to show progress.
+        **kwargs
+            Keywords of `pm.sample`, such as `nuts_sampler="numpyro"`. With any of them, PyMC samples each
+            mode, which takes seconds of compilation.
+
+        Returns
+        -------
+        Posterior
+            The fit, whose `idata` holds the draws for ArviZ.
+
+        Examples
+        --------
+        >>> model = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event")
+        >>> fit = model.sample(random_seed=1, progressbar=False)
+        >>> fit.quantile(0.1)["estimate"].round(-3).tolist()  # the B10 life
+        [3000.0]
         """
         settings = read_settings(draws, chains, tune, cores, target_accept, progressbar, **kwargs)
         fit = Posterior(self, sample.sample(self._target(), settings, random_seed))
-        if settings.log_likelihood:
-            fit.log_likelihood(progressbar=bool(settings.progressbar))
-        return announced(fit)
+        return announced(fit._concluded(settings))
 
-    @watched_method
-    def sample_prior(self, draws: int = 500, random_seed: Seed = None) -> Any:
-        """An ArviZ object with `prior` draws, and uncensored lifetimes in `prior_predictive`.
+    def sample_prior(self, draws: int = 500, random_seed: Seed = None, *, progressbar: bool = True) -> Any:
+        """Draw parameters from the priors, and the lifetimes that they predict.
 
-        The lifetimes are left out beyond 25 million draws times units, or if counts are fractional.
+        Parameters
+        ----------
+        draws : int, default 500
+            The number of draws.
+        random_seed : int or numpy.random.Generator, optional
+            A seed, which makes the result repeatable.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The parameters in the group `prior`, and uncensored lifetimes in `prior_predictive`. The
+            lifetimes are left out beyond 25 million draws times units, or if counts are fractional.
+
+        Examples
+        --------
+        >>> model = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event")
+        >>> model.sample_prior(100, random_seed=1).prior_predictive["time"].shape
+        (1, 100, 70)
         """
-        from .fits import arviz_data
+        from .results import arviz_data
 
-        rng, target = np.random.default_rng(random_seed), self._target()
-        coefficients = target.coordinates.coefficients(target.prior.draw(draws, rng))[None]
-        spec, seed = self._spec, int(rng.integers(2**62))
-        model = Regression(spec)
-        units = arviz_data.Units(model, model.observations, response_name(spec), coefficients, seed)
-        groups = {"prior": arviz_data.parameters(self._spec, coefficients)}
-        if units.are_few:
-            groups |= {"prior_predictive": units.group(units.lifetimes), **units.data()}
-        return compat.inference_data(groups)
+        rng = np.random.default_rng(random_seed)
+        spec = self._spec
+        with showing_progress("sample_prior", progressbar):
+            target = self._target()
+            coefficients = target.coordinates.coefficients(target.prior.draw(draws, rng))[None]
+            seed = int(rng.integers(2**62))
+            units = arviz_data.Units(
+                Regression(spec), spec.observations, response_name(spec), coefficients, seed
+            )
+            groups = {"prior": arviz_data.parameters(spec, coefficients)}
+            if units.are_few:
+                groups |= {"prior_predictive": units.group(units.lifetimes), **units.data()}
+            return compat.inference_data(groups)
 
-    @watched_method
-    @np.errstate(all="ignore")
-    def starting_values(self) -> pd.DataFrame:
-        """The modes of the posterior that `sample` would start from, with a rough `mass` for each.
+    def starting_values(self, *, progressbar: bool = True) -> pd.DataFrame:
+        """Find the modes of the posterior that `sample` would start from.
 
-        More than one row means that plain NUTS, as in `pm.sample`, will miss some.
+        Parameters
+        ----------
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One line for each mode, with its parameters and its approximate `mass`, the largest first. More
+            than one line means that plain NUTS, as in `pm.sample`, will miss some modes.
+
+        Examples
+        --------
+        >>> model = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event")
+        >>> model.starting_values()["mass"].tolist()
+        [1.0]
         """
-        target = self._target()
-        basins = find_basins(target, sample.search(target))
-        linked = np.array([basin.coefficients(target, basin.centre) for basin in basins])
-        table = self._spec.report(linked).assign(mass=rough_masses(basins))
+        with showing_progress("starting_values", progressbar), np.errstate(all="ignore"):
+            target = self._target()
+            basins = find_basins(target, sample.search(target))
+            coefficients = np.array([basin.coefficients(target, basin.centre) for basin in basins])
+            table = reported(self._spec, coefficients).assign(mass=rough_masses(basins))
         return table.sort_values("mass", ascending=False, ignore_index=True)
 
     def to_pymc(self) -> Any:
-        """An ordinary `pm.Model`, started at the largest mode.
+        """Build this model as an ordinary PyMC model, started at the largest mode.
 
-        Its one free variable, `anchored`, carries the priors; `coef` and the parameters are
-        deterministics. `pm.sample` on it does not cross between modes, as `lt.sample` does.
+        Returns
+        -------
+        pymc.Model
+            A model whose one free variable, `anchored`, carries the priors. `coef` and the parameters are
+            deterministics. `pm.sample` on it does not cross between modes, as `lt.sample` does.
+
+        Examples
+        --------
+        >>> model = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event")
+        >>> [variable.name for variable in model.to_pymc().free_RVs]
+        ['anchored']
         """
         from .bayes.pymc_model import build
 
@@ -238,8 +363,20 @@ class Model(Displayed):
     def pymc_parameters(self) -> dict[str, Any]:
         """Add this model's priors, coordinates and start to the PyMC model that is being built.
 
-        Returns:
-            Each parameter's values for the fitted rows, to pass on to `lt.Lifetime` and the like.
+        Returns
+        -------
+        dict
+            Each parameter's tensor of values for the fitted rows, to pass on to `lt.Lifetime` and the like.
+
+        Examples
+        --------
+        >>> import pymc as pm
+        >>> model = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event")
+        >>> pymc_model = pm.Model()
+        >>> with pymc_model:
+        ...     parameters = model.pymc_parameters()
+        >>> sorted(parameters)
+        ['alpha', 'lam']
         """
         from .bayes.pymc_model import add_parameters
 

@@ -1,4 +1,5 @@
 import json
+import signal
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,8 +18,16 @@ ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_interrupts():
+    """A shell starts a job in the background with Ctrl-C ignored, and some tests press it."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
 def reference(name):
-    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text("utf-8"))
 
 
 def dataset(name):

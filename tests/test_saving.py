@@ -1,6 +1,7 @@
 """Saved fits."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -76,7 +77,7 @@ def test_a_fit_without_an_estimate_is_saved_as_such(tmp_path):
 
 @pytest.mark.parametrize("name", ["v1_mle", "v1_posterior"])
 def test_version_1_files_still_open(name):
-    expected = json.loads((FIXTURES / "v1_expected.json").read_text())[name]
+    expected = json.loads((FIXTURES / "v1_expected.json").read_text("utf-8"))[name]
     fit = lt.load(FIXTURES / f"{name}.nc")
     pd.testing.assert_series_equal(fit.params, pd.Series(expected["params"]), check_names=False, rtol=1e-12)
     b10 = fit.quantile(0.1, expected["newdata"], interval="wald" if isinstance(fit, lt.MLE) else None)
@@ -85,7 +86,7 @@ def test_version_1_files_still_open(name):
 
 @pytest.mark.parametrize("name", ["v1_defaults", "v2_posterior", "v2_mle"])
 def test_a_saved_fit_goes_on_describing_its_priors(name, tmp_path):
-    expected = json.loads((FIXTURES / f"{name}.json").read_text())
+    expected = json.loads((FIXTURES / f"{name}.json").read_text("utf-8"))
     lt.load(FIXTURES / f"{name}.nc").save(tmp_path / "again.nc")
     for fit in (lt.load(FIXTURES / f"{name}.nc"), lt.load(tmp_path / "again.nc")):
         assert fit.model.priors == expected["priors"]
@@ -104,7 +105,7 @@ def test_a_version_1_posterior_is_sampled_again_under_its_own_priors():
 
 
 def test_a_file_with_the_old_meaning_of_exp10_opens_as_fitted(tmp_path):
-    expected = json.loads((FIXTURES / "v1_exp10.json").read_text())
+    expected = json.loads((FIXTURES / "v1_exp10.json").read_text("utf-8"))
     with pytest.warns(lt.LifetimeWarning, match="x to the power 10"):
         lt.load(FIXTURES / "v1_exp10.nc").save(tmp_path / "again.nc")
     with pytest.warns(lt.LifetimeWarning, match="x to the power 10"):
@@ -117,14 +118,36 @@ def test_a_file_with_the_old_meaning_of_exp10_opens_as_fitted(tmp_path):
 
 
 def test_a_failed_save_leaves_the_old_file(saved, monkeypatch):
-    def broken(self, path, **options):
-        path.write_bytes(b"half")
+    def broken(descriptor):
         raise OSError("disk full")
 
     before, fit = saved.read_bytes(), lt.load(saved)
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", broken)
+    monkeypatch.setattr(os, "fsync", broken)
     with pytest.raises(OSError, match="disk full"):
         fit.save(saved)
+    assert (saved.read_bytes(), list(saved.parent.iterdir())) == (before, [saved])
+
+
+SAVE_TO_A_FULL_DISK = """
+import resource, signal, sys
+import pymc_lifetime as lt
+
+fit = lt.load(sys.argv[1])
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, 10_000))
+try:
+    fit.save(sys.argv[1])
+except OSError:
+    print("refused")
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot limit the size of a file")
+def test_a_write_that_fails_part_of_the_way_is_an_error_and_no_crash(saved):
+    before = saved.read_bytes()
+    run = subprocess.run([sys.executable, "-c", SAVE_TO_A_FULL_DISK, saved], capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (0, "refused\n")
     assert (saved.read_bytes(), list(saved.parent.iterdir())) == (before, [saved])
 
 
@@ -184,7 +207,10 @@ def test_an_unknown_transform_is_refused_at_save_time(tmp_path):
 
 @pytest.mark.parametrize("name", ["v3_mle", "v3_posterior"])
 def test_version_3_files_hold_their_causes_and_groups(name):
-    expected, fit = json.loads((FIXTURES / f"{name}.json").read_text()), lt.load(FIXTURES / f"{name}.nc")
+    expected, fit = (
+        json.loads((FIXTURES / f"{name}.json").read_text("utf-8")),
+        lt.load(FIXTURES / f"{name}.nc"),
+    )
     assert (fit.model.priors, fit.params.to_dict()) == (expected["priors"], pytest.approx(expected["params"]))
     found = fit.incidence(120, expected["newdata"]).estimate
     np.testing.assert_allclose(found, expected["incidence"], rtol=1e-7)
@@ -193,9 +219,23 @@ def test_version_3_files_hold_their_causes_and_groups(name):
 
 @pytest.mark.parametrize("name", ["v4_mle", "v4_posterior"])
 def test_version_4_files_hold_their_histories_and_limits(name):
-    expected, fit = json.loads((FIXTURES / f"{name}.json").read_text()), lt.load(FIXTURES / f"{name}.nc")
+    expected, fit = (
+        json.loads((FIXTURES / f"{name}.json").read_text("utf-8")),
+        lt.load(FIXTURES / f"{name}.nc"),
+    )
     assert (fit.model.priors, fit.params.to_dict()) == (expected["priors"], pytest.approx(expected["params"]))
     np.testing.assert_allclose(
         fit.survival(expected["time"], expected["newdata"]).estimate, expected["survival"], rtol=1e-7
     )
+    assert fit.model.mle().loglik == pytest.approx(expected["loglik"], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["v5_mle", "v5_posterior"])
+def test_version_5_files_hold_their_units_by_id(name):
+    expected = json.loads((FIXTURES / f"{name}.json").read_text("utf-8"))
+    fit = lt.load(FIXTURES / f"{name}.nc")
+    assert (fit.model.priors, fit.params.to_dict()) == (expected["priors"], pytest.approx(expected["params"]))
+    found = fit.survival(100, **expected["options"])
+    assert found.id.tolist() == expected["ids"]
+    np.testing.assert_allclose(found.estimate, expected["survival"], rtol=1e-7)
     assert fit.model.mle().loglik == pytest.approx(expected["loglik"], abs=1e-6)

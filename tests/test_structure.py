@@ -1,16 +1,17 @@
 """The layers keep their order, no import runs in a circle, and the back ends agree on the namespace."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
 from conftest import ROOT
 
 LAYERS = (
-    "_version errors compat progress threads display datasets families kernel data tables likelihood "
-    "distributions search mle "
-    "intervals priors bayes handwritten answers saving fits model pymc_models loading "
-    "papers cross_checking screening"
+    "_version errors compat progress threads nodes display datasets families kernel data tables likelihood "
+    "regression coordinates distributions search mle intervals priors bayes pymc_bridge "
+    "drawing predictions checks plots saving results model pymc_models loading papers cross_checking "
+    "screening"
 )
 PACKAGE = ROOT / "pymc_lifetime"
 
@@ -47,9 +48,18 @@ def test_no_import_runs_in_a_circle():
 def test_answers_know_no_model_and_no_way_to_fit():
     hidden = {
         LAYERS.split().index(name)
-        for name in ("likelihood", "search", "mle", "priors", "bayes", "handwritten")
+        for name in (
+            "likelihood",
+            "regression",
+            "coordinates",
+            "search",
+            "mle",
+            "priors",
+            "bayes",
+            "pymc_bridge",
+        )
     }
-    answers = [path for path in IMPORTS if path.parent.name == "answers"]
+    answers = [path for path in IMPORTS if path.parent.name in ("predictions", "checks", "plots")]
     assert [(path, other) for path in answers for other in IMPORTS[path] if layer(other) in hidden] == []
 
 
@@ -60,3 +70,9 @@ def test_a_formula_that_calls_numpy_is_told_what_to_use():
 
     with pytest.raises(TypeError, match="functions of xp"):
         np.asarray(Tape().input(0))
+
+
+def test_no_class_name_is_used_twice():
+    trees = [ast.parse(path.read_text("utf-8")) for path in IMPORTS]
+    names = Counter(node.name for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

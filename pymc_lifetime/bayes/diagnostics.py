@@ -1,4 +1,8 @@
-"""Whether draws can be trusted, and what to tell the user if not."""
+"""Whether draws can be trusted, and what to tell the user if not.
+
+ESS is the effective sample size. A *basin* is the region around one mode of the posterior, which is sampled
+on its own, and its *mass* is its posterior probability.
+"""
 
 from __future__ import annotations
 
@@ -6,89 +10,84 @@ import numpy as np
 import pandas as pd
 
 from .. import compat
+from ..coordinates.causes import causes_without_failures
 from ..data.table import listing
-from ..families import Distribution
-from ..families.arrays import NumPy
-from ..likelihood.causes import attributed, causes_without_failures, confusion
-from ..mle.verdict import FEW, TRUNCATED, levels_without_failures
+from ..mle.verdict import FEW, levels_without_failures
+from .causes import warning_of_confusion
+from .effective_size import bulk_ess
 from .prior_check import CONFLICT, DECIDES
 from .result import Sample
 from .space import Named
 from .target import Target
+from .truncation import warning_of_unseen_units
 
-R_HAT, ESS_PER_CHAIN, DIVERGENT_SHARE = 1.01, 100, 0.001
+R_HAT = 1.01  # the largest R-hat that passes
+ESS_PER_CHAIN = 100  # the least bulk ESS that passes, for each chain
+DIVERGENT_SHARE = 0.001  # a fit warns once this share of its draws are divergences
 UNWEIGHED = (
     "The mass of a mode could not be estimated from its draws, so the modes are mixed by a rough guess. "
     "Keep to one at a time, by bounds or by a prior, or use tighter priors."
 )
-_MASS_ERROR, _UNSEEN = 0.03, 0.05
+_MASS_ERROR = 0.03  # a fit warns once a basin's mass has this standard error
+_LIGHT = 0.01  # the run in a basin with no more than this mass is not judged on its own
 
 
 @np.errstate(all="ignore")
 def mixing(space: Named, pooled: np.ndarray, apart: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """R-hat and bulk ESS of each named coefficient, at their worst.
+    """R-hat and bulk ESS of each named coefficient, at their worst, as two columns.
 
+    `pooled` holds the chains that visit the basins by their `mass`, and `apart` the run in each basin.
     Jumps between basins would hide slow mixing inside one, so each basin's own run is judged too.
     Its ESS bounds that of the whole, in which the run is used in proportion to its mass.
     """
-    az, found = compat.arviz(), np.full((len(space.names), 2), np.nan)
+    az = compat.arviz()
+    table = np.full((len(space.names), 2), np.nan)
     chains, draws = pooled.shape[:2]
-    for k in space.watched if draws >= 4 else ():
-        runs = [pooled[..., k], *(apart[mass > 0.01, ..., k] if len(apart) > 1 else ())]
-        sizes = [float(az.ess(run)) for run in runs]
-        found[k, 1] = sizes[0]
-        if len(runs) > 1:
-            found[k, 1] = min(sizes[0], 1 / np.sum(mass[mass > 0.01] / np.array(sizes[1:])))
-        # A single chain is split in two, as R-hat does with every chain.
-        halves = runs if chains > 1 else [run[0, : draws // 2 * 2].reshape(2, -1) for run in runs]
-        found[k, 0] = max(float(az.rhat(run)) for run in halves)
-    return found
+    # Each half of a split chain needs at least two draws.
+    if draws < 4:
+        return table
+    is_heavy = mass > _LIGHT
+    # Coefficients that are not watched, such as fixed ones, keep their NaN.
+    for position in space.watched:
+        runs = [pooled[..., position]]
+        ess = bulk_ess(runs[0])
+        if len(apart) > 1 and is_heavy.any():
+            runs += list(apart[is_heavy, ..., position])
+            sizes = np.array([bulk_ess(run) for run in runs[1:]])
+            # A basin supplies the share `mass` of the draws, so its ESS counts as mass * size. The variance
+            # of the pooled mean is then in proportion to the sum of mass**2 / (mass * size).
+            ess = min(ess, 1 / np.sum(mass[is_heavy] / sizes))
+        if chains == 1:  # a single chain is split in two, as R-hat does with every chain
+            runs = [run[0, : draws // 2 * 2].reshape(2, -1) for run in runs]
+        table[position] = max(float(az.rhat(run)) for run in runs), ess
+    return table
 
 
 def review(target: Target, sample: Sample, checked: pd.DataFrame) -> list[str]:
-    """`checked` is the table of `check_priors`."""
-    found = [
-        target.prior.warning_of_ties(),
+    """All the warnings about a `Model`'s posterior. `checked` is the table of `check_priors`."""
+    messages = [
+        target.prior.ties.warning(),
         _conflict(checked),
         _prior_decides(target, checked),
-        _confusion(target, sample),
-        _mostly_unseen(target, sample),
+        warning_of_confusion(target.spec, sample),
+        warning_of_unseen_units(target.spec, sample),
     ]
-    return review_draws(target, sample, target.structure.link) + [message for message in found if message]
-
-
-def _confusion(target: Target, sample: Sample) -> str:
-    if not target.spec.observations.unknown_failures:
-        return ""
-    draws = np.concatenate(sample.coefficients)
-    shares = attributed(target.spec, draws[:: 1 + len(draws) // 500])
-    return confusion(target.spec, *np.quantile(shares, [0.025, 0.975], axis=0))
-
-
-def _mostly_unseen(target: Target, sample: Sample) -> str:
-    spec = target.spec
-    if spec.observations.limit is None:
-        return ""
-    eta = spec.structure.eta(NumPy, np.concatenate(sample.coefficients), spec.mean_row)
-    share = np.mean(
-        Distribution(spec.family, eta).cdf(spec.observations.limit[spec.observations.informative].max())
-        < _UNSEEN
-    )
-    return (
-        f"In {share:.0%} of the draws, fewer than {_UNSEEN:.0%} of all units fail by the largest limit. "
-        f"{TRUNCATED} The prior decides it: give one that states what you know, with `priors=`."
-    ) * bool(share > _UNSEEN)
+    return review_draws(target, sample, target.structure.link) + [message for message in messages if message]
 
 
 def review_draws(space: Named, sample: Sample, link: str = "log") -> list[str]:
-    found = _divergences(sample, link), _poor_mixing(space, sample), _uncertain_mass(sample)
-    return [message for message in found if message]
+    """The warnings that concern the sampler alone, and so apply to any posterior."""
+    messages = _divergences(sample, link), _poor_mixing(space, sample), _uncertain_mass(sample)
+    return [message for message in messages if message]
 
 
 def _divergences(sample: Sample, link: str) -> str | None:
+    """A warning if too many draws are divergences, with the likeliest remedy."""
     diverging = sample.statistics.get("diverging", np.zeros(1))
     if diverging.mean() < DIVERGENT_SHARE:
         return None
+    # Any other link gives a valid lam only for a positive linear predictor. NUTS diverges at that edge, which
+    # is the likely reason if as many as 2% of the draws do.
     if link != "log" and diverging.mean() > 0.02:
         return (
             f"{diverging.sum():,} of {diverging.size:,} draws are divergences, most likely where the "
@@ -102,27 +101,36 @@ def _divergences(sample: Sample, link: str) -> str | None:
 
 
 def mixes_poorly(space: Named, sample: Sample) -> np.ndarray:
-    """For each free coefficient, whether its R-hat or its ESS falls short."""
+    """Whether the R-hat or the ESS of each watched coefficient falls short."""
     r_hat, ess = sample.mixing[space.watched].T
-    return ~((r_hat <= R_HAT) & (ess >= ESS_PER_CHAIN * len(sample.coefficients)))
+    # R-hat is NaN for draws that never change. That is fine for a quantity computed from the others, but for
+    # a sampled coefficient it means that the chains are stuck.
+    is_constant = np.isnan(r_hat) & np.isin(space.watched, space.derived)
+    return ~(is_constant | ((r_hat <= R_HAT) & (ess >= ESS_PER_CHAIN * len(sample.coefficients))))
 
 
 def _poor_mixing(space: Named, sample: Sample) -> str | None:
-    free, chains = space.watched, len(sample.coefficients)
-    (r_hat, ess), poor = sample.mixing[free].T, mixes_poorly(space, sample)
-    if not poor.any():
+    """A warning that names the coefficients whose chains mix poorly, if there are any."""
+    watched = space.watched
+    chains = len(sample.coefficients)
+    r_hat, ess = sample.mixing[watched].T
+    is_poor = mixes_poorly(space, sample)
+    if not is_poor.any():
         return None
-    names = [space.names[k] for k in np.array(free)[poor]]
+    names = [space.names[position] for position in np.array(watched)[is_poor]]
+    worst_r_hat = np.where(np.isnan(r_hat), np.inf, r_hat)[is_poor].max()
     return (
-        f"The chains mix poorly for {listing(names)}: R-hat is up to {r_hat.max():.3f} (at most "
-        f"{R_HAT} is wanted) and bulk ESS down to {ess.min():.0f} (at least {ESS_PER_CHAIN * chains}). "
-        "They are too short for a posterior this wide or curved, or sit in different modes. Raise "
-        "`draws` and `tune`, or use a simpler family or tighter priors."
+        f"The chains mix poorly for {listing(names)}: R-hat is up to {worst_r_hat:.3f} (at most "
+        f"{R_HAT} is wanted) and bulk ESS down to {ess[is_poor].min():.0f} (at least "
+        f"{ESS_PER_CHAIN * chains}). They are too short for a posterior this wide or curved, or sit in "
+        "different modes. Raise `draws` and `tune`, or use a simpler family or tighter priors."
     )
 
 
 def _uncertain_mass(sample: Sample) -> str | None:
+    """A warning if the chains disagree about the masses of the modes."""
     chains = sample.mass.shape[1]
+    # Each chain estimates the masses for itself. This is the largest standard error of their mean.
     error = sample.mass.std(axis=1, ddof=1).max() / np.sqrt(chains) if chains > 1 else 0.0
     if len(sample.mass) == 1 or error < _MASS_ERROR:
         return None
@@ -133,7 +141,9 @@ def _uncertain_mass(sample: Sample) -> str | None:
 
 
 def _conflict(checked: pd.DataFrame) -> str | None:
-    if not len(priors := checked["prior"][checked["verdict"] == CONFLICT]):
+    """A warning that names the priors which conflict with the data, if there are any."""
+    priors = checked["prior"][checked["verdict"] == CONFLICT]
+    if not len(priors):
         return None
     named = "; ".join(f"{name}, {text}" for name, text in priors[:5].items())
     return (
@@ -143,6 +153,7 @@ def _conflict(checked: pd.DataFrame) -> str | None:
 
 
 def _prior_decides(target: Target, checked: pd.DataFrame) -> str | None:
+    """A warning if the data leave some part of the fit to the prior. Only the gravest case is named."""
     spec = target.spec
     remedy = "Give priors that state what you know, with `priors=`, and do not report these as findings."
     if spec.observations.failures == 0:
@@ -152,12 +163,19 @@ def _prior_decides(target: Target, checked: pd.DataFrame) -> str | None:
         )
     if spec.observations.failures < 2 and len(target.coordinates.free) > 1:
         return f"One failure cannot determine a scale and a shape, so the prior decides the fit. {remedy}"
-    if spared := causes_without_failures(spec):
-        return f"{spared[0]} As it is, the prior decides how often that cause strikes. {remedy}"
-    if empty := levels_without_failures(spec):
-        terms = [n for d in spec.structure.designs for n in d.terms if any(c in n for c in d.levels)]
+    # The next two conditions each give sentences for the user, or an empty list if all is well.
+    if on_spared_causes := causes_without_failures(spec):
+        return f"{on_spared_causes[0]} As it is, the prior decides how often that cause strikes. {remedy}"
+    if on_empty_levels := levels_without_failures(spec):
+        # The names of the coefficients that involve a factor.
+        terms = [
+            term
+            for design in spec.structure.designs
+            for term in design.terms
+            if any(factor in term for factor in design.levels)
+        ]
         return (
-            f"{' '.join(empty)} The prior decides how long such units last, and so some of "
+            f"{' '.join(on_empty_levels)} The prior decides how long such units last, and so some of "
             f"{listing(terms, 12)}. {remedy}"
         )
     if decided := checked.index[checked["verdict"] == DECIDES].tolist():

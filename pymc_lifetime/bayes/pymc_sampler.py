@@ -24,7 +24,10 @@ STATISTICS = {
 
 
 def sample_in_pymc(model: Any, settings: Settings, rng: np.random.Generator, nuts: bool = True) -> Any:
-    """`nuts` is false if no variable can take that sampler's options."""
+    """Call `pm.sample`, and let an interruption through.
+
+    `nuts` is false if the model shows no continuous variable for NUTS. `target_accept` is then left out.
+    """
     import pymc as pm
 
     try:
@@ -39,11 +42,12 @@ def sample_in_pymc(model: Any, settings: Settings, rng: np.random.Generator, nut
             ) from error
         raise
     if result.posterior.sizes["chain"] < settings.chains or result.posterior.sizes["draw"] < settings.draws:
-        raise KeyboardInterrupt  # PyMC has swallowed it
+        raise KeyboardInterrupt  # after Ctrl-C, PyMC returns the draws that it has so far
     return result
 
 
 def _keywords(settings: Settings, nuts: bool) -> dict[str, Any]:
+    """The keywords of `pm.sample` for these settings. Those that the user passed on come last, and win."""
     # PyMC writes into the dicts that it is given.
     given = {
         name: dict(value) if isinstance(value, dict) else value for name, value in settings.extra.items()
@@ -65,11 +69,10 @@ def _keywords(settings: Settings, nuts: bool) -> dict[str, Any]:
     return options | given
 
 
-def statistics_of(result: Any) -> dict[str, np.ndarray]:
-    """Those with one number for each draw, under PyMC's names."""
-    found = compat.groups_of(result).get("sample_stats", {})
+def statistics_of(group: Any) -> dict[str, np.ndarray]:
+    """The statistics in a group `sample_stats` that have one number for each draw, under PyMC's names."""
     return {
         STATISTICS.get(name, str(name)): np.asarray(values)
-        for name, values in found.items()
+        for name, values in (group or {}).items()
         if values.dims == ("chain", "draw") and values.dtype.kind in "biuf"
     }

@@ -14,9 +14,13 @@ DENSE = 100  # up to this many coordinates are all whitened together
 
 
 class Named(Protocol):
+    """The names of a posterior's coefficients, which is all that the diagnostics need to know of it."""
+
     #: The names of the leading coefficients, and the positions of those whose mixing is judged.
     names: list[str]
     watched: list[int]
+    #: The positions of those that are computed from the others, and so may never move.
+    derived: Sequence[int]
 
 
 class Space(Named, Protocol):
@@ -38,7 +42,7 @@ class Space(Named, Protocol):
         """The log density of the unfolded coordinates, up to a constant that does not depend on the box."""
 
     def optimiser(self, density: Objective, lower: np.ndarray, upper: np.ndarray) -> Optimiser:
-        """One that climbs within these bounds, and keeps away from peaks that hold no mass."""
+        """An optimiser that climbs within these bounds, and keeps away from peaks that hold no mass."""
 
     def coefficients(self, z: np.ndarray) -> np.ndarray:
-        """Those at each row of `z`."""
+        """The coefficients at each row of `z`."""

@@ -14,12 +14,13 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-_importing = threading.Lock()
+_importing = threading.RLock()
 
 
 @cache
 def arviz() -> Any:
-    with warnings.catch_warnings():  # ArviZ 0.23 announces its successor on import
+    """The ArviZ module, imported without its warnings."""
+    with _importing, warnings.catch_warnings():  # ArviZ 0.23 announces its successor on import
         warnings.simplefilter("ignore", FutureWarning)
         import arviz
     return arviz
@@ -38,6 +39,7 @@ def import_samplers() -> None:
 
 
 def _uses_trees() -> bool:
+    """Whether ArviZ keeps draws in xarray's `DataTree`, as it does from version 1."""
     return not arviz().__version__.startswith("0.")
 
 
@@ -53,12 +55,14 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
 
 
 def groups_of(idata: Any) -> dict[str, Any]:
+    """The groups of an ArviZ object, as xarray datasets by name."""
     if _uses_trees():
         return {name: node.to_dataset() for name, node in idata.children.items()}
     return {name: idata[name] for name in idata.groups()}
 
 
 def set_group(idata: Any, name: str, dataset: Any) -> None:
+    """Add a group to an ArviZ object, in place of any of that name."""
     if _uses_trees():
         idata[name] = dataset
         return
@@ -68,6 +72,10 @@ def set_group(idata: Any, name: str, dataset: Any) -> None:
 
 
 def call_random_variable(op: Any, *parameters: Any, **options: Any) -> Any:
+    """Call a random operation, and give the variable that it draws, under PyTensor 2 or 3.
+
+    PyTensor 3 wants to be given a generator, and returns its next state before the variable.
+    """
     if "return_next_rng" not in inspect.signature(op.__call__).parameters:
         return op(*parameters, **options)
     import pytensor.tensor as pt
@@ -78,15 +86,24 @@ def call_random_variable(op: Any, *parameters: Any, **options: Any) -> Any:
 
 
 def limit_tree_depth(keywords: dict[str, Any], depth: int) -> None:
-    """Write NUTS's greatest depth into keywords for `pm.sample`, where their sampler will look for it."""
+    """Write NUTS's greatest depth into keywords for `pm.sample`, where their sampler will look for it.
+
+    `keywords` is changed in place. Each sampler has its own name for the option, and PyMC 5 also wants it in
+    another place for each.
+    """
     import pymc as pm
 
     sampler = keywords.get("nuts_sampler") or "pymc"
-    name = {"pymc": "max_treedepth", "nutpie": "maxdepth", "numpyro": "max_tree_depth"}
-    option = {name.get(sampler, "max_num_doublings"): depth}
-    if pm.__version__.startswith("5.") and sampler != "pymc":
-        options = keywords.setdefault("nuts_sampler_kwargs", {})
-        options |= option if sampler == "nutpie" else {"nuts_kwargs": options.get("nuts_kwargs", {}) | option}
+    names = {"pymc": "max_treedepth", "nutpie": "maxdepth", "numpyro": "max_tree_depth"}
+    # The remaining sampler is BlackJAX.
+    option = {names.get(sampler, "max_num_doublings"): depth}
+    if not pm.__version__.startswith("5."):
+        keyword = "nuts_sampler_kwargs" if "nuts_sampler_kwargs" in keywords else "nuts"
+        keywords.setdefault(keyword, {}).update(option)
+    elif sampler == "pymc":
+        keywords.setdefault("nuts", {}).update(option)
+    elif sampler == "nutpie":
+        keywords.setdefault("nuts_sampler_kwargs", {}).update(option)
     else:
-        older = "nuts_sampler_kwargs" in keywords and not pm.__version__.startswith("5.")
-        keywords.setdefault("nuts_sampler_kwargs" if older else "nuts", {}).update(option)
+        options = keywords.setdefault("nuts_sampler_kwargs", {})
+        options["nuts_kwargs"] = options.get("nuts_kwargs", {}) | option

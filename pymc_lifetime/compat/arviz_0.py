@@ -11,9 +11,10 @@ _OFFERED = ("log_likelihood", "posterior_predictive")
 
 
 class Yielding(InferenceData):
-    """The pointwise groups that this library offers unasked give way to those that the user computes."""
+    """An `InferenceData` in which the groups that we add unasked give way to those that the user computes."""
 
     def _make_way(self, names: Iterable[str]) -> None:
+        """Delete the pointwise groups among `names` that this library made, so that new ones can be added."""
         for name in set(names) & set(_OFFERED) & set(self.groups()):
             if self[name].attrs.get("inference_library") == "pymc_lifetime":
                 delattr(self, name)

@@ -1,4 +1,8 @@
-"""nutpie on a density in machine code, by classes that it does not promise to keep, or else publicly."""
+"""Sampling by nutpie from a density that is already machine code.
+
+The fast route uses classes that nutpie does not promise to keep. If they have changed, a slower route through
+its public interface is taken.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,12 @@ import numpy as np
 
 @dataclasses.dataclass(frozen=True)
 class Compiled:
-    """The addresses of two C functions, the data that they take, and what must outlive them."""
+    """A density in machine code, in the form that nutpie calls.
+
+    `density` is the address of the C function for the log density and its gradient, and `keep` that of the
+    function which turns a point into the draw to store. Both take `data`. `alive` holds the objects that own
+    the code, so that it is not freed during sampling.
+    """
 
     density: int
     keep: int
@@ -30,15 +39,18 @@ def sample(compiled: Compiled, starts: np.ndarray, **options: Any) -> tuple[list
     import nutpie
     import pyarrow
 
-    rows, size = [row.copy() for row in starts], starts.shape[1]
+    rows = [row.copy() for row in starts]
+    size = starts.shape[1]
 
     def begin(route: Callable[..., Any]) -> Any:
+        """Start the sampler in the background, on the nutpie model that `route` builds."""
         # nutpie's blocking call answers Ctrl-C with half a trace; this one passes the interrupt on.
         model = route(compiled, size, lambda seed: rows[seed % len(rows)])
         return nutpie.sample(model, blocking=False, return_raw_trace=True, **options)
 
     try:
         sampler = begin(_directly)
+    # These are the errors that a change in nutpie's private classes would raise.
     except (ImportError, AttributeError, TypeError, KeyError):
         sampler = begin(_through_python)
     try:
@@ -50,8 +62,10 @@ def sample(compiled: Compiled, starts: np.ndarray, **options: Any) -> tuple[list
 
 
 def _directly(compiled: Compiled, size: int, start: Callable[[int], np.ndarray]) -> Any:
+    """A nutpie model that calls the machine code by its address, through nutpie's private fields."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
+    # Fields that are not set below stay None. The draws are one vector, which is called "w".
     fields = dict.fromkeys(field.name for field in dataclasses.fields(CompiledPyMCModel))
     fields.update(
         compiled_logp_func=SimpleNamespace(address=compiled.density, alive=compiled.alive),
@@ -67,18 +81,23 @@ def _directly(compiled: Compiled, size: int, start: Callable[[int], np.ndarray])
 
 
 def _through_python(compiled: Compiled, size: int, start: Callable[[int], np.ndarray]) -> Any:
-    """The public route, which is several times slower on a small table."""
+    """A nutpie model by the public route, which is several times slower on a small table."""
     from nutpie.compiled_pyfunc import from_pyfunc
 
+    # The C function takes the size and four pointers, and returns a code that is 0 for success.
     call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)(compiled.density)
 
     def density(w: np.ndarray) -> tuple[float, np.ndarray]:
-        w, gradient, value = np.ascontiguousarray(w), np.empty(size), ctypes.c_double()
+        w = np.ascontiguousarray(w)
+        gradient = np.empty(size)
+        value = ctypes.c_double()
         failed = call(
             size, w.ctypes.data, gradient.ctypes.data, ctypes.byref(value), compiled.data.ctypes.data
         )
         return -np.inf if failed else value.value, gradient
 
+    # The arguments are the size, a maker of the density, a maker of the function that turns a point into a
+    # stored draw, and that draw's types, shapes and names.
     return from_pyfunc(
         size,
         lambda: density,

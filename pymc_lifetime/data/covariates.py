@@ -11,34 +11,46 @@ _MISSING = "Fill it in or drop the row; no row is dropped for you."
 
 
 def read_covariate(column: pd.Series, as_factor: bool) -> pd.Series:
-    """A column of doubles, or a categorical one. Text that looks like numbers is never a factor."""
+    """A covariate as doubles, or as a categorical column if it is a factor.
+
+    `as_factor` says that the formula has the column in C(). Without that, text that looks like numbers is
+    read as numbers or refused, so that one mistyped cell cannot turn a measurement into a factor.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         return read_levels(column)
     if column.dtype.kind in "biuf" or column.dtype.kind == "M" or is_duration(column):
         return read_levels(column) if as_factor else read_measurements(column)
     if as_factor or not looks_numeric(column):
         return read_levels(column)
-    codes = column.astype(str).str.fullmatch(r"\s*0\d+\s*").to_numpy(dtype=bool, na_value=False)
+    # Text such as "007" is probably an identifier, for which a slope would mean nothing.
+    has_leading_zero = column.astype(str).str.fullmatch(r"\s*0\d+\s*").to_numpy(dtype=bool, na_value=False)
     remedy = f"Convert it to numbers, or write C({column.name}) for a factor."
-    refuse(column, codes, "leading zeros, as codes have and numbers do not,", remedy)
+    refuse(column, has_leading_zero, "leading zeros, as codes have and numbers do not,", remedy)
     return read_measurements(column)
 
 
 def read_measurements(column: pd.Series) -> pd.Series:
+    """A covariate as finite doubles. Dates and durations are refused, since they have no unit."""
     if column.dtype.kind == "M" or is_duration(column):
         remedy = "Convert it to numbers in the unit that its coefficient should have."
         refuse(column, np.ones(len(column), dtype=bool), "dates or durations", remedy)
-    values = read_numbers(column)
+    values = read_numbers(
+        column, "Correct them or convert the column to numbers; for a factor, write C(...)."
+    )
     refuse(column, ~np.isfinite(values), "a missing or infinite value", _MISSING)
     return pd.Series(values, name=column.name, copy=False)
 
 
 def _distinct(column: pd.Series) -> tuple[np.ndarray, list]:
-    """Codes and the values that they stand for: numbers, truth values, or trimmed text."""
-    codes, found = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
-    values = [v.item() if isinstance(v, np.number | np.bool_) else v for v in found]
+    """Each row's index into the column's distinct values, and those values. A blank cell is refused.
+
+    Unless all values are numbers or truth values, they become trimmed text, so two may then be equal.
+    """
+    codes, distinct = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
+    values = [v.item() if isinstance(v, np.number | np.bool_) else v for v in distinct]
     if not all(isinstance(v, int | float) for v in values):
         values = [str(v).strip() for v in values]
+    # factorize codes a missing cell as -1, which picks the appended True.
     blank = np.array([v == "" for v in values] + [True])
     refuse(column, blank[codes], "a missing value", _MISSING)
     return codes, values
@@ -50,6 +62,7 @@ def read_levels(column: pd.Series) -> pd.Series:
     levels = list(dict.fromkeys(values))
     if not isinstance(column.dtype, pd.CategoricalDtype):
         levels.sort()
+    # Renumber the rows, since levels were sorted, and values such as "a" and "a " have become one.
     positions = {level: position for position, level in enumerate(levels)}
     codes = np.array([positions[value] for value in values])[codes]
     return pd.Series(pd.Categorical.from_codes(codes, levels), name=column.name)
@@ -58,6 +71,7 @@ def read_levels(column: pd.Series) -> pd.Series:
 def match_levels(column: pd.Series, levels: list) -> np.ndarray:
     """Each row's position among known levels, or -1. 170, 170.0 and "170" are one level."""
     codes, values = _distinct(column)
+    # Each level is found by its text and by its value, since new rows may hold it in either form.
     positions = {str(level): position for position, level in enumerate(levels)}
     positions |= {level: position for position, level in enumerate(levels)}
 
@@ -69,7 +83,10 @@ def match_levels(column: pd.Series, levels: list) -> np.ndarray:
 
 
 def read_like(column: pd.Series, fitted: pd.Series) -> pd.Series:
-    """A column of new rows, read as its namesake was for the fit."""
+    """A covariate of new rows, read as numbers or as levels just as the `fitted` column was.
+
+    A factor keeps the fitted levels, so that the new rows get the same columns in the design matrix.
+    """
     if not isinstance(fitted.dtype, pd.CategoricalDtype):
         return read_measurements(column)
     levels = fitted.cat.categories.tolist()

@@ -1,4 +1,9 @@
-"""The text of a formula: its parts, the columns it reads, and whether it is safe to store."""
+"""The text of a formula: its parts, the columns it reads, and whether it is safe to store.
+
+Here a factor is formulaic's word for one part of a term, such as x or log(y) in x:log(y). A "lookup" factor
+is a bare column name. A stateful transform, such as scale(), remembers something of the fitted rows. Loading
+a saved fit evaluates its formula, so a stored formula may call only the `KNOWN` functions.
+"""
 
 from __future__ import annotations
 
@@ -45,9 +50,10 @@ LIFE_STRESS: dict[str, Callable[[pd.Series], np.ndarray]] = {
     "inverse_power": inverse_power,
 }
 
-#: The most terms that one formula may have, and the most of them that are no levels of a factor.
-MAX_TERMS, MAX_COLUMNS = 5000, 1000
-_EXPANDED, _PRODUCTS = 20_000, 1_000_000  # terms, and products of terms, that take formulaic seconds
+MAX_TERMS = 5000  # the most terms that one formula may have
+MAX_COLUMNS = 1000  # the most of them that are no levels of a factor
+_EXPANDED = 20_000  # so many terms take formulaic seconds to expand
+_PRODUCTS = 1_000_000  # and so do so many products of terms
 #: What to write for functions of R's formulas.
 EQUIVALENTS = {
     "factor": "Write C(x).",
@@ -75,7 +81,7 @@ _PLAIN_SYNTAX = (
 
 
 @dataclass(frozen=True)
-class Parts:
+class FormulaParts:
     """A formula taken apart: "time ~ x + (1 | lot)" has "time", "x + 1" and (("1", ("lot",)),)."""
 
     response: str | None
@@ -98,15 +104,28 @@ def parse(text: str) -> SimpleFormula:
 
 
 def _most_terms(node: object, text: str) -> int:
-    """A bound on the terms that a formula expands to. It refuses one that would take long to expand."""
+    """An upper bound on the number of terms that a node of a parsed formula expands to.
+
+    A formula such as (a + b + c) ** 30 is refused here, before formulaic spends a long time on expanding it.
+    `text` is the whole formula, for the message.
+    """
     if not isinstance(node, ASTNode):
         return 1
-    sizes, symbol, products = [_most_terms(part, text) for part in node.args], node.operator.symbol, 0
+    sizes = [_most_terms(part, text) for part in node.args]
+    symbol = node.operator.symbol
+    products = 0
     if symbol in ("**", "^") and str(node.args[1]).isdigit():
+        # A power keeps the interactions up to its degree, but forms every ordered product on the way. The cap
+        # keeps these counts quick to compute.
         power = min(int(str(node.args[1])), 64)
-        count, products = sum(math.comb(sizes[0], k + 1) for k in range(power)), sizes[0] ** power
+        count = sum(math.comb(sizes[0], degree) for degree in range(1, power + 1))
+        products = sizes[0] ** power
+    elif symbol == ":":
+        count = math.prod(sizes)
+    elif symbol == "*":
+        count = math.prod(sizes) + sum(sizes)
     else:
-        count = math.prod(sizes) * (symbol in ("*", ":")) + sum(sizes) * (symbol != ":")
+        count = sum(sizes)
     if count > _EXPANDED or products > _PRODUCTS:
         raise DataError(
             f"The formula {text!r} expands to too many interactions; the limit is {MAX_COLUMNS} terms. In a "
@@ -117,54 +136,66 @@ def _most_terms(node: object, text: str) -> int:
 
 def quote_dotted(text: str, columns: Collection[object]) -> str:
     """Backticks around column names such as ph.ecog, which Python would read as attributes."""
+    # Quoted text is matched first, so that it is passed over. Only a dotted name fills group 1.
     names = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[A-Za-z_]\w*(\.\w+)+(?![\w(])""")
-    return names.sub(lambda found: f"`{found[0]}`" if found[1] and found[0] in columns else found[0], text)
+    return names.sub(lambda name: f"`{name[0]}`" if name[1] and name[0] in columns else name[0], text)
 
 
-def split(text: str) -> Parts:
+def split(text: str) -> FormulaParts:
+    """Take a formula apart into its response, its fixed terms and its group terms."""
     if not isinstance(text, str):
         raise DataError(f'A formula is text such as "time ~ temp", not {type(text).__name__}.')
     return _split(text)
 
 
 @lru_cache
-def _split(text: str) -> Parts:
+def _split(text: str) -> FormulaParts:
+    """Take a formula apart by walking its tokens. A group term is a bracket with a bar in it."""
     try:
         tokens = list(tokenize(text))
     except FormulaicError as error:
         raise _unreadable(text, error) from None
-    response, pieces = None, []
+    response = None
+    pieces = []  # the text between the group terms
     groups: list[tuple[str, tuple[str, ...]]] = []
-    done, opened, bar = 0, list[int](), None
+    consumed = 0  # the text before this position has been dealt with
+    opened: list[int] = []  # where the brackets that are still open began
+    bar = None  # where the bar of the present group term begins and ends
     for position, token in enumerate(tokens):
-        kind, start = token.kind.value, token.source_start
+        kind = token.kind.value
+        start = token.source_start
         if token.token == ".":
             raise DataError(f"{text!r} uses a dot for all other columns. Name the covariates instead.")
-        if kind == "operator" and token.token.startswith("~") and not done:
+        if kind == "operator" and token.token.startswith("~") and not consumed:
+            # The tilde must come first, or follow a single name, which is then the response.
             if position > 1 or (position == 1 and tokens[0].kind.value != "name"):
                 raise DataError(
                     f"The left of {text!r} must be the name of the time column, untransformed. Put "
                     "a name with spaces in backticks, and name the status column in `event=`."
                 )
-            response, done = tokens[0].token if position else None, start + 1
+            response = tokens[0].token if position else None
+            consumed = start + 1
         elif kind == "operator" and token.token in ("|", "||") and len(opened) == 1:
             bar = start, token.source_end + 1
         elif kind == "context" and token.token == "(":
             opened.append(start)
         elif kind == "context" and token.token == ")" and opened:
-            first = opened.pop()
+            opening = opened.pop()
             if bar and not opened:
-                before, after = text[done:first].rstrip(), text[start + 1 :].lstrip()
+                before = text[consumed:opening].rstrip()
+                after = text[start + 1 :].lstrip()
                 if before[-1:] not in ("", "+") or after[:1] not in ("", "+", "-"):
                     raise DataError(f"In {text!r}, a group term can only be added, with +.")
-                groups += _group_terms(text[first + 1 : bar[0]], text[bar[1] : start])
+                groups += _group_terms(text[opening + 1 : bar[0]], text[bar[1] : start])
                 pieces.append(before.removesuffix("+"))
-                done, bar = start + 1, None
-    fixed = ("".join(pieces) + text[done:]).strip().removeprefix("+").strip()
-    return Parts(response, fixed or "1", tuple(groups))
+                consumed = start + 1
+                bar = None
+    fixed = ("".join(pieces) + text[consumed:]).strip().removeprefix("+").strip()
+    return FormulaParts(response, fixed or "1", tuple(groups))
 
 
 def _group_terms(effects: str, by: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """The effects and the columns of each grouping in (effects | by). A nested a/b gives two."""
     terms = [term for term in parse(by) if str(term) != "1"]
     if not terms or any(f.eval_method.value != "lookup" for term in terms for f in term.factors):
         raise DataError(f"Groups are named by columns, as in (1 | lot); got {by.strip()!r}.")
@@ -191,67 +222,91 @@ class Usage:
 
 def usage(factors: Collection[Factor], available: Collection[str]) -> Usage:
     """Walk the syntax of formulaic factors, without evaluating any of it."""
-    found = Usage([], [], set(), [])
+    used = Usage([], [], set(), [])
     for factor in factors:
         if factor.eval_method.value == "lookup":
-            found.columns.append(factor.expr)
+            used.columns.append(factor.expr)
         elif factor.eval_method.value == "python":
             aliases: dict[str, str] = {}
             code = sanitize_variable_names(factor.expr, {}, aliases, template="_quoted_{}")
-            _walk(tree := ast.parse(code, mode="eval").body, found, aliases, available)
-            found.entangled += [factor.expr] * _mixes_rows(tree)
-    return found
+            tree = ast.parse(code, mode="eval").body
+            _walk(tree, used, aliases, available)
+            if _mixes_rows(tree):
+                used.entangled.append(factor.expr)
+    return used
 
 
 def _mixes_rows(tree: ast.AST) -> bool:
-    """A matrix product does. So does a stateful call made twice: formulaic remembers only one's state."""
+    """Whether a row's value depends on the other rows, though every function is known.
+
+    A matrix product has that effect. So has a stateful call made twice, since formulaic remembers only one
+    state.
+    """
     nodes = list(ast.walk(tree))
     calls = [ast.unparse(n) for n in nodes if isinstance(n, ast.Call) and ast.unparse(n.func) in _STATEFUL]
     return len(set(calls)) < len(calls) or any(isinstance(node, ast.MatMult) for node in nodes)
 
 
 def _is_known(name: str, available: Collection[str]) -> bool:
+    """Whether a name is a known function, and not an attribute of a column with a name such as "np"."""
     module, dot, _ = name.partition(".")
     return name in KNOWN and not (dot and module in available)
 
 
-def _walk(node: ast.AST, found: Usage, aliases: dict[str, str], available: Collection[str]) -> None:
-    def column(part: ast.AST) -> str | None:
-        match part:
-            case ast.Name(id=name) if name in aliases or name in available:
-                return aliases.get(name, name)
-            case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))], keywords=[]):
-                return None if set(name) & set("'\"\\") or not name.isprintable() else name
-        return None
+def _column_at(node: ast.AST, aliases: dict[str, str], available: Collection[str]) -> str | None:
+    """The column that a node names, bare, in backticks or as Q("name"), or None if it names none.
 
-    children = list(ast.iter_child_nodes(node))
-    if (name := column(node)) is not None:
-        found.columns.append(name)
+    `aliases` maps the identifiers that replaced names in backticks back to those names, and `available` holds
+    the table's columns.
+    """
+    match node:
+        case ast.Name(id=name) if name in aliases or name in available:
+            return aliases.get(name, name)
+        case ast.Call(func=ast.Name(id="Q"), args=[ast.Constant(value=str(name))], keywords=[]):
+            # A name with a quote, a backslash or a control character is not accepted, so its call of Q counts
+            # as unknown, and the formula cannot be stored.
+            return None if set(name) & set("'\"\\") or not name.isprintable() else name
+    return None
+
+
+def _walk(node: ast.AST, used: Usage, aliases: dict[str, str], available: Collection[str]) -> None:
+    """Add to `used` what this node of a Python expression reads, and then what its children do.
+
+    This shows which columns to check, and whether the formula is safe to store, without running any of it.
+    `aliases` and `available` are as in `_column_at`.
+    """
+    name = _column_at(node, aliases, available)
+    if name is not None:
+        used.columns.append(name)
         return
+    children = list(ast.iter_child_nodes(node))
     if isinstance(node, ast.Call):
         called = ast.unparse(node.func)
-        if called == "C" and node.args and (name := column(node.args[0])):
-            found.factors.add(name)
+        if called == "C" and node.args:
+            factor = _column_at(node.args[0], aliases, available)
+            if factor:
+                used.factors.add(factor)
         # formulaic pastes the text of a stateful call into code, where a quote would escape.
-        quoted = called in _STATEFUL and any(mark in ast.unparse(node) for mark in '"\\')
-        if _is_known(called, available) and not quoted:
+        could_escape = called in _STATEFUL and any(mark in ast.unparse(node) for mark in '"\\')
+        if _is_known(called, available) and not could_escape:
             children.remove(node.func)
         else:
-            found.unknown.append(called)
+            used.unknown.append(called)
             if isinstance(node.func, ast.Name):
-                found.names.append(called)
+                used.names.append(called)
                 children.remove(node.func)
     elif isinstance(node, ast.Name | ast.Attribute):
         text = ast.unparse(node)
         if _is_known(text, available):
             return
-        found.unknown.append(text)
+        used.unknown.append(text)
         if isinstance(node, ast.Name):
-            found.names.append(node.id)
+            used.names.append(node.id)
     elif not isinstance(node, _PLAIN_SYNTAX):
-        found.unknown.append(ast.unparse(node))
-    before = len(found.columns)
+        used.unknown.append(ast.unparse(node))
+    # The columns that the children add are those inside this node.
+    before = len(used.columns)
     for child in children:
-        _walk(child, found, aliases, available)
+        _walk(child, used, aliases, available)
     if isinstance(node, ast.Call) and ast.unparse(node.func) in _STATEFUL:
-        found.stateful.update(found.columns[before:])
+        used.stateful.update(used.columns[before:])

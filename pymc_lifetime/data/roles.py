@@ -2,23 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from ..errors import DataError
-from . import doubts
-from .observations import Observations, read_observations
+from . import input_warnings
+from .causes import of_unused_causes
+from .episodes import UnitColumns, of_short_histories
+from .layout import Layout, Records
+from .observations import read_observations
 from .status import read_status
-from .stretches import Stretches, ending_too_soon, of_last_rows, read_stretches
 from .table import Times, get_column, is_duration, read_numbers
+from .truncation import of_rounded_limits
+
+#: The arguments of `Model` that name a column of the observations, beside the time.
+ROLES = ("event", "upper", "entry", "weights", "cause", "truncation", "watched_from")
+#: How `in_plain_form` reads the columns that do not hold numbers. Labels stay as they are.
+_PLAIN_READERS: dict[str, Callable[[pd.Series], object]] = {"event": read_status, "cause": pd.Series.copy}
+#: The roles whose columns can tell failures from survivors.
+_STATUS_ROLES = {"event", "upper", "cause"}
 
 
 @dataclass(frozen=True)
 class ColumnNames:
-    """`resolution` may be a step itself, and `causes` are the labels that `cause` may hold."""
+    """The columns that the arguments of `Model` name.
+
+    `resolution` may be a step itself, and `causes` are the labels that the column `cause` may hold. With
+    `id`, rows are episodes that start at `entry`, and `watched_from` is the age at which a unit entered the
+    study.
+    """
 
     time: str
     event: str | None = None
@@ -29,86 +43,66 @@ class ColumnNames:
     cause: str | None = None
     causes: tuple[str, ...] = ()
     truncation: str | None = None
-    #: With it, rows are stretches of units' lives, which start at `entry`.
     id: str | None = None
+    watched_from: str | None = None
 
     @property
     def _optional(self) -> dict[str, str]:
-        names = {
-            role: getattr(self, role)
-            for role in ("event", "upper", "entry", "weights", "cause", "truncation")
-        }
+        """The name of the column for each role that has one."""
+        names = {role: getattr(self, role) for role in ROLES}
         return {role: name for role, name in names.items() if name is not None}
 
-    def read(self, table: pd.DataFrame) -> Observations:
-        """With `id`, a unit's last row holds its record."""
+    @property
+    def _unit_columns(self) -> UnitColumns:
+        return UnitColumns(self.time, self.entry, self.id)
+
+    def read(self, table: pd.DataFrame) -> Records:
+        """One record for each unit of a table of observations."""
         columns = {role: get_column(table, name, f"`{role}`") for role, name in self._optional.items()}
-        time, steps = get_column(table, self.time, "the formula"), self._steps(table)
-        if self.id is None:
-            return read_observations(time, **columns, resolution=steps, causes=self.causes)
-        stretches, limit = self.stretches(table, with_ends=True), columns.pop("truncation", None)
-        if is_duration(columns.pop("entry")) != is_duration(time):
-            raise DataError(
-                f"Give {self.entry!r} and {self.time!r} both as Timedelta values, or both as numbers."
-            )
-        limit = None if limit is None else limit.where(stretches.is_last)
-        seen = read_observations(time, **columns, resolution=steps, causes=self.causes, truncation=limit)
-        return of_last_rows(table[self.id], stretches, seen, read_numbers(time))
+        time = get_column(table, self.time, "the formula")
+        read_rows = partial(read_observations, time, resolution=self._steps(table), causes=self.causes)
+        return self._unit_columns.records(table, columns, read_rows)
 
     def in_plain_form(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Status as truth values and text as numbers, so that any rows alone are read as among all."""
+        """The table with its status as truth values, and its times and counts as numbers.
+
+        How text is read depends on the whole column: "F" is a failure beside "S", but false beside "T".
+        Converting first lets a caller fit any subset of the rows without changing their meaning.
+        """
         plain = {}
         for role, name in {"the formula": self.time, **self._optional}.items():
             column = get_column(table, name, role if name == self.time else f"`{role}`")
-            if role == "event" or not is_duration(column):
-                plain[name] = read_status(column) if role == "event" else read_numbers(column)
+            read = _PLAIN_READERS.get(role, read_numbers)
+            plain[name] = column if is_duration(column) else read(column)
         return table.assign(**plain)
 
-    def stretches(self, table: pd.DataFrame, with_ends: bool = False) -> Stretches:
-        if self.entry is None:
-            raise DataError("With `id`, name in `entry=` the column of ages at which the stretches start.")
-        ids, start = get_column(table, self.id, "`id`"), get_column(table, self.entry, "`entry`")
-        return read_stretches(
-            ids, start, read_numbers(get_column(table, self.time, "the formula")) if with_ends else None
-        )
-
-    def histories(self, table: pd.DataFrame) -> Stretches | None:
-        """Those of new rows. None if each row is a unit that stays as it is."""
-        if self.id is None or (self.id not in table and self.entry not in table):
-            return None
-        if self.id not in table and self.entry and read_numbers(table[self.entry]).any():
-            raise DataError(
-                f"The rows have ages in {self.entry!r}, so name their units in a column {self.id!r}."
-            )
-        is_plain = self.id not in table or (self.entry not in table and table[self.id].is_unique)
-        return None if is_plain else self.stretches(table, with_ends=False)
-
-    def by_unit(self, table: pd.DataFrame, initial: bool = False) -> pd.DataFrame:
-        """Each unit's last row, or its first."""
-        if (found := self.histories(table)) is None:
-            return table
-        return table.iloc[found.first_rows if initial else found.last_rows]
+    def layout(self, table: pd.DataFrame) -> Layout:
+        """The units of a table of new rows, for which answers are wanted."""
+        return self._unit_columns.layout(table)
 
     def _steps(self, table: pd.DataFrame) -> pd.Series | None:
+        """The step to which each row's time is rounded, if there is a `resolution`."""
         if self.resolution is None:
             return None
         if isinstance(self.resolution, str):
             return get_column(table, self.resolution, "`resolution`")
         return pd.Series(self.resolution, index=table.index, name="resolution")
 
-    def doubted(self, table: pd.DataFrame, seen: Observations, covariates: Collection[str]) -> doubts.Doubts:
+    def warnings_of(
+        self, table: pd.DataFrame, records: Records, covariates: Collection[str]
+    ) -> input_warnings.InputWarnings:
+        """By column, what was read in a way that may not have been meant."""
         used = [self.time, str(self.id), *self._optional.values(), *covariates]
         if self.event is not None:
-            yield from doubts.of_status(table[self.event])
-        if self.causes and self.cause is None and "cause" in table and "cause" not in used:
-            yield (
-                "cause",
-                "The column 'cause' is not used, so every cause is taken as unknown. Pass cause='cause'.",
-            )
-        if self.id is not None and (name := self.truncation or self.upper):
-            is_short = ending_too_soon(self.stretches(table, with_ends=True), seen)
-            yield from doubts.of_short_histories(table[self.id][is_short], name)
+            yield from input_warnings.of_status(table[self.event])
+        if _STATUS_ROLES.isdisjoint(self._optional):
+            yield from input_warnings.of_forgotten_status(table, used)
+        yield from of_rounded_limits(table, self.time, self.truncation, self._steps(table))
+        yield from of_unused_causes(table, self.causes, self.cause, used)
+        yield from of_short_histories(records, self.truncation or self.upper)
         if self.weights is None:
-            yield from doubts.of_counts(table, used)
+            yield from input_warnings.of_counts(table, used)
         if self.upper is None and "upper" not in used:
-            yield from doubts.of_windows(table, np.where(seen.failed, seen.upper, np.inf))
+            yield from input_warnings.of_windows(
+                table.iloc[records.layout.last_rows], records.observations.upper
+            )

@@ -12,16 +12,17 @@ import pandas as pd
 
 
 def is_usable(value: object) -> bool:
+    """Whether a formula may use a value of the caller's: a function, a module or a plain constant."""
     return isinstance(value, ModuleType | int | float | str | list | tuple | dict) or callable(value)
 
 
 def words(formulas: Iterable[str]) -> set[str]:
-    """All that may be names in them."""
+    """Every word of these formulas that could be a name, bare or in backticks."""
     return {quoted or plain for text in formulas for quoted, plain in re.findall(r"`(.*?)`|(\w+)", text)}
 
 
 class Scope(dict[str, object]):
-    """It can be pickled and copied, though a module cannot."""
+    """The caller's values by name, in a dict that can be pickled and copied, though a module cannot."""
 
     @classmethod
     def of(cls, names: Mapping[str, object], formulas: Iterable[str], table: pd.DataFrame) -> Self:
@@ -30,11 +31,12 @@ class Scope(dict[str, object]):
         return cls({name: names[name] for name in wanted if is_usable(names[name])})
 
     def __reduce__(self) -> tuple[type, tuple[dict[str, object]]]:
+        """Pickle each module as its name, so that loading imports it again."""
         return Scope, ({k: _Import(v.__name__) if isinstance(v, ModuleType) else v for k, v in self.items()},)
 
 
 class _Import:
-    """Stands for a module, and comes back as that module."""
+    """A stand-in for a module in a pickle. Unpickling it imports the module, and gives that instead."""
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -28,7 +28,7 @@ _SOURCES = {
     ),
     "fans": ("Service hours of 70 diesel generator fans.", f"{_MEEKER} {_SURVIVAL} genfan."),
     "heart": (
-        "Days to death of 103 patients of the Stanford transplant programme, in 172 stretches.",
+        "Days to death of 103 patients of the Stanford transplant programme, in 172 episodes.",
         "Crowley, J. and Hu, M. (1977). Journal of the American Statistical Association 72, 27-36. "
         f"{_SURVIVAL} heart.",
     ),
@@ -49,15 +49,50 @@ _SOURCES = {
 
 
 def names() -> list[str]:
-    """The names that `load` takes."""
+    """List the data sets that ship with the library.
+
+    Returns
+    -------
+    list of str
+        The names that `load` takes.
+
+    Examples
+    --------
+    >>> lt.datasets.names()
+    ['components', 'cracks', 'devices', 'fans', 'heart', 'lung', 'mgus', 'motors']
+    """
     return list(_SOURCES)
 
 
 def load(name: str) -> pd.DataFrame:
-    """A shipped data set. Its `attrs` hold a `description` and a `citation`."""
+    """Load a published data set that ships with the library.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`: "components", "devices" and "fans" are plain life data, "cracks" is
+        interval-censored, "motors" is an accelerated life test, "lung" has covariates, "heart" has covariates
+        that change, and "mgus" has competing risks.
+
+    Returns
+    -------
+    DataFrame
+        A new copy of the table. Most have the columns `time` and `event`, which is 1 for a failure and 0 for
+        a suspension. The table's `attrs` hold a `description` and a `citation`.
+
+    Examples
+    --------
+    >>> fans = lt.datasets.load("fans")
+    >>> fans.attrs["description"]
+    'Service hours of 70 diesel generator fans.'
+    >>> fans.head(2)
+       time  event
+    0   450      1
+    1   460      0
+    """
     if name not in _SOURCES:
         raise ValueError(f"There is no data set {name!r}. Choose from {', '.join(_SOURCES)}.")
-    with resources.files(__name__).joinpath(f"{name}.csv").open() as file:
+    with resources.files(__name__).joinpath(f"{name}.csv").open(encoding="utf-8") as file:
         frame = pd.read_csv(file)
     frame.attrs["description"], frame.attrs["citation"] = _SOURCES[name]
     return frame

@@ -4,6 +4,7 @@ from .. import compat
 
 compat.arviz()  # before PyMC imports it, and less quietly
 
+from . import support, wrappers  # noqa: E402, F401  (they register rules with PyMC)
 from .bivariate import BivariateWPF  # noqa: E402
 from .lifetime import BXIIPS, EWPS, WPF, Lifetime  # noqa: E402
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -12,44 +12,50 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, _support_point
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.abstract import _logccdf, _logprob
-from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Variable
+from pytensor.tensor.variable import TensorVariable
 
 from .. import compat
 from ..errors import DataError
 from ..families import family
 from ..families.elementary import LOG_HALF
-from ..families.law import Law, log_ratio
+from ..families.laws.law import Law, log_ratio
+from .arguments import as_tensor, check_rows
 from .graph import Graph, double
-from .lifetime import as_tensor, check_rows
+from .support import NotLatent
 
 _WPF = family("wpf")
 
 
 class BivariateWPFRV(CustomDistRV):
+    """The PyTensor operation behind `BivariateWPF`.
+
+    Parameters
+    ----------
+    name, ndim_supp, ndims_params, dtype, inplace, signature
+        As for PyTensor's `RandomVariable`.
+    """
+
     name = "bivariate_wpf"
     dtype = "float64"
     _print_name = ("BivariateWPF", "\\operatorname{BivariateWPF}")
 
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> np.ndarray:  # type: ignore[override]
+        """Draw pairs. Each member fails of its own cause or of the common shock, whichever comes first.
+
+        `arguments` are a1, a2, a3, b, beta, lam, the status, which plays no part, and the size.
+        """
         *rates, b, beta, lam, _, size = arguments
         shape = np.broadcast_shapes(*map(np.shape, arguments[:6])) if size is None else size
         first, second, shock = (_WPF(lam=lam, a=a, b=b, beta=beta).rvs(shape, rng) for a in rates)
         return np.stack([np.minimum(first, shock), np.minimum(second, shock)], axis=-1)
 
 
-class BivariateWPF(Distribution):
-    """Two lifetimes that share a cause of failure: (min(X1, X3), min(X2, X3)).
+class _PairConstructor(Distribution):
+    """The constructor behind `BivariateWPF`. It checks the data before PyMC takes them.
 
-    The Xi are independent WPF with parameters `a1`, `a2`, `a3` and common `b`, `beta` and `lam`. The
-    last axis of a value holds the pair. Equal failure times are a tie, with probability
-    a3 / (a1 + a2 + a3). `pm.logccdf` gives the log of the joint survival function.
-
-    Keyword Args:
-        event: Shaped like `observed`; false or 0 where that member was still running.
+    The public class only declares its arguments, as `Lifetime` does.
     """
-
-    rv_type = BivariateWPFRV
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Variable:
         if observed is None:
@@ -61,58 +67,204 @@ class BivariateWPF(Distribution):
             check_rows(observed, {"event": kwargs.get("event")})
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
+
+class BivariateWPF(_PairConstructor):
+    r"""The bivariate WPF of Tahir et al. (2016): two lifetimes that share a cause of failure.
+
+    This is the Marshall-Olkin pair $(\min(X_1, X_3), \min(X_2, X_3))$ of three independent WPF lifetimes.
+    The joint survival function, on the support $0 < x, y < \lambda$, is
+
+    $$S(x, y) = \exp(-a_1 H(x) - a_2 H(y) - a_3 H(\max(x, y))),$$
+
+    where $H(x) = (x^\beta / (\lambda^\beta - x^\beta))^b$. `pm.logccdf` gives its log. The last axis of a
+    value holds the pair. Equal failure times are a tie, which has the probability $a_3 / (a_1 + a_2 + a_3)$.
+    The variable can be observed or drawn from, but MCMC cannot sample it as a latent variable.
+
+    Parameters
+    ----------
+    name : str
+        The variable's name in the model.
+    a1, a2 : tensor_like of float
+        The factors of the cumulative hazards of the two members' own causes, above 0.
+    a3 : tensor_like of float
+        The factor of the cumulative hazard of the common cause, above 0.
+    b : tensor_like of float
+        The Weibull shape, above 0.
+    beta : tensor_like of float
+        The shape of the power function, above 0.
+    lam : tensor_like of float
+        The end point, which neither member outlives.
+    event : array_like, optional
+        Shaped like the pairs, and false or 0 where that member was still running. By default all failed.
+    observed : array_like, optional
+        The ages at which the two members failed or were last seen running, with a pair in each row.
+    **kwargs
+        PyMC's own keywords, such as `dims` and `shape`.
+
+    Examples
+    --------
+    Three pairs, of which the second failed together and the third has a member that is still running:
+
+    >>> import pymc as pm
+    >>> pairs = [[2.0, 3.5], [4.0, 4.0], [1.5, 6.0]]
+    >>> failed = [[1, 1], [1, 1], [1, 0]]
+    >>> with pm.Model() as model:
+    ...     a = pm.LogNormal("a", 0, 1, shape=3)
+    ...     life = lt.BivariateWPF("life", a[0], a[1], a[2], 1.2, 1.5, lam=10, observed=pairs, event=failed)
+    >>> model.observed_RVs
+    [life]
+    """
+
+    rv_type = BivariateWPFRV
+
+    def __init__(
+        self,
+        name: str,
+        a1: Any,
+        a2: Any,
+        a3: Any,
+        b: Any,
+        beta: Any,
+        lam: Any,
+        event: Any = None,
+        *,
+        observed: Any = None,
+        **kwargs: Any,
+    ) -> None: ...
+
+    if TYPE_CHECKING:
+
+        def __new__(
+            cls,
+            name: str,
+            a1: Any,
+            a2: Any,
+            a3: Any,
+            b: Any,
+            beta: Any,
+            lam: Any,
+            event: Any = None,
+            *,
+            observed: Any = None,
+            **kwargs: Any,
+        ) -> TensorVariable: ...
+
     @classmethod
     def dist(
         cls, a1: Any, a2: Any, a3: Any, b: Any, beta: Any, lam: Any, event: Any = None, **kwargs: Any
     ) -> Variable:
-        """The same variable outside a model."""
+        """The distribution outside a model, as for `pm.logp` or `pm.draw`.
+
+        Parameters
+        ----------
+        a1, a2 : tensor_like of float
+            The factors of the cumulative hazards of the two members' own causes, above 0.
+        a3 : tensor_like of float
+            The factor of the cumulative hazard of the common cause, above 0.
+        b : tensor_like of float
+            The Weibull shape, above 0.
+        beta : tensor_like of float
+            The shape of the power function, above 0.
+        lam : tensor_like of float
+            The end point, which neither member outlives.
+        event : array_like, optional
+            Shaped like the pairs, and false or 0 where that member was still running. By default all failed.
+        **kwargs
+            PyMC's `shape` or `size`.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable that belongs to no model.
+        """
         status = as_tensor(True if event is None else event, "event")
+        # All axes of the status are declared as core axes, so that it does not broadcast with the parameters
+        # and set the shape of the draws.
         core = ",".join(f"event{k}" for k in range(status.ndim))
         op = BivariateWPFRV(signature=f"(),(),(),(),(),(),({core})->(2)")
         return super().dist([*map(double, (a1, a2, a3, b, beta, lam)), status], op=op, **kwargs)
 
     @classmethod
     def rv_op(cls, *inputs: Any, op: BivariateWPFRV, **options: Any) -> Variable:
+        """The random variable of an operation. PyMC calls this from `dist`.
+
+        Parameters
+        ----------
+        *inputs : TensorVariable
+            The operation's inputs.
+        op : RandomVariable
+            The operation.
+        **options
+            PyTensor's `size` and `rng`.
+
+        Returns
+        -------
+        TensorVariable
+            The random variable.
+        """
         return compat.call_random_variable(op, *inputs, **options)
 
 
 def _law(a: Variable, b: Variable, beta: Variable) -> Law:
+    """The law of log(x / lam) for a WPF lifetime x."""
     return _WPF.law(Graph, {"a": Graph.log(a), "b": Graph.log(b), "beta": Graph.log(beta)})
 
 
 def _joint(value: Variable, event: Variable, parameters: tuple) -> Variable:
-    """The log joint survival, plus the log hazard of the causes that can explain each failure."""
+    """The log-likelihood of each pair in `value`, where `event` marks the members that failed.
+
+    It is the log joint survival, plus for each failure the log hazard of the causes that can explain it. Only
+    the common cause explains a tie. The earlier failure of two is of the member's own cause, since the common
+    one would have ended both. The later may be of either.
+    """
     a1, a2, a3, b, beta, lam = parameters
-    law, (x, y) = _law(1.0, b, beta), (value[..., 0], value[..., 1])
+    # With a = 1 the log-survival is -H, which each cause multiplies by its own factor.
+    law = _law(1.0, b, beta)
+    x = value[..., 0]
+    y = value[..., 1]
     event = pt.broadcast_to(event, value.shape) > 0
     tie = pt.eq(x, y) & event[..., 0] & event[..., 1]
     total: Variable = 0.0
     # The shared cause is at risk until the later time. A tie is one event, counted with the first.
-    members = (x, y, a1, x >= y, event[..., 0]), (y, x, a2, y > x, event[..., 1] & ~tie)
-    for own, other, rate, later, failed in members:
-        inside = (own > 0) & (own < lam)
-        time = Graph.where(inside, own, 0.5 * lam)
+    members = [
+        (x, y, a1, x >= y, event[..., 0]),
+        (y, x, a2, y > x, event[..., 1] & ~tie),
+    ]
+    for age, other_age, rate, is_later, failed in members:
+        inside = (age > 0) & (age < lam)
+        # An age outside the support is replaced by a harmless one, so that no NaN enters the gradient.
+        time = Graph.where(inside, age, 0.5 * lam)
         z = log_ratio(Graph, time, lam)
-        cause = Graph.where(tie, a3, rate + a3 * (own > other))
-        term = (rate + a3 * later) * law.logsf(z)
-        term += Graph.where(failed, Graph.log(cause / time) + law.loghazard(z), 0.0)
-        total += Graph.where(inside, term, Graph.where(failed | (own >= lam), -np.inf, 0.0))
+        # `failure_rate` sums the factors of the causes that can explain this member's failure. `is_later` is
+        # true for just one member, even at equal ages, so the common cause's hazard is accumulated once.
+        failure_rate = Graph.where(tie, a3, rate + a3 * (age > other_age))
+        term = (rate + a3 * is_later) * law.logsf(z)
+        term += Graph.where(failed, Graph.log(failure_rate / time) + law.loghazard(z), 0.0)
+        # Outside the support, only survival to an age of 0 or less is possible, and it is certain.
+        total += Graph.where(inside, term, Graph.where(failed | (age >= lam), -np.inf, 0.0))
     return check_parameters(total, *(p > 0 for p in parameters), msg="a1, a2, a3, b, beta, lam > 0")
 
 
 @_logprob.register(BivariateWPFRV)
 def _bivariate_logp(op: BivariateWPFRV, values: list, *inputs: Any, **_: Any) -> Variable:
+    """The log-probability of each pair.
+
+    The inputs are the generator, the size, the six parameters and `event`. PyTensor pads `event` with leading
+    axes, which are dropped.
+    """
     event = inputs[-1][(0,) * (inputs[-1].ndim - op.ndims_params[-1])]
     return _joint(double(values[0]), event, inputs[2:-1])
 
 
 @_logccdf.register(BivariateWPFRV)
 def _bivariate_logsf(op: BivariateWPFRV, value: Variable, *inputs: Any, **_: Any) -> Variable:
+    """The log joint survival, which is the likelihood of a pair in which neither member failed."""
     return _joint(double(value), double(0.0), inputs[2:-1])
 
 
 @_support_point.register(BivariateWPFRV)
 def _bivariate_support_point(op: BivariateWPFRV, rv: Variable, rng: Any, size: Any, *inputs: Any) -> Variable:
+    """The point that PyMC takes as typical: the median of each member, whose factor is its own plus a3."""
     a1, a2, a3, b, beta, lam, _ = inputs
     half = double(LOG_HALF)
     medians = [lam * pt.exp(_law(a + a3, b, beta).quantile(half, half)) for a in (a1, a2)]
@@ -120,18 +272,10 @@ def _bivariate_support_point(op: BivariateWPFRV, rv: Variable, rng: Any, size: A
     return pair if rv_size_is_none(size) else pt.full((*size, 2), pair)
 
 
-class _NotLatent(Transform):
-    """A tie has positive probability, which a sampler on the plane would silently leave out."""
-
-    name, ndim_supp = "pair", 1
-
-    def forward(self, value: Variable, *inputs: Any) -> Variable:
-        return value
-
-    def backward(self, value: Variable, *inputs: Any) -> Variable:
-        raise NotImplementedError("A BivariateWPF can be observed or drawn from, but not sampled by MCMC.")
-
-
 @transforms._default_transform.register(BivariateWPFRV)
 def _bivariate_transform(op: BivariateWPFRV, rv: Variable) -> Any:
-    return _NotLatent()
+    """The transform that refuses a latent pair.
+
+    A tie has positive probability, which a sampler on the plane would silently leave out.
+    """
+    return NotLatent("A BivariateWPF can be observed or drawn from, but not sampled by MCMC.", op.ndim_supp)

@@ -1,4 +1,10 @@
-"""How code that Numba or a C compiler made calls a `RowFunction`: copy in, call, hand the lines out."""
+"""The code by which PyTensor's Numba and C back ends call a `RowFunction`, a compiled formula.
+
+The function works on one buffer, `space`, with a line for each input and then one for each output. It takes
+`LANES` rows at a time, so the lines are padded to a multiple of that. Both versions here copy the inputs in,
+call the function, and hand back the lines of the outputs. `by_row` says which inputs are vectors.
+The others are scalars, and each is put in the first place of its line.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +23,7 @@ UNEQUAL = "The inputs of a lifetime variable differ in length. Set all of its pm
 
 
 def numba_function(kernel: RowFunction, by_row: Sequence[bool]) -> Callable:
-    """It calls the kernel by name, since an address would keep Numba from caching the whole graph."""
+    """A Numba function that calls the kernel by name, since an address would keep Numba from caching."""
     lines = [
         f"def by_row({', '.join(f'x{k}' for k in range(len(by_row)))}):",
         f"count = len(x{by_row.index(True)})",
@@ -25,11 +31,14 @@ def numba_function(kernel: RowFunction, by_row: Sequence[bool]) -> Callable:
         f"space = np.empty(({kernel.lines}, length))",
     ]
     for k, varies in enumerate(by_row):
-        lines += [
-            f"if len(x{k}) != count: raise ValueError({UNEQUAL!r})",
-            f"for i in range(count): space[{k}, i] = x{k}[i]",
-            f"for i in range(count, length): space[{k}, i] = 0.0",
-        ] if varies else [f"space[{k}, 0] = x{k}.item()"]  # fmt: skip
+        if varies:
+            lines += [
+                f"if len(x{k}) != count: raise ValueError({UNEQUAL!r})",
+                f"for i in range(count): space[{k}, i] = x{k}[i]",
+                f"for i in range(count, length): space[{k}, i] = 0.0",
+            ]
+        else:
+            lines.append(f"space[{k}, 0] = x{k}.item()")
     results = ", ".join(f"space[{k}, :count]" for k in range(kernel.inputs, kernel.lines))
     text = "\n    ".join([*lines, "call(space.ctypes, length)", f"return {results}"])
     signature = numba.void(numba.types.CPointer(numba.float64), numba.int64)
@@ -38,7 +47,10 @@ def numba_function(kernel: RowFunction, by_row: Sequence[bool]) -> Callable:
 
 
 def c_source(by_row: Sequence[bool], inputs: list[str], outputs: list[str], address: str, fail: str) -> str:
-    """`address` names a Python integer, so that the compiled module can be used by any process."""
+    """The C code that calls a kernel.
+
+    `address` names a Python integer, so that the compiled module can be used by any process.
+    """
     return f"""{{
     PyArrayObject *in[] = {{{", ".join(inputs)}}}, **out[] = {{{", ".join(f"&{y}" for y in outputs)}}};
     const int inputs = {len(inputs)}, outputs = {len(outputs)};

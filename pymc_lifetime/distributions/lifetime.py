@@ -2,233 +2,728 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 from pymc.distributions.distribution import Distribution
-from pytensor.compile import SharedVariable
-from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.basic import Variable
+from pytensor.tensor.variable import TensorVariable
 
 from .. import compat
-from ..data.causes import check_numbers, read_causes
-from ..data.doubts import of_status
-from ..data.observations import read_observations
-from ..data.status import read_status
-from ..data.table import read_numbers
-from ..errors import DataError, warn
 from ..families import AnyFamily
 from ..families import family as find_family
+from ..likelihood.frozen import frozen
+from .arguments import as_tensor, check_rows
+from .causes import number_causes
+from .episodes import with_episode_axis
 from .graph import double
 from .variable import EXTRAS, RECORDS, LifetimeRV
 
+#: The keywords of `dist` that are PyMC's own.
 _PYMC_KEYWORDS = ("shape", "size", "rng", "dims", "initval", "return_next_rng")
-_UNIT_SCALE = 1.0  # the papers' BXIIPS has no scale
-_Class = TypeVar("_Class", bound=type)
+#: The keywords that `check_rows` holds against the observed times.
+_CHECKED_KEYWORDS = ("entry", "truncation", "event", "upper", "weights")
+#: The scale of the paper's BXIIPS, which has none.
+_UNIT_SCALE = 1.0
 
 
-def as_column(values: Any, name: str) -> pd.Series:
-    if isinstance(values, pd.Series):
-        return values.rename(values.name if isinstance(values.name, str) else name)
-    return pd.Series(
-        np.ravel(np.ma.filled(values.astype(float), np.nan) if np.ma.isMaskedArray(values) else values),
-        name=name,
-    )
+class _LifetimeConstructor(Distribution):
+    """The constructor behind the univariate distributions. It checks the data before PyMC takes them.
 
-
-def as_tensor(values: Any, name: str) -> Variable:
-    """An argument as doubles; a status in any spelling as 0 and 1."""
-    if isinstance(values, Variable):
-        return double(values)
-    read = read_status if name == "event" else read_numbers
-    tensor = double(read(column := as_column(values, name)).reshape(np.shape(values)))
-    tensor.name = str(column.name)  # new rows will have a column of this name
-    return tensor
-
-
-def _known(values: Any) -> Any:
-    """The values as they stand now, or None if they are computed."""
-    if isinstance(values, SharedVariable | Constant):
-        return values.get_value() if isinstance(values, SharedVariable) else values.data
-    return None if isinstance(values, Variable) else values
-
-
-def check_rows(observed: Any, extras: dict[str, Any]) -> None:
-    """Put the data through the checks that `Model` makes, as far as its values are known."""
-    arrays = {}
-    for name, values in {"observed": observed, **extras}.items():
-        if (values := _known(values)) is not None:
-            arrays[name] = values
-    if "observed" not in arrays or any(
-        extras.get(k) is not None and k not in arrays for k in ("event", "upper")
-    ):
-        return
-    shape = np.shape(arrays["observed"])
-    columns = {}
-    for name, values in arrays.items():
-        try:
-            full = values if np.shape(values) == shape else np.broadcast_to(values, shape)
-        except ValueError:
-            raise DataError(f"`{name}` has shape {np.shape(values)}, but `observed` has {shape}.") from None
-        columns[name] = as_column(full, name)
-    read_observations(columns.pop("observed"), **columns)
-    for _, doubt in of_status(columns["event"]) if "event" in columns else ():
-        warn(f"{doubt} If it is meant as it stands, pass its values alone, by .to_numpy().")
-
-
-def _numbered(cause: Any, family: AnyFamily, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Labels of causes as their numbers, and as the status too if there is no other."""
-    if not family.causes:
-        raise TypeError("`cause` needs a dict of families, by cause.")
-    event, upper, failed = given.get("event"), given.get("upper"), None
-    for name, values in {"event": _known(event), "upper": _known(upper)}.items():
-        if values is not None:
-            column = as_column(values, name)
-            failed = read_status(column) if name == "event" else read_numbers(column) < np.inf
-    if any(isinstance(values, Variable) for values in (cause, event, upper)):
-        if not isinstance(cause, Variable) or (event is None and upper is None):
-            raise TypeError(
-                "As pm.Data, `cause` holds numbers, from 0 and -1 for none, beside `event` or `upper`."
-            )
-        if _known(cause) is not None:
-            check_numbers(as_column(_known(cause), "cause"), family.causes, failed)
-        return {}
-    numbers, has_failed = read_causes(as_column(cause, "cause"), family.causes, failed)
-    status = {"event": has_failed.reshape(np.shape(cause))} if failed is None else {}
-    return {"cause": numbers.reshape(np.shape(cause)), **status}
-
-
-def _with_signature(cls: _Class) -> _Class:
-    """Make `help` and editors show the arguments of `dist`, where PyMC's constructor has `*args`."""
-    signature, keyword = inspect.signature(cls.dist), inspect.Parameter.KEYWORD_ONLY  # type: ignore[attr-defined]
-    *own, others = (p.replace(annotation=p.empty) for p in signature.parameters.values())
-    first = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in ("cls", "name")]
-    data = [inspect.Parameter(name, keyword, default=None) for name in ("observed", *EXTRAS)]
-    inherited = cls.__new__
-
-    def new(*args: Any, **kwargs: Any) -> Variable:
-        return inherited(*args, **kwargs)
-
-    vars(new)["__signature__"] = inspect.Signature([*first, *own, *data, others])
-    new.__name__, cls.__new__ = "__new__", staticmethod(new)  # type: ignore[assignment]
-    return cls
-
-
-@_with_signature
-class Lifetime(Distribution):
-    """Any family as a PyMC distribution: `Lifetime("t", "weibull-poisson", lam=, alpha=, theta=)`.
-
-    The log-probability of an observed variable is that of each row as it was recorded. Draws are
-    uncensored lifetimes, between `entry` and `truncation`. Arguments may be arrays or `pm.Data`.
-
-    Keyword Args:
-        family: A name, or the result of `lt.family`. Its parameters follow as keywords; `cure=` adds
-            a fraction that never fails.
-        median: In place of `lam`. It samples far better, since the data pin it down.
-        spread: log(upper quartile / lower quartile), in place of the shape that is a power of time
-            (`alpha`, `c` or `sigma`). With `cure`, both are those of the units that can fail.
-        m: The known integer of the binomial and negative binomial series.
-        event: True or 1 for a failure, false or 0 for a unit still running.
-        upper: The end of the window whose start is `observed`. Equal ends are exact, a blank or
-            infinite one is right-censored, and a start of 0 is left-censored.
-        entry: The age from which a unit was watched.
-        truncation: The age by which a unit had to fail, to be in the data.
-        weights: The number of units in each row.
-        cause: Each row's label, if `family` is a dict by cause, whose parameters are named as in
-            "wearout.alpha". As `pm.Data` it holds the causes' numbers, from 0, and -1 where none is known.
+    PyMC builds a variable in `__new__`, which hands `*args` to `dist`. So each public class declares its
+    real arguments twice: in `__init__` for Jedi, `help` and the manual, and in a `__new__` that only type
+    checkers see. Python calls neither, since this constructor returns a tensor.
     """
 
-    rv_type = LifetimeRV
-
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Variable:
-        if (cause := kwargs.get("cause")) is not None:
-            kwargs |= _numbered(cause, find_family(args[0] if args else kwargs["family"]), kwargs)
-        extras = {key: kwargs.get(key) for key in EXTRAS}
-        if observed is None and any(extras[key] is not None for key in RECORDS):
+        series_names = _series_names(time=observed, cause=kwargs.get("cause"))
+        family = args[0] if args else kwargs.get("family")
+        kwargs |= number_causes(family, kwargs, numbers_are_labels=True)
+        if observed is None and any(kwargs.get(key) is not None for key in RECORDS):
             raise TypeError(
                 "`event`, `upper`, `weights` and `cause` describe observations, so they need `observed`."
             )
         if observed is not None:
-            check_rows(observed, extras | {"cause": None})
+            check_rows(observed, {key: kwargs.get(key) for key in _CHECKED_KEYWORDS})
             if not isinstance(observed, Variable):
+                # PyMC takes a plain array of the times, read and rounded as the other ages are.
                 observed = as_tensor(observed, "observed").data
-        return super().__new__(cls, name, *args, observed=observed, **kwargs)
+        rv = super().__new__(cls, name, *args, observed=observed, **kwargs)
+        rv.tag.series_names = series_names
+        return rv
+
+
+def _series_names(**columns: Any) -> dict[str, str]:
+    """The names of the arguments that came as named Series, by their role, such as "time".
+
+    They are kept on the variable, since held-out rows may have columns of these names.
+    """
+    return {
+        role: column.name
+        for role, column in columns.items()
+        if isinstance(column, pd.Series) and isinstance(column.name, str)
+    }
+
+
+def _take(keywords: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Remove these names from `keywords`, in place, and give their entries in the order of `names`."""
+    return {name: keywords.pop(name) for name in names if name in keywords}
+
+
+class Lifetime(_LifetimeConstructor):
+    r"""Any family of lifetimes as a PyMC distribution, with censoring and truncation.
+
+    With the family's density $f$ and survival function $S$, a failure at age $x$ has the likelihood $f(x)$, a
+    suspension has $S(x)$, and a failure in a window has $S(x) - S(\mathrm{upper})$. Each is divided by
+    $S(\mathrm{entry}) - S(\mathrm{truncation})$, and raised to the power `weights`.
+
+    The support is the family's own, which is $x > 0$ for most, cut to the ages between `entry` and
+    `truncation`. Draws are uncensored lifetimes. Parameters may be any tensors, and data may be arrays,
+    Series or `pm.Data`.
+
+    Parameters
+    ----------
+    name : str
+        The variable's name in the model.
+    family : str, Family or dict
+        A name such as "weibull" or "weibull-poisson", or the result of `lt.family`. A dict of these, by cause
+        of failure, gives competing risks.
+    m : int, optional
+        The known whole number, above 1, of the binomial and negative binomial series.
+    median : tensor_like of float, optional
+        The median life, in place of `lam`. It samples far better, since the data pin it down.
+    spread : tensor_like of float, optional
+        The log of the upper quartile over the lower quartile, in place of the shape that is a power of time
+        (`alpha`, `c` or `sigma`). With `cure`, both describe the units that can fail.
+    observed : array_like, optional
+        The age at which each unit failed or was last seen running. With `upper`, the start of its window.
+    event : array_like, optional
+        True or 1 for a failure, and false or 0 for a suspension, which is a unit that is still running
+        (right censoring). By default all units failed.
+    upper : array_like, optional
+        The end of the window in which each unit failed. Equal ends are an exact failure, a blank or infinite
+        end is right-censored, and a start of 0 is left-censored.
+    weights : array_like, optional
+        The number of units in each row.
+    entry : array_like, optional
+        The age from which each unit was watched (left truncation).
+    truncation : array_like, optional
+        The age by which each unit had to fail to be in the data (right truncation).
+    episodes : array_like, optional
+        For conditions that change, the ages at which a unit's episodes begin, as (unit, episode). They start
+        at 0, go on in order, and are padded with infinity. `lam` or `median` then has a value for each
+        episode.
+    cause : array_like, optional
+        The label of each row's cause of failure, if `family` is a dict. As `pm.Data` it holds the causes'
+        numbers, from 0, and -1 where none is known.
+    **kwargs
+        The family's parameters by name, such as `lam` and `alpha`. Those of a cause are named as in
+        "wearout.alpha". `cure` adds a fraction that never fails. PyMC's own keywords, such as `dims` and
+        `shape`, go here too.
+
+    Examples
+    --------
+    A Weibull model of four failures and a suspension:
+
+    >>> import pymc as pm
+    >>> hours = [120, 340, 560, 700, 1000]
+    >>> failed = [1, 1, 1, 1, 0]
+    >>> with pm.Model() as model:
+    ...     median = pm.LogNormal("median", np.log(500), 1)
+    ...     alpha = pm.LogNormal("alpha", 0, 1)
+    ...     life = lt.Lifetime("life", "weibull", median=median, alpha=alpha, observed=hours, event=failed)
+    >>> model.observed_RVs
+    [life]
+    """
+
+    rv_type = LifetimeRV
+
+    def __init__(
+        self,
+        name: str,
+        family: str | AnyFamily | Mapping,
+        *,
+        m: int | None = None,
+        median: Any = None,
+        spread: Any = None,
+        observed: Any = None,
+        event: Any = None,
+        upper: Any = None,
+        weights: Any = None,
+        entry: Any = None,
+        truncation: Any = None,
+        episodes: Any = None,
+        cause: Any = None,
+        **kwargs: Any,
+    ) -> None: ...
+
+    if TYPE_CHECKING:
+
+        def __new__(
+            cls,
+            name: str,
+            family: str | AnyFamily | Mapping,
+            *,
+            m: int | None = None,
+            median: Any = None,
+            spread: Any = None,
+            observed: Any = None,
+            event: Any = None,
+            upper: Any = None,
+            weights: Any = None,
+            entry: Any = None,
+            truncation: Any = None,
+            episodes: Any = None,
+            cause: Any = None,
+            **kwargs: Any,
+        ) -> TensorVariable: ...
 
     @classmethod
     def dist(
-        cls, family: str | AnyFamily | Mapping, *, m: int | None = None, median: Any = None,
-        spread: Any = None, **kwargs: Any,
-    ) -> Variable:  # fmt: skip
-        """The same variable outside a model, as for `pm.Censored` or `pm.logp`."""
-        found = find_family(family, m, cure=kwargs.get("cure") is not None)
-        options = {key: kwargs.pop(key) for key in _PYMC_KEYWORDS if key in kwargs}
-        extras = {
-            key: as_tensor(value, key) for key in EXTRAS if (value := kwargs.pop(key, None)) is not None
-        }
-        parameters = {k: v for k, v in dict(kwargs, median=median, spread=spread).items() if v is not None}
-        stated = found.stated(parameters)
-        inputs = [*(double(parameters[key]) for key in stated), *extras.values()]
-        cores = [[f"{key}{k}" for k in range(x.ndim * (key in RECORDS))] for key, x in extras.items()]
-        signature = ",".join(["()"] * len(parameters) + [f"({','.join(core)})" for core in cores])
-        op = LifetimeRV(found, tuple(extras), stated=tuple(stated), signature=f"{signature}->()")
-        return super().dist(inputs, op=op, **options)
+        cls,
+        family: str | AnyFamily | Mapping,
+        *,
+        m: int | None = None,
+        median: Any = None,
+        spread: Any = None,
+        **kwargs: Any,
+    ) -> Variable:
+        """The distribution outside a model, as for `pm.logp`, `pm.draw` or `pm.Censored`.
+
+        Parameters
+        ----------
+        family : str, Family or dict
+            A name such as "weibull" or "weibull-poisson", or the result of `lt.family`. A dict of these, by
+            cause of failure, gives competing risks.
+        m : int, optional
+            The known whole number, above 1, of the binomial and negative binomial series.
+        median : tensor_like of float, optional
+            The median life, in place of `lam`. It samples far better, since the data pin it down.
+        spread : tensor_like of float, optional
+            The log of the upper quartile over the lower quartile, in place of the shape that is a power of
+            time (`alpha`, `c` or `sigma`). With `cure`, both describe the units that can fail.
+        **kwargs
+            The family's parameters, the keywords that describe the data, such as `entry` and `event`, and
+            PyMC's `shape` or `size`. Numbers in `cause` are read as in a `pm.Data`, and words as labels.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable that belongs to no model.
+        """
+        family = find_family(family, m, cure=kwargs.get("cure") is not None)
+        kwargs |= number_causes(family, kwargs, numbers_are_labels=False)
+        options = _take(kwargs, _PYMC_KEYWORDS)
+        extras = _take(kwargs, EXTRAS)
+        extras = {name: as_tensor(values, name) for name, values in extras.items() if values is not None}
+        parameters = dict(kwargs, median=median, spread=spread)
+        parameters = {name: value for name, value in parameters.items() if value is not None}
+        given = {name: double(parameters[name]) for name in family.stated(parameters)} | extras
+        given = with_episode_axis(family, given)
+        return super().dist(list(given.values()), op=LifetimeRV.of(frozen(family), given), **options)
 
     @classmethod
     def rv_op(cls, *inputs: Any, op: LifetimeRV, **options: Any) -> Variable:
+        """The random variable of an operation. PyMC calls this from `dist`.
+
+        Parameters
+        ----------
+        *inputs : TensorVariable
+            The operation's inputs.
+        op : RandomVariable
+            The operation.
+        **options
+            PyTensor's `size` and `rng`.
+
+        Returns
+        -------
+        TensorVariable
+            The random variable.
+        """
         return compat.call_random_variable(op, *inputs, **options)
 
 
-@_with_signature
 class EWPS(Lifetime):
-    """The extended Weibull power series distribution of Morais and Ferrari (2014).
+    r"""The extended Weibull power series distribution of Morais and Ferrari (2014).
 
-    S(x) = C(theta exp(-(x / lam)^alpha)) / C(theta). Other keywords are those of `Lifetime`.
+    The survival function, on the support $x > 0$, is
+
+    $$S(x) = \frac{C(\theta e^{-(x / \lambda)^\alpha})}{C(\theta)}.$$
+
+    At $\theta = 0$ this is the Weibull distribution. A positive $\theta$ describes a series system of an
+    unknown number of Weibull components, and for most series a negative one describes a parallel system.
+
+    | Series | $C(\theta)$ | Range of `theta` |
+    |---|---|---|
+    | poisson | $e^\theta - 1$ | any number |
+    | geometric | $\theta / (1 - \theta)$ | below 1 |
+    | logarithmic | $-\log(1 - \theta)$ | below 1 |
+    | binomial | $(1 + \theta)^m - 1$ | above -1 |
+    | negative_binomial | $\theta (1 - \theta)^{-m}$ | from 1 / (1 - m) to 1 |
+    | logarithmic_ii | $\log((1 + \theta) / (1 - \theta))$ | from -1 to 1 |
+
+    Parameters
+    ----------
+    name : str
+        The variable's name in the model.
+    lam : tensor_like of float
+        The scale, above 0, in the unit of the times. At `theta` = 0 it is the characteristic life.
+    alpha : tensor_like of float
+        The Weibull shape, above 0. Weibull++ and many textbooks call it beta.
+    theta : tensor_like of float
+        The parameter of the series. A larger value raises the early hazard and shortens life.
+    series : str, default "poisson"
+        The power series: "poisson", "geometric", "logarithmic", "binomial", "negative_binomial" or
+        "logarithmic_ii".
+    m : int, optional
+        The known whole number, above 1, of the binomial and negative binomial series.
+    median : tensor_like of float, optional
+        The median life, in place of `lam`. It samples far better, since the data pin it down.
+    spread : tensor_like of float, optional
+        The log of the upper quartile over the lower quartile, in place of `alpha`.
+    observed : array_like, optional
+        The age at which each unit failed or was last seen running. With `upper`, the start of its window.
+    event : array_like, optional
+        True or 1 for a failure, and false or 0 for a suspension, which is a unit that is still running
+        (right censoring). By default all units failed.
+    upper : array_like, optional
+        The end of the window in which each unit failed. Equal ends are an exact failure, a blank or infinite
+        end is right-censored, and a start of 0 is left-censored.
+    weights : array_like, optional
+        The number of units in each row.
+    entry : array_like, optional
+        The age from which each unit was watched (left truncation).
+    truncation : array_like, optional
+        The age by which each unit had to fail to be in the data (right truncation).
+    episodes : array_like, optional
+        For conditions that change, the ages at which a unit's episodes begin, as (unit, episode). They start
+        at 0, go on in order, and are padded with infinity. `lam` or `median` then has a value for each
+        episode.
+    **kwargs
+        `cure`, the fraction of units that never fail, and PyMC's own keywords, such as `dims` and `shape`.
+
+    Examples
+    --------
+    A model of four failures and a suspension:
+
+    >>> import pymc as pm
+    >>> hours = [120, 340, 560, 700, 1000]
+    >>> failed = [1, 1, 1, 1, 0]
+    >>> with pm.Model() as model:
+    ...     median = pm.LogNormal("median", np.log(500), 1)
+    ...     alpha = pm.LogNormal("alpha", 0, 1)
+    ...     theta = pm.Normal("theta", 0, 3)
+    ...     life = lt.EWPS("life", median=median, alpha=alpha, theta=theta, observed=hours, event=failed)
+
+    The reliability at 100 hours, for known parameters:
+
+    >>> life = lt.EWPS.dist(lam=100, alpha=2, theta=0.5, series="geometric")
+    >>> print(np.exp(pm.logccdf(life, 100).eval()).round(3))
+    0.225
     """
 
-    rv_op = Lifetime.rv_op
+    rv_op = Lifetime.rv_op  # PyMC's metaclass does not let it be inherited
+
+    def __init__(
+        self,
+        name: str,
+        lam: Any = None,
+        alpha: Any = None,
+        theta: Any = None,
+        series: Any = "poisson",
+        m: int | None = None,
+        *,
+        median: Any = None,
+        spread: Any = None,
+        observed: Any = None,
+        event: Any = None,
+        upper: Any = None,
+        weights: Any = None,
+        entry: Any = None,
+        truncation: Any = None,
+        episodes: Any = None,
+        **kwargs: Any,
+    ) -> None: ...
+
+    if TYPE_CHECKING:
+
+        def __new__(
+            cls,
+            name: str,
+            lam: Any = None,
+            alpha: Any = None,
+            theta: Any = None,
+            series: Any = "poisson",
+            m: int | None = None,
+            *,
+            median: Any = None,
+            spread: Any = None,
+            observed: Any = None,
+            event: Any = None,
+            upper: Any = None,
+            weights: Any = None,
+            entry: Any = None,
+            truncation: Any = None,
+            episodes: Any = None,
+            **kwargs: Any,
+        ) -> TensorVariable: ...
 
     @classmethod
     def dist(  # type: ignore[override]
-        cls, lam: Any = None, alpha: Any = None, theta: Any = None, series: Any = "poisson",
-        m: int | None = None, *, median: Any = None, spread: Any = None, **kwargs: Any,
-    ) -> Variable:  # fmt: skip
+        cls,
+        lam: Any = None,
+        alpha: Any = None,
+        theta: Any = None,
+        series: Any = "poisson",
+        m: int | None = None,
+        *,
+        median: Any = None,
+        spread: Any = None,
+        **kwargs: Any,
+    ) -> Variable:
+        """The distribution outside a model, as for `pm.logp`, `pm.draw` or `pm.Censored`.
+
+        Parameters
+        ----------
+        lam : tensor_like of float
+            The scale, above 0, in the unit of the times. At `theta` = 0 it is the characteristic life.
+        alpha : tensor_like of float
+            The Weibull shape, above 0. Weibull++ and many textbooks call it beta.
+        theta : tensor_like of float
+            The parameter of the series. A larger value raises the early hazard and shortens life.
+        series : str, default "poisson"
+            The power series: "poisson", "geometric", "logarithmic", "binomial", "negative_binomial" or
+            "logarithmic_ii".
+        m : int, optional
+            The known whole number, above 1, of the binomial and negative binomial series.
+        median : tensor_like of float, optional
+            The median life, in place of `lam`. It samples far better, since the data pin it down.
+        spread : tensor_like of float, optional
+            The log of the upper quartile over the lower quartile, in place of `alpha`.
+        **kwargs
+            `cure`, the keywords that describe the data, such as `entry` and `event`, and PyMC's `shape` or
+            `size`.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable that belongs to no model.
+        """
         family = find_family("weibull", m, series=series)
         return super().dist(family, lam=lam, alpha=alpha, theta=theta, median=median, spread=spread, **kwargs)
 
 
-@_with_signature
 class BXIIPS(Lifetime):
-    """The Burr XII power series distribution of Silva and Cordeiro (2015), with a scale.
+    r"""The Burr XII power series distribution of Silva and Cordeiro (2015), with a scale.
 
-    S(x) = C(theta (1 + (x / lam)^c)^-k) / C(theta). Other keywords are those of `Lifetime`.
+    The survival function, on the support $x > 0$, is
+
+    $$S(x) = \frac{C(\theta (1 + (x / \lambda)^c)^{-k})}{C(\theta)}.$$
+
+    At $\theta = 0$ this is the Burr XII distribution. The tail is heavy: the mean exists only if $ck > 1$.
+
+    | Series | $C(\theta)$ | Range of `theta` |
+    |---|---|---|
+    | poisson | $e^\theta - 1$ | any number |
+    | geometric | $\theta / (1 - \theta)$ | below 1 |
+    | logarithmic | $-\log(1 - \theta)$ | below 1 |
+    | binomial | $(1 + \theta)^m - 1$ | above -1 |
+    | negative_binomial | $\theta (1 - \theta)^{-m}$ | from 1 / (1 - m) to 1 |
+    | logarithmic_ii | $\log((1 + \theta) / (1 - \theta))$ | from -1 to 1 |
+
+    Parameters
+    ----------
+    name : str
+        The variable's name in the model.
+    c : tensor_like of float
+        The shape that is a power of time, above 0.
+    k : tensor_like of float
+        The second shape, above 0. The survival falls as the power `c * k` of a great age.
+    theta : tensor_like of float
+        The parameter of the series. A larger value raises the early hazard and shortens life.
+    lam : tensor_like of float, default 1.0
+        The scale, above 0, in the unit of the times. The paper has none, which is a scale of 1.
+    series : str, default "geometric"
+        The power series: "poisson", "geometric", "logarithmic", "binomial", "negative_binomial" or
+        "logarithmic_ii".
+    m : int, optional
+        The known whole number, above 1, of the binomial and negative binomial series.
+    median : tensor_like of float, optional
+        The median life, in place of `lam`. It samples far better, since the data pin it down.
+    spread : tensor_like of float, optional
+        The log of the upper quartile over the lower quartile, in place of `c`.
+    observed : array_like, optional
+        The age at which each unit failed or was last seen running. With `upper`, the start of its window.
+    event : array_like, optional
+        True or 1 for a failure, and false or 0 for a suspension, which is a unit that is still running
+        (right censoring). By default all units failed.
+    upper : array_like, optional
+        The end of the window in which each unit failed. Equal ends are an exact failure, a blank or infinite
+        end is right-censored, and a start of 0 is left-censored.
+    weights : array_like, optional
+        The number of units in each row.
+    entry : array_like, optional
+        The age from which each unit was watched (left truncation).
+    truncation : array_like, optional
+        The age by which each unit had to fail to be in the data (right truncation).
+    episodes : array_like, optional
+        For conditions that change, the ages at which a unit's episodes begin, as (unit, episode). They start
+        at 0, go on in order, and are padded with infinity. `lam` or `median` then has a value for each
+        episode.
+    **kwargs
+        `cure`, the fraction of units that never fail, and PyMC's own keywords, such as `dims` and `shape`.
+
+    Examples
+    --------
+    A model of four failures and a suspension:
+
+    >>> import pymc as pm
+    >>> hours = [120, 340, 560, 700, 1000]
+    >>> failed = [1, 1, 1, 1, 0]
+    >>> with pm.Model() as model:
+    ...     median = pm.LogNormal("median", np.log(500), 1)
+    ...     c = pm.LogNormal("c", 0, 1)
+    ...     theta = pm.Uniform("theta", 0, 1)
+    ...     life = lt.BXIIPS("life", c=c, k=2, theta=theta, median=median, observed=hours, event=failed)
+
+    The reliability at 100 hours, for known parameters:
+
+    >>> life = lt.BXIIPS.dist(c=2, k=1, theta=0.5, lam=100)
+    >>> print(np.exp(pm.logccdf(life, 100).eval()).round(3))
+    0.333
     """
 
     rv_op = Lifetime.rv_op
+
+    def __init__(
+        self,
+        name: str,
+        c: Any = None,
+        k: Any = None,
+        theta: Any = None,
+        lam: Any = _UNIT_SCALE,
+        series: Any = "geometric",
+        m: int | None = None,
+        *,
+        median: Any = None,
+        spread: Any = None,
+        observed: Any = None,
+        event: Any = None,
+        upper: Any = None,
+        weights: Any = None,
+        entry: Any = None,
+        truncation: Any = None,
+        episodes: Any = None,
+        **kwargs: Any,
+    ) -> None: ...
+
+    if TYPE_CHECKING:
+
+        def __new__(
+            cls,
+            name: str,
+            c: Any = None,
+            k: Any = None,
+            theta: Any = None,
+            lam: Any = _UNIT_SCALE,
+            series: Any = "geometric",
+            m: int | None = None,
+            *,
+            median: Any = None,
+            spread: Any = None,
+            observed: Any = None,
+            event: Any = None,
+            upper: Any = None,
+            weights: Any = None,
+            entry: Any = None,
+            truncation: Any = None,
+            episodes: Any = None,
+            **kwargs: Any,
+        ) -> TensorVariable: ...
 
     @classmethod
     def dist(  # type: ignore[override]
-        cls, c: Any = None, k: Any = None, theta: Any = None, lam: Any = _UNIT_SCALE,
-        series: Any = "geometric", m: int | None = None, *, median: Any = None, spread: Any = None,
+        cls,
+        c: Any = None,
+        k: Any = None,
+        theta: Any = None,
+        lam: Any = _UNIT_SCALE,
+        series: Any = "geometric",
+        m: int | None = None,
+        *,
+        median: Any = None,
+        spread: Any = None,
         **kwargs: Any,
-    ) -> Variable:  # fmt: skip
+    ) -> Variable:
+        """The distribution outside a model, as for `pm.logp`, `pm.draw` or `pm.Censored`.
+
+        Parameters
+        ----------
+        c : tensor_like of float
+            The shape that is a power of time, above 0.
+        k : tensor_like of float
+            The second shape, above 0. The survival falls as the power `c * k` of a great age.
+        theta : tensor_like of float
+            The parameter of the series. A larger value raises the early hazard and shortens life.
+        lam : tensor_like of float, default 1.0
+            The scale, above 0, in the unit of the times. The paper has none, which is a scale of 1.
+        series : str, default "geometric"
+            The power series: "poisson", "geometric", "logarithmic", "binomial", "negative_binomial" or
+            "logarithmic_ii".
+        m : int, optional
+            The known whole number, above 1, of the binomial and negative binomial series.
+        median : tensor_like of float, optional
+            The median life, in place of `lam`. It samples far better, since the data pin it down.
+        spread : tensor_like of float, optional
+            The log of the upper quartile over the lower quartile, in place of `c`.
+        **kwargs
+            `cure`, the keywords that describe the data, such as `entry` and `event`, and PyMC's `shape` or
+            `size`.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable that belongs to no model.
+        """
         family = find_family("burr", m, series=series)
-        lam = None if median is not None and lam is _UNIT_SCALE else lam
+        # The median stands in place of `lam`, so the default scale gives way to it.
+        if median is not None and lam is _UNIT_SCALE:
+            lam = None
         return super().dist(family, lam=lam, c=c, k=k, theta=theta, median=median, spread=spread, **kwargs)
 
 
-@_with_signature
 class WPF(Lifetime):
-    """The Weibull-power function distribution of Tahir et al. (2016), on 0 < x < lam.
+    r"""The Weibull-power function distribution of Tahir et al. (2016), whose lifetimes have an end.
 
-    S(x) = exp(-a (G / (1 - G))^b) with G = (x / lam)^beta. Other keywords are those of `Lifetime`.
+    The survival function, on the support $0 < x < \lambda$, is
+
+    $$S(x) = \exp\left(-a \left(\frac{x^\beta}{\lambda^\beta - x^\beta}\right)^b\right).$$
+
+    The hazard rises without bound towards $\lambda$. It has the shape of a bathtub if $b \beta < 1$.
+
+    Parameters
+    ----------
+    name : str
+        The variable's name in the model.
+    a : tensor_like of float
+        The factor of the cumulative hazard, above 0.
+    b : tensor_like of float
+        The Weibull shape, above 0.
+    beta : tensor_like of float
+        The shape of the power function, above 0.
+    lam : tensor_like of float
+        The end point, which no unit outlives. The paper calls it alpha. It must exceed every time.
+    median : tensor_like of float, optional
+        The median life, in place of `lam`. It samples far better, since the data pin it down.
+    observed : array_like, optional
+        The age at which each unit failed or was last seen running. With `upper`, the start of its window.
+    event : array_like, optional
+        True or 1 for a failure, and false or 0 for a suspension, which is a unit that is still running
+        (right censoring). By default all units failed.
+    upper : array_like, optional
+        The end of the window in which each unit failed. Equal ends are an exact failure, a blank or infinite
+        end is right-censored, and a start of 0 is left-censored.
+    weights : array_like, optional
+        The number of units in each row.
+    entry : array_like, optional
+        The age from which each unit was watched (left truncation).
+    truncation : array_like, optional
+        The age by which each unit had to fail to be in the data (right truncation).
+    episodes : array_like, optional
+        For conditions that change, the ages at which a unit's episodes begin, as (unit, episode). They start
+        at 0, go on in order, and are padded with infinity. `lam` or `median` then has a value for each
+        episode.
+    **kwargs
+        `cure`, the fraction of units that never fail, and PyMC's own keywords, such as `dims` and `shape`.
+
+    Examples
+    --------
+    A model of four failures and a suspension, whose prior keeps the end point above every time:
+
+    >>> import pymc as pm
+    >>> hours = [120, 340, 560, 700, 1000]
+    >>> failed = [1, 1, 1, 1, 0]
+    >>> with pm.Model() as model:
+    ...     a = pm.LogNormal("a", 0, 1)
+    ...     b = pm.LogNormal("b", 0, 1)
+    ...     lam = max(hours) + pm.LogNormal("margin", np.log(300), 1)
+    ...     life = lt.WPF("life", a=a, b=b, beta=1, lam=lam, observed=hours, event=failed)
+
+    The reliability at 50 hours, for known parameters:
+
+    >>> life = lt.WPF.dist(a=1, b=2, beta=1, lam=100)
+    >>> print(np.exp(pm.logccdf(life, 50).eval()).round(3))
+    0.368
     """
 
     rv_op = Lifetime.rv_op
+
+    def __init__(
+        self,
+        name: str,
+        a: Any,
+        b: Any,
+        beta: Any,
+        lam: Any = None,
+        *,
+        median: Any = None,
+        observed: Any = None,
+        event: Any = None,
+        upper: Any = None,
+        weights: Any = None,
+        entry: Any = None,
+        truncation: Any = None,
+        episodes: Any = None,
+        **kwargs: Any,
+    ) -> None: ...
+
+    if TYPE_CHECKING:
+
+        def __new__(
+            cls,
+            name: str,
+            a: Any,
+            b: Any,
+            beta: Any,
+            lam: Any = None,
+            *,
+            median: Any = None,
+            observed: Any = None,
+            event: Any = None,
+            upper: Any = None,
+            weights: Any = None,
+            entry: Any = None,
+            truncation: Any = None,
+            episodes: Any = None,
+            **kwargs: Any,
+        ) -> TensorVariable: ...
 
     @classmethod
     def dist(  # type: ignore[override]
         cls, a: Any, b: Any, beta: Any, lam: Any = None, *, median: Any = None, **kwargs: Any
     ) -> Variable:
+        """The distribution outside a model, as for `pm.logp`, `pm.draw` or `pm.Censored`.
+
+        Parameters
+        ----------
+        a : tensor_like of float
+            The factor of the cumulative hazard, above 0.
+        b : tensor_like of float
+            The Weibull shape, above 0.
+        beta : tensor_like of float
+            The shape of the power function, above 0.
+        lam : tensor_like of float
+            The end point, which no unit outlives. The paper calls it alpha. It must exceed every time.
+        median : tensor_like of float, optional
+            The median life, in place of `lam`. It samples far better, since the data pin it down.
+        **kwargs
+            `cure`, the keywords that describe the data, such as `entry` and `event`, and PyMC's `shape` or
+            `size`.
+
+        Returns
+        -------
+        TensorVariable
+            A random variable that belongs to no model.
+        """
         return super().dist("wpf", lam=lam, a=a, b=b, beta=beta, median=median, **kwargs)

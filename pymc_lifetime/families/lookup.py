@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import numbers
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TypeVar, overload
@@ -15,8 +14,8 @@ from . import baselines as b
 from . import rivals as r
 from . import series as s
 from .extrapolating import GeneralizedGamma, Gompertz
-from .family import Family, Part
-from .system import System
+from .family import Family
+from .system import System, as_system
 
 BASELINES: dict[str, b.Baseline] = {
     kind.name: kind()
@@ -30,7 +29,9 @@ SERIES: dict[str, Callable[..., s.Series]] = {
     kind.name: kind
     for kind in (*(s.Poisson, s.Geometric, s.Logarithmic), *(s.Binomial, s.NegativeBinomial, s.LogarithmicII))
 }
+_SERIES_WITH_M = (s.Binomial, s.NegativeBinomial)
 _Entry = TypeVar("_Entry")
+#: The papers' abbreviation of each series. The letters must be in the order of `SERIES`.
 _LETTERS = dict(zip(("p", "g", "l", "b", "nb", "lii"), SERIES, strict=True))
 _ALIASES = {
     **{f"ew{letter}": f"weibull-{name}" for letter, name in _LETTERS.items()},
@@ -64,15 +65,35 @@ def family(
     series: str | s.Series | None = None,
     cure: bool = False,
 ) -> Family | System:
-    """Look up or assemble a family.
+    """Look up a family of lifetime distributions, or assemble one from its parts.
 
-    Args:
-        name: "<baseline>", "<baseline>-<series>", an abbreviation from the papers such as "ewp"
-            or "bxiig", a family, or a baseline of your own. A dict of those, by cause of failure,
-            gives a system that fails with the first.
-        m: The known integer, above 1, of the binomial and negative binomial series.
-        series: A series to compound with, by name or of your own.
-        cure: Add the parameter `cure`, a fraction of units that never fails.
+    Parameters
+    ----------
+    name : str, Family, CustomBaseline, dict or System
+        "<baseline>" such as "weibull", "<baseline>-<series>" such as "weibull-poisson", an abbreviation from
+        the papers such as "ewp" or "bxiig", a family, or a baseline of your own. A dict of those, by cause of
+        failure, gives a system of competing risks that fails with the first.
+    m : int, optional
+        The known integer, above 1, of the binomial and negative binomial series.
+    series : str or CustomSeries, optional
+        A power series to compound the baseline with, by name or of your own.
+    cure : bool, default False
+        Whether to add the parameter `cure`, a fraction of units that never fails.
+
+    Returns
+    -------
+    Family or System
+        Pass it to `Model`, or call it with parameter values for a `Distribution`. A dict gives a `System`.
+
+    Examples
+    --------
+    >>> lt.family("ewp")
+    <Family weibull-poisson: lam, alpha, theta>
+    >>> life = lt.family("weibull")(lam=1000, alpha=2)
+    >>> print(f"B10 life {life.ppf(0.1):.0f}, MTTF {life.mean():.0f}")
+    B10 life 325, MTTF 886
+    >>> lt.family({"surge": "exponential", "wearout": "weibull"}).parameters
+    ('surge.lam', 'wearout.lam', 'wearout.alpha')
     """
     if not isinstance(cure, bool | np.bool_):
         raise TypeError(
@@ -83,44 +104,50 @@ def family(
             raise ValueError(
                 'Give `m`, `series` and `cure` to a cause, as in lt.family("weibull", cure=True).'
             )
-        return name if isinstance(name, System) else _system(name)
-    if isinstance(name, str):
-        text = name.strip().lower()
-        head, _, tail = _ALIASES.get(text, text).partition("-")
-        found = Family(_choose(BASELINES, head, "baseline"))
-        if tail:
-            found, m = replace(found, series=_series(tail, m)), None
-    elif isinstance(name, Family | b.Baseline):
-        found = name if isinstance(name, Family) else Family(name)
-    else:
-        raise TypeError(f"A family is given by name or made by lt.family(), not as {name!r}.")
+        return as_system(name, family)
+    chosen = _single_family(name, m)
     if series is not None:
-        if found.series:
-            raise ValueError(f"{found} already has a series; drop `series=`.")
-        found = replace(found, series=_series(series, m) if isinstance(series, str) else series)
-    if m is not None and m != found.m:
-        raise ValueError(f"{found} does not take m={m}; only the two binomial series have an m.")
-    return replace(found, cure=True) if cure else found
+        if chosen.series:
+            raise ValueError(f"{chosen} already has a series; drop `series=`.")
+        chosen = replace(chosen, series=_series(series, m) if isinstance(series, str) else series)
+    if m is not None and m != chosen.m:
+        raise ValueError(f"{chosen} does not take m={m}; only the two binomial series have an m.")
+    return replace(chosen, cure=True) if cure else chosen
 
 
-def _system(causes: Mapping) -> System:
-    names = [str(name).removesuffix(".0") for name in causes]
-    if len(set(names)) < max(len(names), 2) or not all(
-        re.fullmatch(r"\w([\w -]*\w)?", name) for name in names
-    ):
-        raise ValueError(
-            "A system needs two or more causes, named by letters, digits, spaces and hyphens, as in "
-            f'{{"surge": "weibull", "wearout": "weibull"}}; got {names}.'
-        )
-    parts = tuple(map(Part, names, map(family, causes.values())))
-    if any(part.family.causes for part in parts):
-        raise ValueError("A cause takes one family. List the causes of an inner system beside the others.")
-    return System(parts)
+def _single_family(name: object, m: int | None) -> Family:
+    """The family that a name or a baseline stands for. Only a series within the name takes `m`."""
+    if isinstance(name, Family):
+        return name
+    if isinstance(name, b.Baseline):
+        return Family(name)
+    if not isinstance(name, str):
+        raise TypeError(f"A family is given by name or made by lt.family(), not as {name!r}.")
+    baseline_name, series_name = _baseline_and_series(name)
+    baseline = _choose(BASELINES, baseline_name, "baseline")
+    return Family(baseline, _series(series_name, m) if series_name else None)
+
+
+def takes_m(name: str) -> bool:
+    """Whether the family of this name has one of the two series with a known integer m.
+
+    Screening has one `m` for a list of families, and asks this since the others would refuse it.
+    """
+    _, series = _baseline_and_series(name)
+    return SERIES.get(series) in _SERIES_WITH_M
+
+
+def _baseline_and_series(name: str) -> tuple[str, str]:
+    """The two halves of a family's name or abbreviation. The second is empty without a series."""
+    text = name.strip().lower()
+    baseline, _, series = _ALIASES.get(text, text).partition("-")
+    return baseline, series.strip()
 
 
 def _series(name: str, m: int | None) -> s.Series:
+    """The built-in series of this name, which must get an `m` just if it takes one."""
     kind = _choose(SERIES, name.strip().lower(), "series")
-    if kind not in (s.Binomial, s.NegativeBinomial):
+    if kind not in _SERIES_WITH_M:
         if m is not None:
             raise ValueError(f"The {name} series takes no m; only the two binomial series do.")
         return kind()
@@ -133,6 +160,7 @@ def _series(name: str, m: int | None) -> s.Series:
 
 
 def _choose(table: Mapping[str, _Entry], name: str, what: str) -> _Entry:
+    """The entry of this name, or an error that suggests the nearest name."""
     if name not in table:
         close = difflib.get_close_matches(name, table, n=1)
         hint = f" Did you mean {close[0]!r}?" if close else ""

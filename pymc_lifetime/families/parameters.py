@@ -41,11 +41,14 @@ class Parameter:
     fitted_from: float | None = None
 
     def prior_given(self, failing: float) -> tuple[float, float]:
-        """The default prior, if this share of the units was seen to fail."""
+        """The mean and standard deviation of the default normal prior on the link.
+
+        `failing` is the share of the units that was seen to fail. Only a `CuredFraction` depends on it.
+        """
         return self.prior
 
     def start(self, failures: float, survivors: float) -> float:
-        """The link at which a search begins."""
+        """The link at which a search begins: the prior's mean. Only a `CuredFraction` uses the counts."""
         return self.prior[0]
 
     def admits(self, value: Array) -> Array:
@@ -53,6 +56,9 @@ class Parameter:
         return self.contains(value)
 
     def link(self, xp: Namespace, value: Array) -> Array:
+        """Map a value onto the real line. Ends at -1 and 1 use log1p, which is exact near 0."""
+        # The link is log(value - lower) - log(upper - value), without the term of an infinite end. If both
+        # ends are infinite, it is the value itself.
         eta: Array = 0.0
         if self.lower > -math.inf:
             eta = xp.log1p(value) if self.lower == -1 else xp.log(value - self.lower)
@@ -61,6 +67,7 @@ class Parameter:
         return eta if self.lower > -math.inf else value
 
     def inverse(self, xp: Namespace, eta: Array) -> Array:
+        """Map a link back into the parameter's range."""
         if self.lower > -math.inf and self.upper < math.inf:
             return self.lower + (self.upper - self.lower) * xp.exp(-softplus(xp, -eta))
         if self.lower > -math.inf:
@@ -84,10 +91,11 @@ class Parameter:
         return float(np.asarray(self.link(NumPy, value)))
 
     def value(self, linked: float) -> float:
-        """`inverse` of a number."""
+        """The parameter's value at `linked`, a number on its link scale. This is `inverse` for one number."""
         return float(np.asarray(self.inverse(NumPy, linked)))
 
     def contains(self, value: Array) -> Array:
+        """Whether a value lies strictly inside the range."""
         return (value > self.lower) & (value < self.upper)
 
     @property
@@ -103,7 +111,8 @@ class Parameter:
     def link_label(self) -> str:
         """The link in words, such as "-log(1 - theta)"."""
         name = self.name
-        above = name if self.lower == 0 else f"{name} {'-+'[self.lower < 0]} {abs(self.lower):g}"
+        sign = "+" if self.lower < 0 else "-"
+        above = name if self.lower == 0 else f"{name} {sign} {abs(self.lower):g}"
         if self.upper == math.inf:
             return f"log({above})" if self.lower > -math.inf else name
         if self.lower == -math.inf:
@@ -117,13 +126,22 @@ class CuredFraction(Parameter):
     """The share of units that never fails, which the data put below the share still running."""
 
     def prior_given(self, failing: float) -> tuple[float, float]:
-        """Centred halfway to the share still running, and wide enough for 99.99% from any centre."""
+        """The mean and standard deviation of the default normal prior on logit(cure).
+
+        `failing` is the share of the units that was seen to fail. The mean is half the logit of the share
+        still running, or 0 if that is more. The prior is wide, so as to allow a cure of 99.99% from any mean.
+        """
         return math.log(max(1 / failing - 1, 1.0)) / 2, 4.0
 
     def start(self, failures: float, survivors: float) -> float:
+        """The logit at which a search begins: the odds of cure are half the data's odds of survival.
+
+        The added halves keep it finite where there are no failures or no survivors.
+        """
         return math.log((0.5 * survivors + 0.5) / (failures + 0.5))
 
     def admits(self, value: Array) -> Array:
+        """Whether a distribution can have this cured fraction. It may be 0, which a fit only approaches."""
         return (value >= 0) & (value < 1)
 
 
@@ -135,6 +153,7 @@ class Values:
         self.natural = {p.name: p.inverse(xp, eta[p.name]) for p in parameters}
 
     def __getattr__(self, name: str) -> Array:
+        # Going through __dict__ avoids endless recursion while a copy has no attributes yet.
         try:
             return self.__dict__["natural"][name]
         except KeyError:

@@ -26,6 +26,13 @@ class _Bathtub(Baseline):
     spike_free: dict[str, tuple[float | None, float | None]] = {"alpha": _GENTLE}
 
     def start_beyond_the_data(self, shapes: Mapping[str, float]) -> float | None:
+        """The log(lam / largest time) at which a search starts, or None to match the centre of the data.
+
+        With a steep wear-out nearly no unit outlives `lam`, so it must start at or beyond the largest time.
+        A `kappa` brings the wear-out forward to about lam / (1 + kappa / alpha), so `lam` then starts that
+        many times further out. `shapes` is one of `starts`.
+        """
+        # `_GENTLE` is a range (lower, upper), and an `alpha` counts as steep from its upper end on.
         steep = shapes.get("alpha", 0) >= _GENTLE[1]
         return math.log1p(shapes.get("kappa", 0.0) / shapes["alpha"]) if steep else None
 
@@ -40,14 +47,16 @@ class AdditiveWeibull(_Bathtub, HazardBaseline):
     limits = {("a", -1): "Weibull", ("a", 1): "Weibull"}
 
     def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
-        """About the earlier of the two terms' own. Newton's steps would jump between them."""
+        """About the earlier of the two terms' quantiles. Newton's steps would jump between them."""
         log_h = el.log_cumhazard_from_tails(xp, logsf, logcdf)
         return -el.logaddexp(xp, -log_h / p.alpha, (p.eta["a"] - log_h) * xp.exp(-self._log_gamma(p)))
 
     def _log_gamma(self, p: Values) -> Array:
+        """The log of the second term's power `gamma`. It is a method since `SarhanZaindin` holds it at 1."""
         return p.eta["gamma"]
 
     def _second(self, xp: Namespace, z: Array, p: Values) -> Array:
+        """The log of the second term of H."""
         return p.eta["a"] + xp.exp(self._log_gamma(p)) * z
 
     def log_cumhazard(self, xp: Namespace, z: Array, p: Values) -> Array:
@@ -81,6 +90,7 @@ class ModifiedWeibull(HazardBaseline):
         return p.alpha * z + xp.exp(p.eta["kappa"] + z)
 
     def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
+        # The hazard of z is H times the slope of log H in z, which is alpha + kappa r.
         slope = el.logaddexp(xp, p.eta["alpha"], p.eta["kappa"] + z)
         return self.log_cumhazard(xp, z, p) + slope
 
@@ -103,12 +113,15 @@ class BetaModifiedWeibull(_Bathtub):
     _inner = ModifiedWeibull()
 
     def rough_quantile(self, xp: Namespace, logsf: Array, logcdf: Array, p: Values) -> Array:
-        """The modified Weibull's, under Kumaraswamy's law 1 - (1 - G^a)^b in place of the beta."""
+        """The quantile under Kumaraswamy's law 1 - (1 - G^a)^b, which stands in for the beta."""
+        # Solve Kumaraswamy's law for G, and take the modified Weibull's cumulative hazard there.
         log_g = el.log1mexp_from_log(xp, el.log_cumhazard_from_tails(xp, logsf, logcdf) - p.eta["b"]) / p.a
         log_h = el.log_cumhazard_from_tails(xp, el.log1mexp(xp, log_g), log_g)
+        # About the earlier of the ages at which r^alpha, or exp(kappa r) - 1, would reach that hazard alone.
         return -el.logaddexp(xp, -log_h / p.alpha, p.eta["kappa"] - el.log_softplus(xp, log_h))
 
     def _tails(self, xp: Namespace, z: Array, p: Values) -> tuple[Array, Array]:
+        """log S and log F at z, from the incomplete beta function at the modified Weibull's cdf."""
         inner = self._inner
         return log_beta_tails(xp, p.a, p.b, inner.logcdf(xp, z, p), inner.logsf(xp, z, p))
 
@@ -125,4 +138,5 @@ class BetaModifiedWeibull(_Bathtub):
 
     def loghazard(self, xp: Namespace, z: Array, p: Values) -> Array:
         far = self._inner.logsf(xp, z, p) < -100  # there the density and the tail would cancel
+        # Far out, S is proportional to (1 - G)^b, so the hazard is b times the modified Weibull's.
         return xp.where(far, p.eta["b"] + self._inner.loghazard(xp, z, p), super().loghazard(xp, z, p))

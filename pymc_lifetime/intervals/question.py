@@ -1,4 +1,10 @@
-"""What a rule for intervals is asked, and what it answers."""
+"""What a rule for intervals is asked, and what it answers.
+
+A `Question` is a quantity, such as survival, as a function of the model's coefficients. It has rows (whom it
+is about) and points (the times or fractions at which it is wanted). A `Rule`, such as the delta method,
+evaluates it at vectors of coefficients of its own choice, and returns a `Summary`. Any such vector is called
+a draw, whether or not it comes from a posterior.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..progress import counted
-from ..threads import pieces, shared
+from ..threads import parallel_map, pieces
 
 _Result = TypeVar("_Result")
 
@@ -19,18 +25,25 @@ CELLS = 400_000
 
 
 def chunks(count: int, cells_each: int) -> Iterator[slice]:
+    """Slices of `count` items, each with about `CELLS` values if an item has `cells_each`.
+
+    Large arrays are computed one slice at a time, so that memory stays bounded.
+    """
     return pieces(count, CELLS // max(cells_each, 1))
 
 
 def over_chunks(function: Callable[[slice], _Result], count: int, cells_each: int) -> Iterator[_Result]:
-    """Its result for each of the `chunks` in turn, found on all cores. They move the bar of progress."""
+    """A function's result for each of the `chunks` in turn, found on all cores with a bar of progress."""
     parts = list(chunks(count, cells_each))
     if len(parts) > 1:
-        np.empty(5 * CELLS)  # once glibc has seen a block so large, it keeps a chunk's pages for the next
-    return counted(shared(function, parts), len(parts))
+        # This array is thrown away. Once glibc has freed a block so large, it keeps the memory of one chunk
+        # for the next, instead of returning it to the system and asking for it again.
+        np.empty(5 * CELLS)
+    return counted(parallel_map(function, parts), len(parts))
 
 
 def check_level(level: float) -> None:
+    """Refuse a level that is not a probability."""
     if not 0 < level < 1:
         raise ValueError(f"`level` is a probability between 0 and 1, such as 0.95; got {level}.")
 
@@ -55,7 +68,10 @@ class Level:
     def limits(
         self, lower: np.ndarray, upper: np.ndarray, least: ArrayLike, most: ArrayLike
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The limits that are wanted. The other is the end of the quantity's range."""
+        """The limits to report. A one-sided interval is open on its other side.
+
+        That side gets `least` or `most`, the ends of the quantity's range, such as 0 and 1 for a probability.
+        """
         return np.where(self.side == "upper", least, lower), np.where(self.side == "lower", most, upper)
 
 
@@ -68,23 +84,29 @@ class Range:
 
     @property
     def ends(self) -> tuple[np.ndarray | float, np.ndarray | float]:
+        """The least and the greatest value that the quantity can have."""
         return self.lower, np.inf if self.upper is None else self.upper
 
     def free(self, x: np.ndarray) -> np.ndarray:
+        """Values mapped onto the whole line, by the log or the logit that suits the range.
+
+        This is called the free scale. An interval found there and mapped `back` cannot leave the range.
+        """
         if np.all(self.lower == -np.inf):
             return x
         return np.log(x - self.lower) - (0 if self.upper is None else np.log(self.upper - x))
 
     def back(self, y: np.ndarray) -> np.ndarray:
+        """The inverse of `free`."""
         if np.all(self.lower == -np.inf):
             return y
-        return self.lower + (
-            np.exp(y) if self.upper is None else (self.upper - self.lower) / (1 + np.exp(-y))
-        )
+        if self.upper is None:
+            return self.lower + np.exp(y)
+        return self.lower + (self.upper - self.lower) / (1 + np.exp(-y))
 
 
 class Summary(NamedTuple):
-    """Each field has a value for every row and point."""
+    """A quantity's estimate and its uncertainty. Each field is an array of (row, point)."""
 
     estimate: np.ndarray
     lower: np.ndarray
@@ -118,22 +140,49 @@ class Question:
     def tabulate(
         self, coefficients: np.ndarray, count: int, reduce: Callable[[np.ndarray, Range], ArrayLike]
     ) -> np.ndarray:
-        """(statistic, row, point), where `reduce` makes `count` statistics of the values at all draws."""
-        found, cost = np.empty((count, *self.shape)), len(coefficients) * self.cost
+        """An array (statistic, row, point) of the `count` statistics that `reduce` makes of all draws.
 
-        def fill_rows(part: slice) -> None:
-            rows = np.arange(part.start, part.stop)
-            at = self.for_rows(coefficients, rows)
+        The values are computed in chunks of rows and points, so that they never are all in memory.
 
-            def fill_points(some: slice) -> None:
-                points = np.arange(some.start, some.stop)[None]
-                values = np.broadcast_to(at(points), (len(rows), points.size, len(coefficients)))
-                found[:, part, some] = reduce(values, self.within(rows, points))
+        `coefficients` are (draw, coefficient). `reduce` takes one chunk's values, as (row, point, draw), with
+        their `Range`, and returns (statistic, row, point).
+        """
+        statistics = np.empty((count, *self.shape))
+        cost = len(coefficients) * self.cost
+
+        def fill_rows(row_chunk: slice) -> None:
+            rows = np.arange(row_chunk.start, row_chunk.stop)
+            values_at = self.for_rows(coefficients, rows)
+
+            def fill_points(point_chunk: slice) -> None:
+                points = np.arange(point_chunk.start, point_chunk.stop)[None]
+                values = np.broadcast_to(values_at(points), (len(rows), points.size, len(coefficients)))
+                statistics[:, row_chunk, point_chunk] = reduce(values, self.within(rows, points))
 
             list(over_chunks(fill_points, self.shape[1], cost * len(rows)))
 
         list(over_chunks(fill_rows, self.shape[0], cost * self.shape[1]))
-        return found
+        return statistics
+
+    def extremes(self, coefficients: np.ndarray) -> np.ndarray:
+        """The least and the greatest value over the draws, as (2, row, point)."""
+        return self.tabulate(
+            coefficients,
+            2,
+            lambda values, _: [np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)],
+        )
+
+    def moves(self, coefficients: np.ndarray, least: float = 1e-9) -> np.ndarray:
+        """Which values change from the first vector of coefficients to each later one.
+
+        The result is (later vector, row, point), and True where the relative change exceeds `least`. Callers
+        alter some coefficients in each later vector, to learn which values depend on those coefficients.
+        """
+
+        def reduce(values: np.ndarray, _: Range) -> np.ndarray:
+            return np.moveaxis(~np.isclose(values[..., 1:], values[..., :1], rtol=least, atol=0), -1, 0)
+
+        return self.tabulate(coefficients, len(coefficients) - 1, reduce).astype(bool)
 
 
 class Rule(Protocol):

@@ -1,1 +1,1 @@
-"""The one likelihood: what a model says, the coordinates it is fitted in, and its priors."""
+"""The log-likelihood of one unit under a law. The MLE, NUTS, LOO and the PyMC distributions all call it."""

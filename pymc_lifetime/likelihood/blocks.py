@@ -2,70 +2,132 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..data.observations import Observations
-from ..families import AnyFamily
+from ..data.pooling import pool
+from ..families import Distribution
 from ..families.arrays import Array, NumPy
-from ..families.clock import Clock, Clocked
-from ..families.law import Law
-from .evaluator import fast_law
-from .rows import NARROW, contribution, window_width
+from ..families.laws.law import Law
+from ..families.laws.truncated import NARROW
+from .contribution import contribution, window_width
 
-#: Takes the positions of rows, and gives the clock by which they age, if they have one.
-Clocks = Callable[[np.ndarray], Clock | None]
+#: Takes the positions of units, and gives their distributions, with parameters as (draw, unit).
+Distributions = Callable[[np.ndarray], Distribution]
 
 
 @dataclass(frozen=True)
 class Block:
-    """Rows of one kind: their positions in the table, log time, window width, weight and known causes."""
+    """Observations that need the same formula.
+
+    Attributes:
+        kind: "exact", "right", "left", "interval", or "narrow" for a window that is taken by its density.
+        rows: Their positions among the observations, in order.
+        log_time: The log of each one's time: the upper end for "left", and else the lower.
+        width: For a window, log(upper / lower).
+        weight: The units in each. It is negative in a block that `is_condition`.
+        cause: The number of each one's cause, if those are known.
+    """
 
     kind: str
     rows: np.ndarray
     log_time: np.ndarray
-    width: np.ndarray | None
     weight: np.ndarray
+    width: np.ndarray | None = None
     cause: np.ndarray | None = None
 
+    @property
+    def is_condition(self) -> bool:
+        """Whether the rows give the chance of being in the data, which the likelihood divides by."""
+        return bool(self.weight[0] < 0)
+
+    @property
+    def further_columns(self) -> dict[str, np.ndarray]:
+        """The block's `width` and `cause`, as far as it has them, by their names in `contribution`."""
+        columns = {"width": self.width, "cause": self.cause}
+        return {name: values for name, values in columns.items() if values is not None}
+
     def take(self, rows: np.ndarray | slice) -> Block:
-        width, cause = (None if values is None else values[rows] for values in (self.width, self.cause))
-        return Block(self.kind, self.rows[rows], self.log_time[rows], width, self.weight[rows], cause)
+        """The block of some of these rows, chosen by their places within the block."""
+        further = {name: values[rows] for name, values in self.further_columns.items()}
+        return Block(self.kind, self.rows[rows], self.log_time[rows], self.weight[rows], **further)
 
 
-def blocks_of(seen: Observations) -> list[Block]:
-    """The informative rows by kind. Then, with negative weights, the chance that they had to be seen."""
-    blocks = [part for block in _by_kind(seen) for part in _by_knowledge(block, seen)]
-    if seen.limit is not None or seen.entry.any():
-        limit = np.full(len(seen), np.inf) if seen.limit is None else seen.limit
-        watched = _by_kind(Observations(seen.entry, limit, seen.entry, seen.informative_weight))
-        blocks += [replace(b, weight=-b.weight) for b in watched]
+def blocks_of(observations: Observations) -> list[Block]:
+    """The blocks of what was seen, and then those that condition on the units' being in the data."""
+    return [*record_blocks(observations), *condition_blocks(observations)]
+
+
+def record_blocks(observations: Observations) -> list[Block]:
+    """The failures and survivors, in a block for each kind of censoring and for known or unknown cause."""
+    blocks = [
+        part for block in _by_kind(observations) for part in _by_knowledge_of_cause(block, observations)
+    ]
     return [block for block in blocks if len(block.rows)]
 
 
-def _by_kind(seen: Observations) -> Iterator[Block]:
-    for kind, rows in seen.kinds.items():
-        log_time = np.log((seen.upper if kind == "left" else seen.lower)[rows])
+def condition_blocks(observations: Observations) -> list[Block]:
+    """Each unit's chance to fail between its entry and its truncation limit, with a negative weight.
+
+    Under late entry or right truncation, a unit is in the data only if it fails in that range, so its
+    likelihood is divided by that chance. A negative weight on the log does the division.
+    """
+    if not observations.is_truncated and not observations.entry.any():
+        return []
+    entry = observations.entry
+    # That chance is the likelihood of a made-up record, censored between the entry and the limit.
+    # The arguments are its lower end, its upper end, an entry that `_by_kind` ignores, and its weight.
+    as_windows = Observations(entry, observations.truncation, entry, observations.informative_weight)
+    return [replace(block, weight=-block.weight) for block in _by_kind(as_windows) if len(block.rows)]
+
+
+def pooled(block: Block, covariates: Sequence[np.ndarray]) -> Block:
+    """A block with identical rows counted once. `covariates` are columns over all the units.
+
+    The row that is kept gets the total weight of its copies, so a fit has fewer rows to walk.
+    """
+    own = [block.log_time, *block.further_columns.values()]
+    kept, weight = pool(block.weight, own, covariates, block.rows)
+    return replace(block.take(kept), weight=weight)
+
+
+def _by_kind(observations: Observations) -> Iterator[Block]:
+    """A block for each kind of observation, which may be empty."""
+    lower, upper, weight = observations.lower, observations.upper, observations.weight
+    for kind, rows in observations.kinds.items():
+        log_time = np.log((upper if kind == "left" else lower)[rows])
         if kind != "interval":
-            yield Block(kind, rows, log_time, None, seen.weight[rows])
+            yield Block(kind, rows, log_time, weight[rows])
             continue
-        width = np.asarray(window_width(NumPy, seen.lower[rows], seen.upper[rows]))
-        for name, k in (("interval", width >= NARROW), ("narrow", width < NARROW)):
-            yield Block(name, rows[k], log_time[k], width[k], seen.weight[rows[k]])
+        width = np.asarray(window_width(NumPy, lower[rows], upper[rows]))
+        windows = Block(kind, rows, log_time, weight[rows], width)
+        # In a very narrow window the cdfs at the two ends would cancel, so density times width is used there.
+        yield windows.take(width >= NARROW)
+        yield replace(windows.take(width < NARROW), kind="narrow")
 
 
-def _by_knowledge(block: Block, seen: Observations) -> list[Block]:
-    """Failures of known cause go apart from the others."""
-    if seen.cause is None or block.kind == "right":
+def _by_knowledge_of_cause(block: Block, observations: Observations) -> list[Block]:
+    """Split a block into its failures of known cause and the rest, since a known cause adds a factor.
+
+    An unknown cause has a negative number. Survivors have no cause, and stay in one block.
+    """
+    is_known = observations.cause[block.rows] >= 0
+    if block.kind == "right" or not is_known.any():
         return [block]
-    cause = seen.cause[block.rows].astype(float)
-    return [replace(block, cause=cause).take(cause >= 0), block.take(cause < 0)]
+    with_causes = replace(block, cause=observations.cause[block.rows].astype(float))
+    return [with_causes.take(is_known), block.take(~is_known)]
 
 
 @dataclass(frozen=True)
 class _Contribution:
+    """`contribution` for one kind of block, as a hashable formula that `Law.apply` can compile once.
+
+    `names` says which of "width" and "cause" the arrays in `known` are, in order.
+    """
+
     kind: str
     names: tuple[str, ...]
 
@@ -74,40 +136,29 @@ class _Contribution:
 
 
 @np.errstate(all="ignore")
-def add_pointwise(
-    total: np.ndarray,
-    start: int,
-    family: AnyFamily,
-    blocks: list[Block],
-    links: Callable[[np.ndarray], Mapping[str, np.ndarray]],
-    clock: Clocks = lambda rows: None,
-) -> np.ndarray:
-    """Put in `total`, zeros as (draw, row), the log-likelihood of one unit of each row from `start` on.
+def pointwise(blocks: list[Block], units: range, draws: int, distributions: Distributions) -> np.ndarray:
+    """The log-likelihood of each observation in the range `units`, without its weight, as (draw, row).
 
-    `links` takes the positions of rows, and gives their parameters' links as (draw, row).
+    `blocks` come from `blocks_of`, unpooled. `distributions(rows)` gives the lifetime distribution of those
+    observations at each of the `draws`. The log chance of being in the data is subtracted where it applies.
     """
-    for block in blocks:
-        b = block.take(slice(*np.searchsorted(block.rows, [start, start + total.shape[1]])))
-        if len(b.rows):
-            eta = links(b.rows)
-            law, z = fast_law(family, eta), b.log_time - family.log_scale(eta)
-            if ageing := clock(b.rows):
-                law = Clocked(law, ageing, family.log_scale(eta))
-            known = {name: getattr(b, name) for name in ("width", "cause") if getattr(b, name) is not None}
-            value = law.apply(_Contribution(b.kind, tuple(known)), z, b.log_time, *known.values())
-            if b.weight[0] > 0:  # these blocks come first, and no row is in two
-                total.T[b.rows - start] = np.transpose(value)
-            else:
-                total.T[b.rows - start] -= np.transpose(value)
-    return total
+    by_row = np.zeros((len(units), draws))
+    for whole in blocks:
+        # A block's rows are sorted, so those in the range lie together.
+        block = whole.take(slice(*np.searchsorted(whole.rows, [units.start, units.stop])))
+        if not len(block.rows):
+            continue
+        life = distributions(block.rows)
+        known = block.further_columns
+        formula = _Contribution(block.kind, tuple(known))
+        value = life._law.apply(formula, block.log_time - life._log_scale, block.log_time, *known.values())
+        if block.is_condition:
+            by_row[block.rows - units.start] -= np.transpose(value)
+        else:  # these blocks come first, and no row is in two
+            by_row[block.rows - units.start] = np.transpose(value)
+    return by_row.T
 
 
-def pointwise(
-    family: AnyFamily,
-    seen: Observations,
-    draws: int,
-    links: Callable[[np.ndarray], Mapping[str, np.ndarray]],
-    clock: Clocks = lambda rows: None,
-) -> np.ndarray:
-    """`add_pointwise`, for all of some observations."""
-    return add_pointwise(np.zeros((len(seen), draws)).T, 0, family, blocks_of(seen), links, clock)
+def pointwise_of(observations: Observations, draws: int, distributions: Distributions) -> np.ndarray:
+    """The log-likelihood of every one of these observations, as (draw, row); see `pointwise`."""
+    return pointwise(blocks_of(observations), range(len(observations)), draws, distributions)

@@ -1,234 +1,265 @@
-"""From a search of the likelihood to an estimate, its covariance and its status."""
+"""From a search of the likelihood to an estimate, its covariance and its status.
+
+A *mode* is a strict local maximum. A *ridge* is a direction in which the likelihood levels off or keeps
+rising, so that a parameter *runs off* towards a *limit*, such as infinity. A search stops at the edge of a
+box, which is called its *reach*. A *slot* is an index into the coordinates z, and a *position* is an index
+into the coefficients. An `Optimum` is a point where a climb ended, with the slots that are on a bound or run
+off there.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..families.family import Part
-from ..likelihood import spikes
-from ..likelihood.causes import attributed, confusion, in_order, swappable
-from ..likelihood.coordinates import Coordinates
-from ..likelihood.objective import compile_likelihood
-from ..likelihood.specification import Specification
+from ..coordinates import spikes
+from ..coordinates.coordinates import Coordinates
+from ..coordinates.objective import compile_likelihood
+from ..regression.specification import Specification
+from ..regression.structure import Predictor
 from ..search.axes import axes, reach
 from ..search.landscape import Landscape, distinct
 from ..search.newton import Optimiser, Point, rounding
 from ..search.starts import starts
 from . import verdict
+from .causes import confused_causes, put_causes_in_order
 from .optimum import FLAT, NOTICEABLE, Optimum, approach_limit, examine
+from .result import STEP, Estimate, slopes_and_drift
+from .support import components_with_a_spike
 
-#: `Estimate.stack` steps this many standard errors to each side.
-STEP = 1e-4
+__all__ = [
+    "RELEVANT",
+    "STEP",
+    "Estimate",
+    "conclude",
+    "confused_causes",
+    "estimate",
+    "prepare",
+    "slopes_and_drift",
+]
+
 _TIE = 1e-7  # log-likelihoods this close count as equal
-#: What moves along a ridge by more than these many standard errors is not determined.
-_DRIFT_OF_A_QUANTITY, _DRIFT_OF_A_COEFFICIENT = 0.5, 0.02
-#: A power link has run out where a linear predictor is below this share of the largest, or of its error.
-_OF_THE_LARGEST, _OF_ITS_ERROR = 1e-6, 0.01
+#: A coefficient that moves along a ridge by more than this many standard errors is not determined.
+_DRIFT_OF_A_COEFFICIENT = 0.02
+_OF_THE_LARGEST = 1e-6  # a power link has run out where a linear predictor is below this share of the largest
+_OF_ITS_ERROR = 0.01  # or below this share of its own standard error
 _STILL_TO_GAIN = 4.0  # what a ridge gains beyond the reach, in multiples of its slope there
 RELEVANT = 12.0  # ridges further below the top than this cannot enter a confidence interval
 
 
-@dataclass
-class Estimate:
-    """The outcome of a maximisation. All coefficients are on their link scales, one vector a row.
-
-    `stack` holds the estimate, then steps of `STEP` up each of `rank` principal axes of its
-    covariance, then the same steps down, then other points of a ridge, if it lies on one. The delta
-    method for any quantity needs only that quantity at these rows.
-    """
-
-    status: str
-    message: str
-    loglik: float
-    stack: np.ndarray
-    rank: int
-    #: For each named coefficient, whether it has no standard error.
-    undetermined: np.ndarray
-    #: The interior local maxima, highest first, with their log-likelihoods as a last column.
-    modes: np.ndarray
-    #: Likewise the ridges and bounds, and for each the direction in which coefficients run off.
-    ridges: np.ndarray
-    runs: np.ndarray
-    #: The steps that the EM algorithm took, if it was used.
-    iterations: int | None = None
-
-    @property
-    def exists(self) -> bool:
-        return bool(np.isfinite(self.stack[0]).all())
-
-
-def slopes_and_drift(
-    values: np.ndarray, rank: int, slack: float = _DRIFT_OF_A_QUANTITY
-) -> tuple[np.ndarray, np.ndarray]:
-    """From a quantity at each row of a stack: its slopes along the principal axes, in standard
-    errors, and whether it moves along the ridge by more than `slack` of them."""
-    up, down = values[1 : 1 + rank], values[1 + rank : 1 + 2 * rank]
-    slopes = np.where(up == down, 0.0, (up - down) / (2 * STEP))
-    others = values[1 + 2 * rank :]
-    drift = np.where(others == values[0], 0.0, np.abs(others - values[0])).max(axis=0, initial=0.0)
-    return slopes, ~(drift <= slack * np.sqrt((slopes**2).sum(axis=0)) + 1e-6)
-
-
-@np.errstate(all="ignore")
-def confused_causes(spec: Specification, found: Estimate) -> str:
-    """A warning or nothing. A cause's share spans its Wald interval, and its values at all rival maxima."""
-    if not spec.observations.unknown_failures:
-        return ""
-    shares, rivals = attributed(spec, found.stack), np.vstack([found.modes, found.ridges])
-    margin = 2 * np.linalg.norm(slopes_and_drift(shares, found.rank)[0], axis=0)
-    others = attributed(spec, np.vstack([found.stack[:1], rivals[rivals[:, -1] > found.loglik - 2, :-1]]))
-    every = np.vstack([shares, shares[0] - margin, shares[0] + margin, others]).clip(0, 1)
-    return confusion(spec, np.nanmin(every, axis=0), np.nanmax(every, axis=0))
-
-
 def prepare(spec: Specification, direct: tuple[int, ...] = ()) -> tuple[Coordinates, Optimiser]:
+    """A model's coordinates, and an optimiser for its compiled likelihood.
+
+    The coefficients at the positions in `direct` each get a coordinate that is mixed with no other.
+    """
     if spec.structure.effects:
         raise NotImplementedError(
             f"mle() cannot fit the group effect ({spec.structure.effects[0].name}): its likelihood "
             "needs an integral over the groups. Use sample(), or make the group a factor with C(...)."
         )
-    coordinates = Coordinates(spec, spec.bounds, direct)
+    coordinates = Coordinates(spec, spec.constraints.bounds, direct)
     return coordinates, Optimiser(compile_likelihood(coordinates), *reach(coordinates))
 
 
 @np.errstate(all="ignore")
 def estimate(spec: Specification) -> Estimate:
-    """Search the whole likelihood of a model's specification."""
+    """Search the whole likelihood of a model for its maximum, and judge what is found.
+
+    This is the engine behind `Model.mle()`, which is the call to use in an analysis. The search scans
+    every parameter that can separate modes, and follows ridges towards their limits. Where no maximum
+    exists, the result says so in its `status`; nothing is raised and no warning is given.
+
+    Parameters
+    ----------
+    spec : Specification
+        The family, formulas, data and constraints, as a `Model` holds them.
+
+    Returns
+    -------
+    Estimate
+        The status, the log-likelihood, the coefficients on their link scales, and all other modes.
+
+    Raises
+    ------
+    NotImplementedError
+        If the model has group effects, which only `Model.sample()` can fit.
+    """
     coordinates, optimiser = prepare(spec)
+    # Every parameter is fixed, so the only point is the maximum.
     if not coordinates.size:
         point = optimiser.at(np.empty(0))
-        point.curvature, point.converged = np.empty((0, 0)), True
-        return _at(coordinates, Optimum(point), [], [], "converged", "")
+        point.curvature = np.empty((0, 0))
+        point.converged = True
+        return _estimate_at(coordinates, Optimum(point), [], [], "converged", "")
     intercepts = {spec.structure.predictors[name].span.start for name in spec.structure.scales}
-    if spec.observations.failures == 0 and not {*spec.fixed, *spec.bounds} & intercepts:
-        return _nothing(spec, "boundary", verdict.NO_FAILURES, 0.0)
+    a_scale_is_constrained = intercepts & {*spec.constraints.fixed, *spec.constraints.bounds}
+    # Without failures the likelihood rises towards 1 as lam grows, unless a constraint stops lam.
+    if spec.observations.failures == 0 and not a_scale_is_constrained:
+        return _no_estimate(spec, "boundary", verdict.NO_FAILURES, 0.0)
     landscape = Landscape(optimiser, axes(coordinates), starts(coordinates), limits=True)
     if not landscape.peaks:
-        return _nothing(spec, "failed", verdict.NO_START, np.nan)
-    if swappable(spec):
-        landscape.peaks, landscape.ends = (
-            distinct(optimiser.maximise(in_order(coordinates, p.z)) for p in landscape.peaks),
-            [optimiser.at(in_order(coordinates, p.z)) for p in landscape.ends],
-        )
-    peaks = [examine(coordinates, optimiser, p) for p in landscape.peaks]
+        return _no_estimate(spec, "failed", verdict.NO_START, np.nan)
+    put_causes_in_order(coordinates, landscape)
+    peaks = [examine(coordinates, optimiser, peak) for peak in landscape.peaks]
     return conclude(coordinates, peaks, _limits(coordinates, landscape, peaks))
 
 
 def _limits(coordinates: Coordinates, landscape: Landscape, peaks: list[Optimum]) -> list[Optimum]:
-    """The places at the end of the search's reach that are, or lead to, points near the top."""
-    optimiser, scanned = landscape.optimiser, [axis.slot for axis in landscape.axes]
+    """The optima at or beyond the edge of the search's reach that could rival the highest peak.
+
+    A likelihood can be highest in a limit, where no peak marks it. So the high ends of the scanned profiles
+    are maximised with their coordinate held at the edge, and ridges that might still overtake the best point
+    are followed beyond the edge.
+    """
+    optimiser = landscape.optimiser
+    scanned = [axis.slot for axis in landscape.axes]
 
     def prospect(point: Point) -> float:
-        """A generous guess of the height that lies beyond."""
+        """A generous guess of the height that could be reached beyond the edge, from the outward slopes
+        there.
+        """
         ends = (point.z == optimiser.upper) | (point.z == optimiser.lower)
         outward = np.where(point.z == optimiser.upper, point.gradient, -point.gradient)[ends]
         return point.value + _STILL_TO_GAIN * outward.clip(min=0).sum()
 
     top = landscape.peaks[0].value
-    ends = [p for p in distinct(landscape.ends, FLAT) if prospect(p) > top - RELEVANT]
-    ends = [optimiser.maximise(p, _at_ends(optimiser, p.z, scanned)) for p in ends]
-    limits = [examine(coordinates, optimiser, p) for p in ends if _at_ends(optimiser, p.z, scanned)]
-    for ridge in sorted((s for s in (*peaks, *limits) if s.running), key=_standing, reverse=True):
+    ends = [end for end in distinct(landscape.ends, FLAT) if prospect(end) > top - RELEVANT]
+    ends = [optimiser.maximise(end, _at_ends(optimiser, end.z, scanned)) for end in ends]
+    limits = [examine(coordinates, optimiser, end) for end in ends if _at_ends(optimiser, end.z, scanned)]
+    for ridge in sorted(
+        (optimum for optimum in (*peaks, *limits) if optimum.running), key=_standing, reverse=True
+    ):
         if prospect(ridge.point) > max(top - FLAT, ridge.point.value + NOTICEABLE):
             limits.append(approach_limit(coordinates, optimiser, ridge))
+            # Raise the bar, so that another ridge is followed only if it could clearly beat this one.
             top = max(top, limits[-1].point.value + 2 * FLAT)
     return limits
 
 
 def _at_ends(optimiser: Optimiser, z: np.ndarray, slots: list[int]) -> tuple[int, ...]:
-    return tuple(k for k in slots if z[k] in (optimiser.lower[k], optimiser.upper[k]))
+    """The slots, among these, at which z lies on an end of the search's reach."""
+    return tuple(slot for slot in slots if z[slot] in (optimiser.lower[slot], optimiser.upper[slot]))
 
 
 def conclude(coordinates: Coordinates, peaks: list[Optimum], limits: list[Optimum]) -> Estimate:
-    # Of mirror images, the one whose first shape is the larger comes first.
-    peaks = sorted(peaks, key=lambda s: (-round(s.point.value, 7), *-s.point.z[1:2]))
-    modes = _without_mirror_images([s for s in peaks if s.strict])
-    spec, best = coordinates.spec, max([*peaks, *limits], key=_standing)
-    if parts := _with_a_spike(coordinates, peaks, best):
-        message = spikes.spike_message(spec, parts, bool(modes))
-        return (
-            _at(coordinates, modes[0], modes, [], "unbounded", message)
-            if modes
-            else _nothing(spec, "unbounded", message, np.inf)
-        )
-    if best.collapses:
-        return _nothing(spec, "unbounded", verdict.COLLAPSE, np.inf)
-    ridges = [s for s in (*peaks, *limits) if s.held and s.point.value > best.point.value - RELEVANT]
-    found = _at(coordinates, best, modes, ridges, "converged", "")
-    if _strains_the_link(spec, found):
-        found.status, found.message = "failed", verdict.link_message(spec)
-    elif best.held:
-        names = [n for n, lost in zip(spec.structure.names, found.undetermined, strict=True) if lost]
-        found.status, found.message = "boundary", verdict.boundary_message(coordinates, best, names)
-    elif not best.point.converged or not np.isfinite(found.stack).all():
-        found.status, found.message = "failed", verdict.FAILED
-    found.undetermined[coordinates.free] |= found.status == "failed"
-    return found
+    """Choose the best of the peaks and limits that a search found, and give it a status and a message.
 
-
-def _with_a_spike(coordinates: Coordinates, peaks: list[Optimum], best: Optimum) -> list[Part]:
-    """The parts that can spike, if the search ran into one or would at the best proper maximum.
-
-    A maximum at which lam has run down to the end of its reach is not proper.
+    `peaks` are where free climbs ended. `limits` are the optima at or beyond the edge of the search's reach,
+    which may be the best but never count as modes.
     """
-    if not (parts := spikes.spiking(coordinates)):
-        return []
-    scales = [
-        coordinates.slot.get(coordinates.structure.predictors[part.scale].span.start, -1) for part in parts
+    # Highest first. Of equally high peaks, which may differ only in how components are labelled, the one
+    # whose first shape is the larger comes first, so that rounding does not decide which is reported.
+    # That shape is z[1] if lam has one free coefficient; otherwise z[1] serves merely to break the tie.
+    peaks = sorted(peaks, key=lambda optimum: (-round(optimum.point.value, 7), *-optimum.point.z[1:2]))
+    modes = _without_mirror_images([optimum for optimum in peaks if optimum.strict])
+    spec = coordinates.spec
+    best = max([*peaks, *limits], key=_standing)
+    # A spike is a density that grows without end at a failure time. There is then no global maximum, and the
+    # best local one is reported, if there is any.
+    if spiking := components_with_a_spike(coordinates, peaks, best):
+        message = spikes.spike_message(spec, spiking, bool(modes))
+        if modes:
+            return _estimate_at(coordinates, modes[0], modes, [], "unbounded", message)
+        return _no_estimate(spec, "unbounded", message, np.inf)
+    if best.collapses:
+        return _no_estimate(spec, "unbounded", verdict.COLLAPSE, np.inf)
+    ridges = [
+        optimum
+        for optimum in (*peaks, *limits)
+        if optimum.held and optimum.point.value > best.point.value - RELEVANT
     ]
-    proper = [
-        s for s in peaks if s.point.converged and not s.collapses and -1 not in map(s.running.get, scales)
-    ]
-    local = coordinates.coefficients(max(proper, key=lambda s: s.point.value, default=best).point.z[None])[0]
-    return parts * (
-        best.collapses or any(spikes.ends_in_a_failure(coordinates.spec, p, local) for p in parts)
-    )
+    result = _estimate_at(coordinates, best, modes, ridges, "converged", "")
+    if _strains_the_link(spec, result):
+        result.status = "failed"
+        result.message = verdict.link_message(spec)
+    elif best.held:
+        names = [name for name, lost in zip(spec.structure.names, result.undetermined, strict=True) if lost]
+        result.status = "boundary"
+        result.message = verdict.boundary_message(coordinates, best, names)
+    elif not best.point.converged or not np.isfinite(result.stack).all():
+        result.status = "failed"
+        result.message = verdict.FAILED
+    # After a failed search, no free coefficient has a standard error.
+    result.undetermined[coordinates.free] |= result.status == "failed"
+    return result
 
 
 def _standing(optimum: Optimum) -> float:
-    """Its height. Of ties, a maximum goes before a limit, and that before a climb that did not arrive."""
-    rank = 0 if optimum.held else 1 if optimum.point.converged else -1
+    """The height by which optima are ranked.
+
+    Among ties, a maximum goes before a limit, and a limit before a climb that did not arrive.
+    """
+    if optimum.held:
+        return optimum.point.value
+    rank = 1 if optimum.point.converged else -1
     return optimum.point.value + rank * (_TIE + rounding(optimum.point.value))
 
 
-def _strains_the_link(spec: Specification, found: Estimate) -> bool:
-    """Whether some row's linear predictor has run to 0, where a power link ends."""
-    scale = spec.structure.predictors[spec.structure.scales[0]]
-    if not spec.structure.power or not scale.design:
+def _strains_the_link(spec: Specification, result: Estimate) -> bool:
+    """Whether some row's linear predictor has run to 0, where a power link ends.
+
+    Under a link that is a power of lam, such as the identity, only a positive linear predictor gives a valid
+    lam. A fit that presses against 0 is no proper maximum, and is reported as failed.
+    """
+    scales = [spec.structure.predictors[name] for name in spec.structure.scales]
+    return bool(spec.structure.power) and any(_has_run_out(spec, scale, result) for scale in scales)
+
+
+def _has_run_out(spec: Specification, scale: Predictor, result: Estimate) -> bool:
+    """Whether the least linear predictor of one scale, over the rows, is as good as 0."""
+    if not scale.design:
         return False
-    matrix = scale.design.matrix.take(np.flatnonzero(spec.observations.informative))
-    rows = matrix.combine(found.stack[0, scale.span])
-    least = matrix.take(rows.argmin(keepdims=True)).combine(found.stack[:, scale.span])[:, 0]
-    error = np.linalg.norm(slopes_and_drift(least, found.rank)[0])
-    return bool(least[0] < _OF_THE_LARGEST * rows.max() or least[0] < _OF_ITS_ERROR * error)
+    matrix = scale.design.matrix.take(np.flatnonzero(spec.row_weights))
+    linear_by_row = matrix.combine(result.stack[0, scale.span])
+    # The linear predictor of the lowest row, at the estimate and at each of the delta method's points.
+    least = matrix.take(linear_by_row.argmin(keepdims=True)).combine(result.stack[:, scale.span])[:, 0]
+    error = np.linalg.norm(slopes_and_drift(least, result.rank)[0])
+    return bool(least[0] < _OF_THE_LARGEST * linear_by_row.max() or least[0] < _OF_ITS_ERROR * error)
 
 
 def _without_mirror_images(modes: list[Optimum]) -> list[Optimum]:
-    """One of each set of maxima that differ only in how components are labelled."""
-    return [s for k, s in enumerate(modes) if k == 0 or abs(modes[k - 1].point.value - s.point.value) > 1e-8]
+    """One of each set of maxima that differ only in how components are labelled.
+
+    `modes` are sorted by height. Relabelling leaves the likelihood unchanged, so a mode as high as the one
+    before it is taken for a copy.
+    """
+    return [
+        mode
+        for index, mode in enumerate(modes)
+        if index == 0 or abs(modes[index - 1].point.value - mode.point.value) > 1e-8
+    ]
 
 
 def _stack(coordinates: Coordinates, optimum: Optimum) -> tuple[np.ndarray, int, np.ndarray]:
-    point, free = optimum.point, optimum.free
+    """The points that the delta method needs at an optimum, their rank, and which coefficients are
+    undetermined.
+
+    The rows are those of `Estimate.stack`: the coefficients at the optimum, a small step up and down each
+    principal axis of the covariance, and other points of its ridge. The rank is the number of those axes. A
+    coefficient is undetermined if it changes along the ridge or is held on a bound.
+    """
+    point = optimum.point
+    free = optimum.free
     assert point.curvature is not None
     values, vectors = np.linalg.eigh(point.curvature[np.ix_(free, free)])
     steps = np.zeros((len(free), coordinates.size))
+    # Along an eigenvector of the curvature, one standard error is 1 / sqrt(eigenvalue).
     steps[:, free] = STEP * (vectors / np.sqrt(values)).T
     if not np.isfinite(steps).all() and optimum.held:  # more ridges than could be walked
+        # A direction without positive curvature gets a huge but finite standard error.
         steps = np.where(np.isfinite(steps), steps, 0.0) + 1e3 * STEP * ~np.isfinite(steps)
     stack = coordinates.coefficients(
-        np.vstack([point.z, point.z + steps, point.z - steps, *optimum.witnesses])
+        np.vstack([point.z, point.z + steps, point.z - steps, *optimum.ridge_points.values()])
     )
     drifting = slopes_and_drift(stack, len(free), _DRIFT_OF_A_COEFFICIENT)[1]
     for slot in optimum.held:
         position = coordinates.free[slot]
+        # A held coordinate that is mixed with no other is one coefficient, which has no standard error. A
+        # mixed one is blamed only if no coefficient was seen to move, so that the message names at least one.
         drifting[position] |= position in coordinates.direct or not drifting.any()
     return stack, len(free), drifting
 
 
-def _at(
+def _estimate_at(
     coordinates: Coordinates,
     optimum: Optimum,
     modes: list[Optimum],
@@ -236,31 +267,53 @@ def _at(
     status: str,
     message: str,
 ) -> Estimate:
-    stacks = {each: _stack(coordinates, each) for each in dict.fromkeys([optimum, *ridges])}
+    """The estimate at one optimum, with tables of the other modes and ridges.
+
+    Each row of a table holds the coefficients of one optimum, followed by its log-likelihood.
+    """
+    stacks = {place: _stack(coordinates, place) for place in dict.fromkeys([optimum, *ridges])}
+
+    def coefficients_at(place: Optimum) -> np.ndarray:
+        if place in stacks:
+            return stacks[place][0][0]
+        return coordinates.coefficients(place.point.z[None])[0]
 
     def table(optima: list[Optimum]) -> np.ndarray:
-        places = (
-            stacks[s][0][0] if s in stacks else coordinates.coefficients(s.point.z[None])[0] for s in optima
-        )
-        rows = [[*place, s.point.value] for place, s in zip(places, optima, strict=True)]
+        rows = [[*coefficients_at(place), place.point.value] for place in optima]
         return np.array(rows).reshape(len(optima), coordinates.structure.size + 1)
 
     runs = np.zeros((len(ridges), coordinates.structure.size))
     for row, ridge in zip(runs, ridges, strict=True):
-        stack, rank, drifting = stacks[ridge]
-        for witness, z, (slot, side) in zip(
-            stack[1 + 2 * rank :], ridge.witnesses, ridge.running.items(), strict=False
-        ):
-            onward = side * np.sign(z[slot] - ridge.point.z[slot])
-            row[:] = np.where(drifting & (row == 0), onward * np.sign(witness - stack[0]), row)
+        row[:] = _directions_of_running(ridge, *stacks[ridge])
     stack, rank, drifting = stacks[optimum]
     return Estimate(
         status, message, optimum.point.value, stack, rank, drifting, table(modes), table(ridges), runs
     )
 
 
-def _nothing(spec: Specification, status: str, message: str, loglik: float) -> Estimate:
+def _directions_of_running(ridge: Optimum, stack: np.ndarray, rank: int, drifting: np.ndarray) -> np.ndarray:
+    """The sign with which each coefficient runs off along a ridge; 0 for one that stays.
+
+    `stack`, `rank` and `drifting` are what `_stack` gives for the ridge. A profile interval uses the signs to
+    tell on which side it has no end.
+    """
+    directions = np.zeros(stack.shape[1])
+    at_the_end = stack[0]
+    at_ridge_points = stack[1 + 2 * rank :]  # the rows after the estimate and its steps up and down
+    for coefficients, (slot, z) in zip(at_ridge_points, ridge.ridge_points.items(), strict=True):
+        # 1 if that point lies further out along the ridge, and -1 if it lies back from the end.
+        onward = ridge.running[slot] * np.sign(z[slot] - ridge.point.z[slot])
+        unsettled = drifting & (directions == 0)
+        directions = np.where(unsettled, onward * np.sign(coefficients - at_the_end), directions)
+    return directions
+
+
+def _no_estimate(spec: Specification, status: str, message: str, loglik: float) -> Estimate:
+    """A result without an estimate, in which only the fixed coefficients have values."""
     size = spec.structure.size
-    stack = np.array([[spec.fixed.get(k, np.nan) for k in range(size)]])
-    none = np.empty((0, size + 1))
-    return Estimate(status, message, loglik, stack, 0, np.isnan(stack[0]), none, none, none[:, 1:])
+    stack = np.array([[spec.constraints.fixed.get(position, np.nan) for position in range(size)]])
+    empty_table = np.empty((0, size + 1))
+    # There are no modes or ridges. The last table, `runs`, lacks their column of log-likelihoods.
+    return Estimate(
+        status, message, loglik, stack, 0, np.isnan(stack[0]), empty_table, empty_table, empty_table[:, 1:]
+    )

@@ -14,10 +14,10 @@ import pandas as pd
 from .. import datasets
 from ..data.table import Table
 from ..families import Distribution, family
-from ..fits.maximum import MLE
-from ..fits.posterior import Posterior
 from ..mle.estimate import slopes_and_drift
 from ..model import Model
+from ..results.mle import MLE
+from ..results.posterior import Posterior
 from .conversions import CONVERSIONS
 
 __all__ = ["Row", "get", "names"]
@@ -43,13 +43,26 @@ _ENDPOINTS = {"aarset": 86.5, "devices": 301.0}
 
 @dataclass(frozen=True)
 class Row:
-    """One fitted row of a paper.
+    """One fitted model from a table of a paper, as `lt.papers.get` gives it.
 
-    Attributes:
-        printed: The estimates as printed, misprints included, under the paper's own names.
-        printed_se: Their standard errors, where legible.
-        printed_statistics: The log-likelihood and criteria, as printed.
-        comment: Why the row disagrees with a recomputation, if it does.
+    Attributes
+    ----------
+    paper : str
+        The paper's key, such as "tahir_2016".
+    table : str
+        The table of the paper that prints the row.
+    dataset : str
+        The name of the data that the paper fitted.
+    model : str
+        The paper's name for the model, such as "WPF".
+    printed : dict of str to float
+        The estimates as printed, misprints included, under the paper's own names.
+    printed_se : dict of str to float
+        The standard errors, where legible.
+    printed_statistics : dict of str to float
+        The log-likelihood and the information criteria, as printed.
+    comment : str
+        Why the row disagrees with a recomputation, if it does.
     """
 
     paper: str
@@ -63,12 +76,12 @@ class Row:
 
     @property
     def name(self) -> str:
-        """ "<paper>/<dataset>/<model>"."""
+        """The name that `get` takes: `<paper>/<dataset>/<model>`."""
         return f"{self.paper}/{self.dataset}/{self.model}"
 
     @property
     def citation(self) -> str:
-        """The paper."""
+        """The authors, year and title of the paper."""
         return _CITATIONS[self.paper]
 
     @property
@@ -79,84 +92,140 @@ class Row:
     @property
     def linked(self) -> dict[str, float]:
         """The printed estimates under this library's names, on their link scales."""
-        return {k: float(v) for k, v in CONVERSIONS[self.model].to_ours(self.printed).items()}
+        links = CONVERSIONS[self.model].to_ours(self.printed)
+        return {name: float(link) for name, link in links.items()}
 
     @property
     @np.errstate(over="ignore")
     def params(self) -> dict[str, float]:
         """The printed estimates in this library's parameters."""
         domains = family(self.family).domains
-        return {k: domains[k].value(v) if k in domains else v for k, v in self.linked.items()}
+        return {
+            name: domains[name].value(link) if name in domains else link for name, link in self.linked.items()
+        }
 
     def distribution(self) -> Distribution:
-        """The distribution at the printed estimates; for the WPF, with the corrected end."""
+        """Give the distribution at the printed estimates. A regression has none.
+
+        Returns
+        -------
+        Distribution
+            The distribution in this library's parameters. The WPF has the corrected end of its support.
+        """
         if self.dataset == "coconut":
             raise ValueError("This row is a regression, so it has no single distribution.")
+        # This is log lam, which for the WPF is the log of the end of its support.
         end = np.log(_ENDPOINTS[self.dataset]) if self.model == "WPF" else self.linked["Intercept"]
         return Distribution(family(self.family), {**self.linked, "lam": end})
 
     def as_fitted(self, data: Table | None = None) -> Model:
-        """The model with the paper's constraints, and every time taken as a failure.
+        """Build the model as the paper fitted it: with its constraints, and every time taken as a failure.
 
-        Args:
-            data: A table with a column `time`, needed if the data set is not shipped. The rows of
-                Morais and Ferrari also need `length` and `diameter`, in mm.
+        Parameters
+        ----------
+        data : DataFrame, optional
+            A table with a column `time`, needed if the data set is not shipped. The rows of Morais and
+            Ferrari also need `length` and `diameter`, in mm.
+
+        Returns
+        -------
+        Model
+            The model, ready for `mle()` or for sampling.
         """
         data = datasets.load(self.dataset)[["time"]] if data is None else data
         if self.dataset == "coconut":
             return Model("time ~ length + log(diameter)", data, self.family)
-        fixed = (
-            {"lam": 1.0}
-            if self.model.startswith("BXII")
-            else {"lam": _ENDPOINTS[self.dataset]}
-            if self.model == "WPF"
-            else None
-        )
+        fixed = None
+        if self.model.startswith("BXII"):  # the paper's Burr XII has no scale
+            fixed = {"lam": 1.0}
+        elif self.model == "WPF":
+            fixed = {"lam": _ENDPOINTS[self.dataset]}
         bounds = {"theta": (0.0, None)} if "theta" in self.linked else None
         return Model("time ~ 1", data, self.family, fixed=fixed, bounds=bounds)
 
     @np.errstate(all="ignore")
     def express(self, fit: MLE | Posterior) -> pd.DataFrame:
-        """A fit in the paper's parameters: `estimate` and `se`, or a posterior's median and sd."""
+        """Convert a fit to the paper's parameters, to set it beside the printed row.
+
+        Parameters
+        ----------
+        fit : MLE or Posterior
+            A fit of the row's family, such as one of `as_fitted()`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of the paper's parameters, with `estimate` and its standard error `se`. For a
+            posterior these are the median and the standard deviation.
+
+        Examples
+        --------
+        >>> row = lt.papers.get("tahir_2016/devices/WPF")
+        >>> row.express(row.as_fitted().mle())["estimate"].round(2).to_dict()
+        {'a': 0.77, 'b': 0.24, 'beta': 2.87, 'alpha': 301.0}
+        """
         if fit.model.family.name != self.family or set(fit.params.index) != set(self.linked):
             raise ValueError(
                 f"{self.name} has the parameters {', '.join(self.linked)} of {self.family}; this "
                 "fit does not."
             )
-        stack = fit._estimate.stack if isinstance(fit, MLE) else fit._flat
+        points = fit._estimate.stack if isinstance(fit, MLE) else fit._flat
         convert = CONVERSIONS[self.model].to_theirs
-        values = pd.DataFrame([convert(dict(zip(fit.params.index, row, strict=True))) for row in stack])[
-            list(self.printed)
-        ]
+        converted = [convert(dict(zip(fit.params.index, point, strict=True))) for point in points]
+        values = pd.DataFrame(converted)[list(self.printed)]
         if isinstance(fit, Posterior):
             return pd.DataFrame({"estimate": values.median(), "se": values.std()})
+        # The delta method, on the log of each value. The first point is the estimate itself.
+        estimate = values.iloc[0]
         slopes, drifts = slopes_and_drift(np.log(values.abs().to_numpy()), fit._estimate.rank)
-        lost = (
-            drifts | (fit.status == "boundary") & values.columns.isin(["theta", "p"]) | values.iloc[0].isna()
-        )
-        return pd.DataFrame(
-            {
-                "estimate": values.iloc[0],
-                "se": np.where(lost, np.nan, np.linalg.norm(slopes, axis=0) * values.iloc[0].abs()),
-            }
-        )
+        se = np.linalg.norm(slopes, axis=0) * estimate.abs()
+        is_on_boundary = (fit.status == "boundary") & values.columns.isin(["theta", "p"])
+        has_no_se = drifts | is_on_boundary | estimate.isna()
+        return pd.DataFrame({"estimate": estimate, "se": np.where(has_no_se, np.nan, se)})
 
 
 @cache
 def _rows() -> dict[str, Row]:
-    rows = [
-        Row(**row) for row in json.loads(resources.files(__name__).joinpath("estimates.json").read_text())
-    ]
+    """Every printed row, by its name, read once from estimates.json."""
+    text = resources.files(__name__).joinpath("estimates.json").read_text(encoding="utf-8")
+    rows = [Row(**fields) for fields in json.loads(text)]
     return {row.name: row for row in rows}
 
 
 def names() -> list[str]:
-    """The name of each row, such as "tahir_2016/devices/WPF"."""
+    """List the fitted rows that the papers print.
+
+    Returns
+    -------
+    list of str
+        The names that `get` takes, each of the form `<paper>/<dataset>/<model>`.
+
+    Examples
+    --------
+    >>> "tahir_2016/devices/WPF" in lt.papers.names()
+    True
+    """
     return list(_rows())
 
 
 def get(name: str) -> Row:
-    """A row by its name."""
+    """Look up a fitted row of a paper.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`, such as "tahir_2016/devices/WPF".
+
+    Returns
+    -------
+    Row
+        The printed estimates, with their conversion to this library's parameters.
+
+    Examples
+    --------
+    >>> lt.papers.get("tahir_2016/devices/WPF").printed
+    {'a': 0.7723, 'b': 0.24487, 'beta': 2.8736, 'alpha': 300.0}
+    """
     if name not in _rows():
         close = difflib.get_close_matches(name, _rows(), cutoff=0.3)
         raise ValueError(f"There is no row {name!r}. The nearest in lt.papers.names() are {close}.")

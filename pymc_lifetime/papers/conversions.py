@@ -1,4 +1,8 @@
-"""Each paper's parameters and ours. Ours are on their link scales, where none overflows."""
+"""Each paper's parameters and ours. Ours are on their link scales, where none overflows.
+
+`printed` holds a paper's estimates under the paper's names. `eta` holds ours on their link scales, such as
+the log of a positive parameter, with log lam under the name "Intercept".
+"""
 
 from __future__ import annotations
 
@@ -12,54 +16,80 @@ Values = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Conversion:
+    """A paper's model: our family for it, and the maps between its printed values and our links."""
+
     family: str
     to_ours: Callable[[Values], Values]
     to_theirs: Callable[[Values], Values]
 
 
 def _regression(family: str, link: Callable, inverse: Callable) -> Conversion:
+    """A regression of Morais and Ferrari. `link` and `inverse` are those of theta, if it has one."""
     terms = {"beta0": "Intercept", "beta1": "length", "beta2": "log(diameter)"}
-    return Conversion(
-        family,
-        lambda p: (
-            {terms[k]: p[k] for k in terms}
-            | {"alpha": log(p["alpha"])}
-            | {k: link(p[k]) for k in p if k == "theta"}
-        ),
-        lambda e: (
-            {k: e[terms[k]] for k in terms}
-            | {"alpha": exp(e["alpha"])}
-            | {k: inverse(e[k]) for k in e if k == "theta"}
-        ),
-    )
+
+    def to_ours(printed: Values) -> Values:
+        eta = {term: printed[name] for name, term in terms.items()}
+        eta["alpha"] = log(printed["alpha"])
+        if "theta" in printed:
+            eta["theta"] = link(printed["theta"])
+        return eta
+
+    def to_theirs(eta: Values) -> Values:
+        printed = {name: eta[term] for name, term in terms.items()}
+        printed["alpha"] = exp(eta["alpha"])
+        if "theta" in eta:
+            printed["theta"] = inverse(eta["theta"])
+        return printed
+
+    return Conversion(family, to_ours, to_theirs)
 
 
 def _burr(family: str, link: Callable, inverse: Callable) -> Conversion:
+    """A Burr XII model of Silva and Cordeiro, whose scale is 1. `link` and `inverse` are those of theta."""
     return Conversion(
         family,
-        lambda p: {"Intercept": 0.0} | {k: (link if k == "theta" else log)(v) for k, v in p.items()},
-        lambda e: {k: (inverse if k == "theta" else exp)(v) for k, v in e.items() if k != "Intercept"},
+        lambda printed: (
+            {"Intercept": 0.0}
+            | {name: (link if name == "theta" else log)(value) for name, value in printed.items()}
+        ),
+        lambda eta: {
+            name: (inverse if name == "theta" else exp)(value)
+            for name, value in eta.items()
+            if name != "Intercept"
+        },
     )
 
 
 def _power(rate: float, power: float) -> dict[str, float]:
-    """rate x^power as (x / lam)^alpha."""
+    """Our log lam and log alpha, for a term that a paper writes as rate x^power and we as (x / lam)^alpha."""
     return {"Intercept": -log(rate) / power, "alpha": log(power)}
 
 
-def _rate(e: Values, power: str = "alpha") -> float:
-    """lam to minus a power."""
-    return exp(-e["Intercept"] * exp(e[power]))
+def _power_and(rate: float, power: float, name: str, value: float, exponent: float = 1.0) -> dict[str, float]:
+    """Our links for a model with two terms, which a paper writes as rate x^power and value x^exponent.
+
+    The first gives lam and alpha, as in `_power`. We write the second as c (x / lam)^exponent, where c is the
+    parameter `name`, so c = value lam^exponent.
+    """
+    eta = _power(rate, power)
+    eta[name] = log(value) + exponent * eta["Intercept"]
+    return eta
 
 
-def _times_lam(value: float, ours: Values, power: float = 1.0) -> float:
-    return log(value) + power * ours["Intercept"]
+def _rate(eta: Values) -> float:
+    """The rate lam^-alpha, which the papers use in place of a scale."""
+    return exp(-eta["Intercept"] * exp(eta["alpha"]))
 
 
-def _over_lam(e: Values, name: str, power: float = 1.0) -> float:
-    return exp(e[name] - power * e["Intercept"])
+def _over_lam(eta: Values, name: str, power: float = 1.0) -> float:
+    """A paper's coefficient of x^power, which is c / lam^power for our term c (x / lam)^power.
+
+    `name` is our name for the parameter c.
+    """
+    return exp(eta[name] - power * eta["Intercept"])
 
 
+#: The link of theta and its inverse, for a theta on the real line and for one below 1.
 _REAL = float, float
 _BELOW_ONE = (lambda theta: -log1p(-theta)), (lambda u: -expm1(-u))
 
@@ -73,54 +103,64 @@ CONVERSIONS = {
     "BXIIG": _burr("burr-geometric", *_BELOW_ONE),
     "WG": Conversion(
         "weibull-geometric",
-        lambda p: {"Intercept": -log(p["beta"]), "alpha": log(p["alpha"]), "theta": _BELOW_ONE[0](p["p"])},
-        lambda e: {"p": _BELOW_ONE[1](e["theta"]), "beta": exp(-e["Intercept"]), "alpha": exp(e["alpha"])},
+        lambda printed: {
+            "Intercept": -log(printed["beta"]),
+            "alpha": log(printed["alpha"]),
+            "theta": _BELOW_ONE[0](printed["p"]),
+        },
+        lambda eta: {
+            "p": _BELOW_ONE[1](eta["theta"]),
+            "beta": exp(-eta["Intercept"]),
+            "alpha": exp(eta["alpha"]),
+        },
     ),
     "WP": Conversion(
         "weibull-poisson",
-        lambda p: _power(p["beta"], p["alpha"]) | {"theta": p["theta"]},
-        lambda e: {"theta": e["theta"], "alpha": exp(e["alpha"]), "beta": _rate(e)},
+        lambda printed: _power(printed["beta"], printed["alpha"]) | {"theta": printed["theta"]},
+        lambda eta: {"theta": eta["theta"], "alpha": exp(eta["alpha"]), "beta": _rate(eta)},
     ),
     "WPF": Conversion(
         "wpf",
-        lambda p: {"Intercept" if k == "alpha" else k: log(v) for k, v in p.items()},
-        lambda e: {"alpha" if k == "Intercept" else k: exp(v) for k, v in e.items()},
+        lambda printed: {
+            "Intercept" if name == "alpha" else name: log(value) for name, value in printed.items()
+        },
+        lambda eta: {"alpha" if name == "Intercept" else name: exp(value) for name, value in eta.items()},
     ),
     "AddW": Conversion(
         "additive_weibull",
-        lambda p: (
-            (e := _power(p["alpha"], p["theta"]))
-            | {"a": _times_lam(p["beta"], e, p["gamma"]), "gamma": log(p["gamma"])}
+        lambda printed: (
+            _power_and(printed["alpha"], printed["theta"], "a", printed["beta"], printed["gamma"])
+            | {"gamma": log(printed["gamma"])}
         ),
-        lambda e: {
-            "alpha": _rate(e),
-            "beta": _over_lam(e, "a", exp(e["gamma"])),
-            "theta": exp(e["alpha"]),
-            "gamma": exp(e["gamma"]),
+        lambda eta: {
+            "alpha": _rate(eta),
+            "beta": _over_lam(eta, "a", exp(eta["gamma"])),
+            "theta": exp(eta["alpha"]),
+            "gamma": exp(eta["gamma"]),
         },
     ),
     "MW": Conversion(
         "modified_weibull",
-        lambda p: (e := _power(p["beta"], p["gamma"])) | {"kappa": _times_lam(p["lambda"], e)},
-        lambda e: {"beta": _rate(e), "gamma": exp(e["alpha"]), "lambda": _over_lam(e, "kappa")},
+        lambda printed: _power_and(printed["beta"], printed["gamma"], "kappa", printed["lambda"]),
+        lambda eta: {"beta": _rate(eta), "gamma": exp(eta["alpha"]), "lambda": _over_lam(eta, "kappa")},
     ),
     "SZMW": Conversion(
         "sarhan_zaindin",
-        lambda p: (e := _power(p["beta"], p["gamma"])) | {"a": _times_lam(p["alpha"], e)},
-        lambda e: {"alpha": _over_lam(e, "a"), "beta": _rate(e), "gamma": exp(e["alpha"])},
+        lambda printed: _power_and(printed["beta"], printed["gamma"], "a", printed["alpha"]),
+        lambda eta: {"alpha": _over_lam(eta, "a"), "beta": _rate(eta), "gamma": exp(eta["alpha"])},
     ),
     "BMW": Conversion(
         "beta_modified_weibull",
-        lambda p: (
-            (e := _power(p["alpha"], p["beta"]))
-            | {"kappa": _times_lam(p["lambda"], e), "a": log(p["a"]), "b": log(p["b"])}
+        lambda printed: (
+            _power_and(printed["alpha"], printed["beta"], "kappa", printed["lambda"])
+            | {"a": log(printed["a"]), "b": log(printed["b"])}
         ),
-        lambda e: {
-            "a": exp(e["a"]),
-            "b": exp(e["b"]),
-            "alpha": _rate(e),
-            "beta": exp(e["alpha"]),
-            "lambda": _over_lam(e, "kappa"),
+        lambda eta: {
+            "a": exp(eta["a"]),
+            "b": exp(eta["b"]),
+            "alpha": _rate(eta),
+            "beta": exp(eta["alpha"]),
+            "lambda": _over_lam(eta, "kappa"),
         },
     ),
 }

@@ -59,17 +59,23 @@ class GraphPrior(Prior):
 
 def _number(x: Variable) -> float:
     """The value of a graph without random variables, with nothing compiled."""
+    # Shared variables, such as `pm.Data`, are replaced by their present values, so that the graph can be
+    # folded.
     shared = {
-        v: v.type.constant_type(v.type, v.get_value())
-        for v in ancestors([x])
-        if isinstance(v, SharedVariable)
+        node: node.type.constant_type(node.type, node.get_value())
+        for node in ancestors([x])
+        if isinstance(node, SharedVariable)
     }
     (value,) = constant_fold([pytensor.graph.replace.clone_replace(x, shared) if shared else x])
     return float(np.asarray(value).item())
 
 
 def read_prior(name: str, variable: object) -> Prior:
-    """A record of a `.dist(...)` variable."""
+    """The prior that a user gave for `name` as a PyMC `.dist(...)` variable. Any other object is refused.
+
+    A distribution listed in `_RECOGNISED` becomes a plain `Prior`, which compiles with the likelihood and can
+    be stored. Any other becomes a `GraphPrior`, which is slower.
+    """
     if (
         not isinstance(variable, Variable)
         or variable.owner is None
@@ -81,29 +87,49 @@ def read_prior(name: str, variable: object) -> Prior:
         )
     if not all(variable.type.broadcastable) or not variable.dtype.startswith("float"):
         raise ValueError(f"The prior for {name} must be a continuous distribution of one number.")
-    op, inputs = variable.owner.op, variable.owner.inputs
-    plain = isinstance(op, RandomVariable)
-    if plain and any(v.owner and isinstance(v.owner.op, MeasurableOp) for v in ancestors(inputs[2:])):
+    op = variable.owner.op
+    inputs = variable.owner.inputs
+    # A `RandomVariable` has the generator and the size as its first two inputs, and then its parameters.
+    is_plain = isinstance(op, RandomVariable)
+    if is_plain and any(
+        node.owner and isinstance(node.owner.op, MeasurableOp) for node in ancestors(inputs[2:])
+    ):
         raise ValueError(
             f"The prior for {name} has a random parameter. For a hierarchy, use a group term or your "
             "own PyMC model."
         )
-    if plain and op.name in _RECOGNISED:
-        numbers = [_number(x) for x in inputs[2:]]
-        label, arguments = _RECOGNISED[op.name]
-        support = numbers[-2:] if op.name in ("uniform", "truncated_normal") else DENSITIES[label][2]
-        given = dict(zip(DENSITIES[label][1], arguments(*numbers), strict=True))
-        prior = Prior(label, tuple(given.values()), support[0], support[1])
-        located = {"mu", "lower", "upper", *(["alpha"] if label == "Cauchy" else [])}
-        valid = all(math.isfinite(v) and (v > 0 or k in located) for k, v in given.items())
-        if not (valid and prior.lower < prior.upper):
-            raise ValueError(f"The prior for {name}, {prior}, has invalid parameters.")
-        return prior
+    if is_plain and op.name in _RECOGNISED:
+        return _recognised_prior(name, op.name, [_number(x) for x in inputs[2:]])
+    # The arguments are PyMC's name for it, None for the numbers that a plain prior has, and its two ends.
     return GraphPrior(str(op._print_name[0]), None, *_support(variable), variable)
 
 
+def _recognised_prior(name: str, op_name: str, numbers: list[float]) -> Prior:
+    """The compilable prior for one of PyTensor's random variables, whose inputs have these values.
+
+    `name` is the parameter that the prior is for, and `op_name` is PyTensor's name of the distribution.
+    """
+    label, to_arguments = _RECOGNISED[op_name]
+    _, argument_names, usual_support = DENSITIES[label]
+    # These two distributions have their lower and upper ends as their last two inputs.
+    support = numbers[-2:] if op_name in ("uniform", "truncated_normal") else usual_support
+    arguments = dict(zip(argument_names, to_arguments(*numbers), strict=True))
+    prior = Prior(label, tuple(arguments.values()), support[0], support[1])
+    locations = {"alpha"} if label == "Cauchy" else {"mu", "lower", "upper"}  # all others must be positive
+    is_valid = all(
+        math.isfinite(value) and (value > 0 or key in locations) for key, value in arguments.items()
+    )
+    if not (is_valid and prior.lower < prior.upper):
+        raise ValueError(f"The prior for {name}, {prior}, has invalid parameters.")
+    return prior
+
+
 def _support(variable: Variable) -> tuple[float, float]:
-    """The range that PyMC's own transform for the variable maps onto."""
+    """The least and the greatest value of a PyMC variable, which become bounds on its parameter.
+
+    PyMC does not state a support, but its default transform maps the real line onto it. So the ends are found
+    by transforming two huge numbers, and a result that is still huge means that there is no end.
+    """
     transform = _default_transform(variable.owner.op, variable)
     if transform is None:
         return -math.inf, math.inf
@@ -115,4 +141,6 @@ def _support(variable: Variable) -> tuple[float, float]:
     ]
     with np.errstate(all="ignore"):
         ends = sorted(float(np.ravel(end.eval(mode="FAST_COMPILE"))[0]) for end in far)
-    return -math.inf if ends[0] < -1e299 else ends[0], math.inf if ends[1] > 1e299 else ends[1]
+    lower = -math.inf if ends[0] < -1e299 else ends[0]
+    upper = math.inf if ends[1] > 1e299 else ends[1]
+    return lower, upper

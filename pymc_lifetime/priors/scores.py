@@ -7,48 +7,67 @@ import pandas as pd
 from scipy.special import ndtr
 
 from .defaults import slope_margins
+from .factors import Coefficient, PriorFactor, Slope
 from .joint import JointPrior
-from .terms import Coefficient, Slope, Term
 
 _KNOTS = np.array([-2.5, -1.75, -1.0, -0.5, 0.0, 0.5, 1.0, 1.75, 2.5])  # beyond them, a straight line
 
 
 def normal_scores(prior: JointPrior, z: np.ndarray) -> pd.DataFrame:
-    """A column for each term, at each row of coordinates; NaN if its prior cannot be drawn from."""
-    c = prior.coordinates
-    xp, state = c.state_at(z)
-    values = {k: term.subject.value(xp, c, state) for k, term in prior.terms.items()}
-    slopes = [term for term in prior.terms.values() if isinstance(term.subject, Slope)]
-    scores = {
-        k: _scores(prior, term, np.asarray(values[k]))
-        for k, term in prior.terms.items()
-        if not isinstance(term.subject, Slope)
+    """Each row of coordinates as standard normal scores under the priors, with a column for each prior.
+
+    The column is NaN for a prior that cannot be drawn from.
+
+    A value at the prior's quantile p gets the score at which a standard normal has that quantile. This puts
+    all priors on one scale, on which `check_priors` sees how far the data have moved each parameter.
+    """
+    coordinates = prior.coordinates
+    xp, state = coordinates.state_at(z)
+    values = {
+        position: factor.subject.value(xp, coordinates, state) for position, factor in prior.factors.items()
     }
-    for name in c.spec.moments:  # slopes are judged in the user's units, where each has a name
-        if terms := [term for term in slopes if c.structure.parameter_of(term.position) == name]:
-            matrix, means, sds = slope_margins(c, name, terms)
-            margins = matrix @ [values[term.position] for term in terms]
-            scores |= {
-                t.position: (m - mean) / sd for t, m, mean, sd in zip(terms, margins, means, sds, strict=True)
-            }
-    return pd.DataFrame({term.name: scores[k] for k, term in prior.terms.items()})
+    slopes = [factor for factor in prior.factors.values() if isinstance(factor.subject, Slope)]
+    scores = {
+        position: _scores(prior, factor, np.asarray(values[position]))
+        for position, factor in prior.factors.items()
+        if not isinstance(factor.subject, Slope)
+    }
+    # The priors of slopes are stated on mixtures of terms, which have no names. So each slope is judged in
+    # the user's units, against the normal that those priors imply for it.
+    for name in coordinates.spec.standardisations:
+        factors = [factor for factor in slopes if coordinates.structure.parameter_of(factor.position) == name]
+        if factors:
+            matrix, means, sds = slope_margins(coordinates, name, factors)
+            margins = matrix @ [values[factor.position] for factor in factors]
+            for factor, margin, mean, sd in zip(factors, margins, means, sds, strict=True):
+                scores[factor.position] = (margin - mean) / sd
+    return pd.DataFrame({factor.name: scores[position] for position, factor in prior.factors.items()})
 
 
-def _scores(prior: JointPrior, term: Term, values: np.ndarray) -> np.ndarray:
-    bounds = prior.coordinates.bounds if isinstance(term.subject, Coefficient) else {}
-    lower, upper = bounds.get(term.position, term.support)
+def _scores(prior: JointPrior, factor: PriorFactor, values: np.ndarray) -> np.ndarray:
+    """The standard normal scores of `values` under one prior, or NaN if its quantiles cannot be found.
+
+    For a normal prior without bounds this is (value - mean) / sd. For any other, the scores are interpolated
+    between quantiles of draws from the prior, within its bounds.
+    """
+    # The model's bounds are on coefficients, so they do not apply to a subject of any other kind.
+    bounds = prior.coordinates.bounds if isinstance(factor.subject, Coefficient) else {}
+    lower, upper = bounds.get(factor.position, factor.support)
     if (
-        term.prior.name == "Normal"
-        and term.prior.arguments
-        and np.isinf([term.domain.lower, term.domain.upper, lower, upper]).all()
+        factor.prior.name == "Normal"
+        and factor.prior.arguments
+        and np.isinf([factor.domain.lower, factor.domain.upper, lower, upper]).all()
     ):
-        return (values - term.prior.arguments[0]) / term.prior.arguments[1]
+        return (values - factor.prior.arguments[0]) / factor.prior.arguments[1]
     try:
-        draws = term.draw(4000, np.random.default_rng(0))
+        draws = factor.draw(4000, np.random.default_rng(0))
     except NotImplementedError:
         return np.full(len(values), np.nan)
-    if len(draws := draws[(draws > lower) & (draws < upper)]) < 100:
+    draws = draws[(draws > lower) & (draws < upper)]
+    # Too little of the prior lies within the bounds for its quantiles to be estimated.
+    if len(draws) < 100:
         return np.full(len(values), np.nan)
+    # The prior's quantiles at the scores `_KNOTS`. The outermost pieces go on as straight lines.
     places = np.quantile(draws, ndtr(_KNOTS))
     piece = np.searchsorted(places[1:-1], values)
     return _KNOTS[piece] + (values - places[piece]) * (np.diff(_KNOTS) / np.diff(places))[piece]

@@ -1,34 +1,45 @@
-"""Many families fitted to one table, or to each of its parts."""
+"""Many families fitted to one table, or to each of its parts.
+
+A "part" is the rows that share their values of the columns `by`. A "job" is a callable that makes some fits
+and returns `Results`, here or in another process.
+"""
 
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..answers.asking import By, names_in
 from ..bayes.settings import Settings, read_settings
 from ..data.design import Source
-from ..data.doubts import announce
+from ..data.input_warnings import announce
 from ..data.table import Table, as_table, listing
 from ..errors import DataError, warn
-from ..families import AnyFamily
-from ..fits.compare import CRITERIA, rankings
-from ..fits.fit import Fit
-from ..likelihood.specification import Specification
 from ..model import Model, caller_scope
-from ..progress import counted, watching
-from .parts import Batch, Parts, Results
-from .recipe import Outcome, Recipe, fit, reason
+from ..predictions.arguments import By, names_in
+from ..progress import counted, showing_progress
+from ..regression.specification import Specification
+from ..results.compare import CRITERIA, rankings
+from ..results.fit import Fit
+from ..results.mle import MLE
+from .causes import column_of_causes
+from .parts import PartBatch, Results, TableParts
+from .recipe import Candidates, Outcome, Recipe, fit, reason
 
 
 class FamilyTable(pd.DataFrame):
-    """A DataFrame with one more attribute: `fits`, the fits by their index in it."""
+    """The ranking that `fit_families` returns: a DataFrame that also holds the fits.
+
+    Attributes
+    ----------
+    fits : dict
+        The fits, by their index in the table.
+    """
 
     _metadata: ClassVar[list[str]] = ["fits"]
     fits: dict[Any, Fit]
@@ -37,7 +48,7 @@ class FamilyTable(pd.DataFrame):
 def fit_families(
     formula: str,
     data: Table,
-    families: Iterable[str | AnyFamily | Mapping],
+    families: Candidates,
     *,
     method: str = "mle",
     criterion: str | None = None,
@@ -46,54 +57,84 @@ def fit_families(
     by: By = None,
     **options: Any,
 ) -> FamilyTable:
-    """Fit each family and rank them, as `compare` does.
+    """Fit several distributions to the same data and rank them, as `compare` does.
 
-    A family that fails stays in the table, without a rank. The column `reason` holds its error, or
-    what a fit warned of. The attribute `fits` holds the fits by name, or with `by`, by part and name.
+    Parameters
+    ----------
+    formula : str
+        The column of times and the terms, as for `Model`.
+    data : DataFrame or dict
+        The table, as for `Model`.
+    families : list or dict
+        Names, results of `lt.family`, or dicts of them by cause. A dict of any of those gives them the names
+        that they are to have in the table. With `cause=`, a single family serves each cause,
+        and a dict whose keys are causes is one system.
+    method : {"mle", "sample"}, default "mle"
+        Whether to fit by maximum likelihood or to draw from each posterior.
+    criterion : {"aic", "aicc", "bic", "hqic"}, optional
+        The criterion that ranks MLEs, by default "aic". Posteriors are ranked by PSIS-LOO.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        The pool that runs the fits. By default they run in this process.
+    progressbar : bool, default True
+        Whether to show a progress bar if the call takes more than two seconds.
+    by : str or list of str, optional
+        Columns whose groups are each fitted apart. They become the outer index, and families are ranked
+        within each part.
+    **options
+        Arguments of `Model`, and with "sample" those of `Model.sample`. A prior, bound, fixed value or
+        formula for a parameter applies to the families that have that parameter.
 
-    Args:
-        formula: As for `Model`.
-        data: As for `Model`.
-        families: Names, or results of `lt.family`.
-        method: "mle" or "sample".
-        criterion: As for `compare`.
-        executor: A `concurrent.futures` executor, or a Dask client. By default, this process.
-        progressbar: Whether to show progress.
-        by: Columns whose groups are each fitted apart. They become the outer index, and families are ranked
-            within each part. A part that fails stays in the table too.
-        **options: Arguments of `Model`, and with "sample" those of `Model.sample`. A prior, bound,
-            fixed value or formula for a parameter applies to the families that have it.
+    Returns
+    -------
+    pandas.DataFrame
+        One line for each family, the best first, with the columns of `compare`, a `status` and a `reason`.
+        A family or a part that fails stays in the table without a rank. `reason` holds its error, or the
+        warnings of a fit. The attribute `fits` holds the fits by name, or with `by`, by part and name.
+
+    Examples
+    --------
+    >>> fans = lt.datasets.load("fans")
+    >>> table = lt.fit_families("time ~ 1", fans, ["weibull", "lognormal", "exponential"], event="event")
+    >>> table["aic"].round(1).to_dict()
+    {'exponential': 272.4, 'lognormal': 273.1, 'weibull': 274.3}
+    >>> table.fits["weibull"].status
+    'converged'
     """
     if method not in ("mle", "sample"):
         raise ValueError(f'`method` is "mle" or "sample", not {method!r}.')
     if criterion is not None and criterion.lower() not in (CRITERIA if method == "mle" else ("loo",)):
         raise ValueError(f"Fits by {method} cannot be ranked by {criterion!r}.")
-    describing = {k: options.pop(k) for k in inspect.signature(Model).parameters if k in options}
+    # The arguments of `Model` are taken out of `options`, which leaves those of the sampler.
+    model_arguments = {
+        name: options.pop(name) for name in inspect.signature(Model).parameters if name in options
+    }
     if options and method == "mle":
         raise TypeError(f"fit_families takes no `{next(iter(options))}` with method='mle'.")
-    rng, as_is = np.random.default_rng(options.pop("random_seed", None)), describing.pop("as_is", ())
-    recipe = Recipe(formula, families, describing, read_settings(**options) if method == "sample" else None)
-    table, scope = as_table(data), caller_scope()
-    with watching("Fitting families", progressbar):
-        if names := names_in(by):
-            parts = Parts(recipe, table, names, scope)
-            labels, doubts, jobs = parts.labels, parts.doubts, [*parts.batches(int(rng.integers(2**62)))]
-            found = _gathered(jobs, executor)
+    rng = np.random.default_rng(options.pop("random_seed", None))
+    as_is = model_arguments.pop("as_is", ())
+    table = as_table(data)
+    scope = caller_scope()
+    cause_column = column_of_causes(table, model_arguments.get("cause"))
+    settings = read_settings(**options) if method == "sample" else None
+    recipe = Recipe(formula, families, cause_column, model_arguments, settings)
+
+    with showing_progress("Fitting families", progressbar):
+        if grouping := names_in(by):
+            plan = _plan_by_part(TableParts(recipe, table, grouping, scope), rng)
         else:
-            labels, (doubts, singles) = (
-                pd.DataFrame(index=range(1)),
-                _singles(recipe, Source(table, scope), rng),
-            )
-            found = _gathered(singles, executor)
-    announce(doubts | found.doubts, as_is)
-    _mention_unread(labels, found.unread)
-    outcomes = [{name: found.outcomes[k, name] for name in recipe.families} for k in range(len(labels))]
-    return _tabulated(labels, outcomes, criterion)
+            plan = _plan_for_whole_table(recipe, Source(table, scope), rng)
+        results = _run(plan.jobs, executor)
+    announce(plan.input_warnings | results.input_warnings, as_is)
+    _mention_unread(plan.labels, results.unread)
+    outcomes = [
+        {name: results.outcomes[part, name] for name in recipe.families} for part in range(len(plan.labels))
+    ]
+    return _tabulated(plan.labels, outcomes, criterion)
 
 
 @dataclass(frozen=True)
 class _Single:
-    """One family on the whole table."""
+    """The job of fitting one family to the whole table, which counts as part 0."""
 
     name: str
     model: Model | str
@@ -102,39 +143,58 @@ class _Single:
 
     @property
     def keys(self) -> list[tuple[int, str]]:
+        """The (part, family) of the job's fit, under which an error is filed if its worker is lost."""
         return [(0, self.name)]
 
     def __call__(self) -> Results:
         return Results({(0, self.name): fit(self.model, self.settings, self.seed)})
 
 
-def _singles(
-    recipe: Recipe, source: Source, rng: np.random.Generator
-) -> tuple[dict[str, str], list[_Single]]:
-    """With what is doubted. A fault in the table itself is raised."""
-    simplest = Specification(recipe.common, source)
-    models = recipe.models(source, simplest.observations, simplest.stretches)
-    specs = [model._spec for model in models.values() if isinstance(model, Model)] or [simplest]
-    seeds = {name: int(rng.integers(2**62)) for name, model in models.items() if isinstance(model, Model)}
-    doubts = {name: text for spec in specs[::-1] for name, text in spec.doubts().items()}
-    return doubts, [
-        _Single(name, model, recipe.settings, seeds.get(name, 0)) for name, model in models.items()
-    ]
+class _Plan(NamedTuple):
+    """The fits to be made, and what was learnt from reading the table."""
+
+    #: One line for each part, with its values of the columns `by`.
+    labels: pd.DataFrame
+    input_warnings: dict[str, str]
+    jobs: Sequence[PartBatch | _Single]
 
 
-def _gathered(jobs: Sequence[Batch | _Single], executor: Any) -> Results:
-    found = Results()
-    for each in counted(
-        (job() for job in jobs) if executor is None else _elsewhere(jobs, executor), len(jobs)
-    ):
-        for name, values in vars(each).items():
-            getattr(found, name).update(values)
-    return found
+def _plan_by_part(parts: TableParts, rng: np.random.Generator) -> _Plan:
+    """Plan a job for each batch of parts."""
+    return _Plan(parts.labels, parts.input_warnings, list(parts.batches(int(rng.integers(2**62)))))
 
 
-def _elsewhere(jobs: Sequence[Batch | _Single], executor: Any) -> Iterator[Results]:
-    """In the order in which they finish. After Ctrl-C, those that have not begun are called off."""
-    pool, futures = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor, {}
+def _plan_for_whole_table(recipe: Recipe, source: Source, rng: np.random.Generator) -> _Plan:
+    """Plan a job for each family. A fault in the table itself is raised, since no family could be fitted."""
+    # The observations are read once, under the exponential family, and all the models share them.
+    simplest = Specification.read(recipe.common, source)
+    models = recipe.models(source, simplest.records)
+    usable = {name: model for name, model in models.items() if isinstance(model, Model)}
+    seeds = {name: int(rng.integers(2**62)) for name in usable}
+    specs = [model._spec for model in usable.values()] or [simplest]
+    input_warnings: dict[str, str] = {}
+    for spec in reversed(specs):  # so that the first family's wording is kept
+        input_warnings |= spec.input_warnings()
+    # A family without a model still gets a job, which only passes on the reason. Its seed of 0 is not used.
+    jobs = [_Single(name, model, recipe.settings, seeds.get(name, 0)) for name, model in models.items()]
+    return _Plan(pd.DataFrame(index=range(1)), input_warnings, jobs)
+
+
+def _run(jobs: Sequence[PartBatch | _Single], executor: Any) -> Results:
+    """Run the jobs, here or on the executor, and gather their results."""
+    finished = (job() for job in jobs) if executor is None else _run_on(executor, jobs)
+    gathered = Results()
+    for results in counted(finished, len(jobs)):
+        gathered.update(results)
+    return gathered
+
+
+def _run_on(executor: Any, jobs: Sequence[PartBatch | _Single]) -> Iterator[Results]:
+    """Yield the results of jobs as they finish. After Ctrl-C, jobs that have not begun are called off."""
+    is_dask = hasattr(executor, "get_executor")
+    # With pure=False, Dask runs every job, and does not reuse the result of one that looks the same.
+    pool = executor.get_executor(pure=False) if is_dask else executor
+    futures = {}
     try:
         for job in jobs:
             futures[pool.submit(job)] = job
@@ -149,28 +209,55 @@ def _elsewhere(jobs: Sequence[Batch | _Single], executor: Any) -> Iterator[Resul
 
 
 def _mention_unread(labels: pd.DataFrame, unread: Mapping[int, str]) -> None:
+    """Warn of the parts whose rows could not be read, or raise if no part could."""
     if not unread:
         return
-    first, names = (
-        unread[min(unread)].removeprefix("DataError: "),
-        labels.iloc[sorted(unread)].squeeze(axis=1),
-    )
+    first = unread[min(unread)].removeprefix("DataError: ")
     if len(unread) == len(labels):
         raise DataError(f"No part can be read. In the first: {first}")
+    # With one column in `by` a part is named by its value, and with several by a tuple.
+    names = labels.iloc[sorted(unread)].squeeze(axis=1)
     shown = listing(names if names.ndim == 1 else map(tuple, names.to_numpy()))
     warn(f"The rows of {shown} cannot be read, so they have no fit; see `reason`. In the first: {first}")
 
 
 def _tabulated(labels: pd.DataFrame, parts: list[dict[str, Outcome]], criterion: str | None) -> FamilyTable:
-    fitted = [{name: each for name, each in part.items() if isinstance(each, Fit)} for part in parts]
+    """Rank the fits of each part, and list the families that failed after them.
+
+    `parts` has, for each line of `labels`, each family's fit or the reason why it has none.
+    """
+    fitted = [{name: outcome for name, outcome in part.items() if isinstance(outcome, Fit)} for part in parts]
     ranked = rankings(fitted, criterion)
-    failed = [(k, name) for k, part in enumerate(parts) for name in part if name not in fitted[k]]
+    failed = [
+        (number, name) for number, part in enumerate(parts) for name in part if name not in fitted[number]
+    ]
+    # The sort is by part alone and is stable, so each part keeps its ranking, with the failures last.
     keys = sorted([*ranked.index, *failed], key=lambda key: key[0])
-    table, outcomes = FamilyTable(ranked.reindex(keys)), [parts[k][name] for k, name in keys]
-    outer = [column.to_numpy()[[k for k, _ in keys]] for _, column in labels.items()]
-    index = pd.MultiIndex.from_arrays([*outer, [name for _, name in keys]], names=[*labels, "family"])
-    table.index = index if outer else index.get_level_values(0)
-    table["status"] = ["failed" if isinstance(o, str) else getattr(o, "status", "sampled") for o in outcomes]
-    table["reason"] = [o if isinstance(o, str) else " ".join(o.warnings) for o in outcomes]
-    table.fits = {key: each for key, each in zip(table.index, outcomes, strict=True) if isinstance(each, Fit)}
+    outcomes = [parts[number][name] for number, name in keys]
+
+    table = FamilyTable(ranked.reindex(keys))
+    table.index = _labelled_index(labels, keys)
+    table["status"] = [_status(outcome) for outcome in outcomes]
+    table["reason"] = [
+        outcome if isinstance(outcome, str) else " ".join(outcome.warnings) for outcome in outcomes
+    ]
+    table.fits = {
+        key: outcome for key, outcome in zip(table.index, outcomes, strict=True) if isinstance(outcome, Fit)
+    }
     return table
+
+
+def _labelled_index(labels: pd.DataFrame, keys: list[tuple[int, str]]) -> pd.Index:
+    """Index pairs of a part's number and a family's name by the part's labels, if any, and the family."""
+    numbers = [number for number, _ in keys]
+    families = [name for _, name in keys]
+    outer = [column.to_numpy()[numbers] for _, column in labels.items()]
+    index = pd.MultiIndex.from_arrays([*outer, families], names=[*labels, "family"])
+    return index if outer else index.get_level_values(0)
+
+
+def _status(outcome: Outcome) -> str:
+    """The entry in the column `status`. An outcome that is text is the reason for a failure."""
+    if isinstance(outcome, str):
+        return "failed"
+    return outcome.status if isinstance(outcome, MLE) else "sampled"

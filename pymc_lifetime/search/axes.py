@@ -1,14 +1,19 @@
-"""Which coordinates a search scans, and how far it may go."""
+"""Which coordinates a search scans, and how far it may go.
+
+A search moves in the coordinates z, and a *slot* is an index into z. To *scan* a coordinate is to hold it at
+each value of a grid in turn while the others are maximised, which reveals modes that one climb would miss. A
+*compressed* coordinate is the asinh of a link that ranges very widely, such as that of theta.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..likelihood.coordinates import Coordinates
+from ..coordinates.coordinates import Coordinates
 
 _SHARPEST = 15.0  # a spread exp(-15) times that of the data counts as none
 
@@ -23,7 +28,8 @@ class Axis:
     reduces_at: tuple[float, ...] = ()
     #: A compressed axis is too long and too level for a free climb, so a search begins along it.
     compressed: bool = False
-    #: For places on the axis, what is added to a log density before valleys are looked for in it.
+    #: For places on the axis, what is added to a log density before valleys are looked for in it. A user's
+    #: PyMC model adds the log Jacobian of compression here, to be divided into basins as a `Model` is.
     tilt: Callable[[np.ndarray], np.ndarray] = np.zeros_like
 
     @property
@@ -32,10 +38,15 @@ class Axis:
         return self.grid[len(self.grid) // 4], self.grid[3 * len(self.grid) // 4]
 
     def nearest(self, value: float) -> float:
+        """The place on the grid that is nearest to a value."""
         return float(self.grid[np.argmin(np.abs(self.grid - np.clip(value, *self.grid[[0, -1]])))])
 
     def between(self, first: float, last: float) -> Axis:
-        """The part between two places, with points added if it would have too few."""
+        """This axis with its grid cut to the range from `first` to `last`.
+
+        If four or fewer grid points remain, seven evenly spaced ones replace them, so that a narrow range is
+        still scanned.
+        """
         first, last = np.clip([first, last], self.grid[0], self.grid[-1])
         inside = self.grid[(self.grid >= first) & (self.grid <= last)]
         return replace(self, grid=inside if len(inside) > 4 else np.unique(np.linspace(first, last, 7)))
@@ -43,19 +54,19 @@ class Axis:
 
 def axes(coordinates: Coordinates) -> list[Axis]:
     """The scanned coordinates, compressed ones first. Each grid is cut to its bounds, and ends on them."""
-    found = []
+    scanned = []
     for position, slot in coordinates.slot.items():
-        (grid, reduces_at), domain = (
-            coordinates.scan(position),
-            coordinates.structure.intercept_domain(position),
-        )
+        grid, reduces_at = coordinates.scan(position)
+        domain = coordinates.structure.intercept_domain(position)
         if grid and domain:
             inside = _within(np.array(grid), coordinates.lower[slot], coordinates.upper[slot])
-            found.append(Axis(slot, inside, tuple(reduces_at), domain.compressed))
-    return sorted(found, key=lambda axis: not axis.compressed)
+            scanned.append(Axis(slot, inside, tuple(reduces_at), domain.compressed))
+    # `Landscape` begins along the first axis, and a free climb makes little headway on a compressed one.
+    return sorted(scanned, key=lambda axis: not axis.compressed)
 
 
 def _within(grid: np.ndarray, lower: float, upper: float) -> np.ndarray:
+    """The part of a grid between two bounds, with the finite bounds added. Narrow bounds get an even grid."""
     ends = [end for end in (lower, upper) if np.isfinite(end)]
     inside = grid[(grid > lower) & (grid < upper)]
     if len(inside) < 3 and len(ends) == 2:
@@ -64,18 +75,39 @@ def _within(grid: np.ndarray, lower: float, upper: float) -> np.ndarray:
 
 
 def reach(coordinates: Coordinates) -> tuple[np.ndarray, np.ndarray]:
-    """The box that a search stays in: the bounds, and beyond them what doubles can express."""
-    lower, upper = np.full(coordinates.size, -np.inf), np.full(coordinates.size, np.inf)
-    sharpest = _SHARPEST + abs(math.log(coordinates.anchors.spread))
+    """The lower and upper limit of each coordinate, between which a search stays.
+
+    A likelihood can keep rising as a parameter runs to infinity, so a climb needs somewhere to stop. A bound
+    of the model is used if there is one. Otherwise a scanned coordinate stops at the ends of its grid, the
+    log of a shape stops before doubles lose the distribution's spread, and the rest are unlimited.
+    """
+    lower = np.full(coordinates.size, -np.inf)
+    upper = np.full(coordinates.size, np.inf)
     for axis in axes(coordinates):
-        lower[axis.slot], upper[axis.slot] = axis.grid[0], axis.grid[-1]
-    for part, shape in ((p, s) for p in coordinates.spec.family.parts for s in p.family.baseline.parameters):
-        predictor, baseline = coordinates.structure.predictors[part.key(shape.name)], part.family.baseline
-        uncentred = predictor.design and predictor.intercept in coordinates.direct
-        logarithmic = shape.lower > -math.inf and shape.name != baseline.multiplier
-        if predictor.intercept in coordinates.slot and logarithmic and not uncentred:
-            slot = coordinates.slot[predictor.intercept]
-            lower[slot], upper[slot] = -sharpest, sharpest
-    bounds = coordinates.lower, coordinates.upper
-    lower, upper = (np.where(np.isfinite(b), b, end) for b, end in zip(bounds, (lower, upper), strict=True))
+        lower[axis.slot] = axis.grid[0]
+        upper[axis.slot] = axis.grid[-1]
+    sharpest = _SHARPEST + abs(math.log(coordinates.anchors.spread))
+    for slot in _log_shapes(coordinates):
+        lower[slot] = -sharpest
+        upper[slot] = sharpest
+    lower = np.where(np.isfinite(coordinates.lower), coordinates.lower, lower)
+    upper = np.where(np.isfinite(coordinates.upper), coordinates.upper, upper)
     return lower, upper
+
+
+def _log_shapes(coordinates: Coordinates) -> Iterator[int]:
+    """The slots that hold the log of a baseline's shape at the mean covariates. A multiplier is no shape.
+
+    `reach` limits these slots, since an extreme shape can shrink a distribution to a point. A multiplier,
+    which multiplies the cumulative hazard, only sets the level of the lifetimes and needs no such limit.
+    """
+    for component in coordinates.spec.family.parts:
+        baseline = component.family.baseline
+        for shape in baseline.parameters:
+            predictor = coordinates.structure.predictors[component.key(shape.name)]
+            # With covariates, a direct intercept is the shape at covariates of 0, which may rightly be
+            # extreme.
+            is_uncentred = predictor.design and predictor.intercept in coordinates.direct
+            is_logarithmic = shape.lower > -math.inf and shape.name != baseline.multiplier
+            if predictor.intercept in coordinates.slot and is_logarithmic and not is_uncentred:
+                yield coordinates.slot[predictor.intercept]

@@ -272,11 +272,13 @@ def test_wpf_ends_above_every_time():
 
 def test_wpf_with_ties_at_the_largest_time():
     with pytest.warns(lt.LifetimeWarning, match="8 failures tie.*resolution"):
-        fit = sample(lt.Model("time ~ 1", dataset("devices"), "wpf"))
+        fit = sample(lt.Model("time ~ 1", dataset("devices")[["time"]], "wpf"))
     assert fit.idata.posterior["lam"].min() > 300.5
     with pytest.warns(lt.LifetimeWarning) as caught:
         sample(
-            lt.Model("time ~ 1", dataset("devices"), "wpf", priors={"lam": pm.LogNormal.dist(6, 1)}),
+            lt.Model(
+                "time ~ 1", dataset("devices")[["time"]], "wpf", priors={"lam": pm.LogNormal.dist(6, 1)}
+            ),
             draws=50,
             target_accept=0.8,
         )
@@ -380,3 +382,10 @@ def test_late_entry_leaves_the_steps_few(formula):
         fit = sample(lt.Model(formula, dataset("liver"), "weibull-poisson", "event", entry="entry"))
     assert fit.idata.sample_stats["n_steps"].mean() < 10
     assert fit.summary().ess_bulk.min() > 700
+
+
+def test_ties_at_the_largest_time_leave_the_users_bound_on_lam():
+    model = lt.Model("time ~ 1", {"time": [2, 3, 5, 6, 7, 8, 10, 10]}, "wpf", bounds={"lam": (14, None)})
+    with quietly():
+        posterior = model.sample(draws=200, tune=200, chains=2, random_seed=1)
+    assert posterior.idata.posterior["lam"].min() >= 14

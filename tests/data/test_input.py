@@ -56,7 +56,8 @@ def test_a_status_is_never_guessed(pair):
 
 
 def test_a_status_that_was_forgotten_or_may_be_reversed_is_pointed_out():
-    assert "name it in `event=`" in repr(model(MOTORS, event=None))
+    with pytest.warns(lt.LifetimeWarning, match="Pass event='event'"):
+        model(MOTORS, event=None)
     with pytest.warns(lt.LifetimeWarning, match="pass its negation"):
         model(MOTORS.rename(columns={"event": "censored"}), event="censored")
 
@@ -231,3 +232,18 @@ def test_bad_options(options, message):
 def test_a_fixed_end_must_lie_above_the_data():
     with pytest.raises(ValueError, match="above the largest time, 300"):
         lt.Model("time ~ 1", dataset("devices"), "wpf", fixed={"lam": 300})
+
+
+def heat_band(temp):
+    return pd.cut(temp, [140, 180, 230])
+
+
+@pytest.mark.filterwarnings("ignore:Data has categories outside", "ignore:Constructing a Categorical")
+@pytest.mark.parametrize("formula", ["time ~ heat_band(temp)", "time ~ C(heat_band(temp))"])
+def test_a_computed_factor_without_a_level_is_refused(formula):
+    """250 lies outside the bins, and must not be taken for the first of them."""
+    with pytest.raises(lt.DataError, match="takes nan, outside its levels"):
+        model(MOTORS.replace({"temp": {220: 250}}), formula)
+    fit = model(MOTORS, formula).mle()
+    with pytest.raises(lt.DataError, match="takes nan, outside its levels"):
+        fit.survival(100, {"temp": 250})

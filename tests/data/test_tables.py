@@ -1,6 +1,8 @@
 """Dates and Nevada charts become life tables."""
 
 import datetime
+import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -79,6 +81,7 @@ def test_day_and_month_are_never_guessed():
         (["2025-01-05"], ["2027-01-05"], {}, "'out' has a date after"),
         (["13/01/2025", "01/14/2025"], [None, None], {}, "another order"),
         (["25-03-15"], [None], {}, "two digits"),
+        (["2025-01-05 12:00 EST"], [None], {}, "no date"),
         (["13/01/2025"], [None], {"dayfirst": False}, "no date"),
         *(
             (["2025-01-05"], [odd], {}, "is no date")
@@ -90,6 +93,84 @@ def test_day_and_month_are_never_guessed():
 def test_bad_dates_are_named(start, end, options, message):
     with pytest.raises(lt.DataError, match=message):
         dated(start, end, **options)
+
+
+@pytest.mark.parametrize(
+    ("form", "as_of"), [("%d.%m.%Y", "01.07.2026"), ("%d/%m/%Y", "01.07.2026"), ("%m/%d/%Y", "07/01/2026")]
+)
+def test_the_order_of_one_column_serves_the_other_dates(form, as_of):
+    only_start_shows_it = RETURNED.where(RETURNED.dt.day <= 12)
+    assert dated(SHIPPED.dt.strftime(form), RETURNED.dt.strftime(form), as_of).time.tolist() == [42, 463, 64]
+    table = dated(SHIPPED.dt.strftime(form), only_start_shows_it.dt.strftime(form), as_of)
+    assert table.time.tolist() == [545, 463, 64]
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "as_of"),
+    [
+        ("13/01/2025", "02/14/2025", "01/07/2026"),
+        ("13.01.2025", "14.02.2025", "01/07/2026"),
+        ("01/02/2025", None, "30/06/2026"),
+    ],
+)
+def test_an_order_is_not_taken_from_dates_of_another_origin(start, end, as_of):
+    with pytest.raises(lt.DataError, match="could be swapped"):
+        dated([start], [end], as_of)
+
+
+@pytest.mark.parametrize("as_of", ["2026-06-30", None])
+@pytest.mark.parametrize("placeholder", ["1900-01-01", "1899-12-30", "1970-01-01", "2099-12-31"])
+def test_a_placeholder_is_to_be_blanked(placeholder, as_of):
+    with pytest.raises(lt.DataError, match=r"placeholder for no date in row 1.*Blank those dates.*Keep"):
+        dated(SHIPPED, RETURNED.fillna(pd.Timestamp(placeholder)), as_of)
+
+
+def test_a_placeholder_for_the_start_is_pointed_out_but_an_old_date_is_not():
+    with pytest.warns(
+        lt.LifetimeWarning, match="'in' has what looks like a placeholder for no date in row 1"
+    ):
+        dated(["2025-01-02", "1900-01-01"], [None, None])
+    assert dated(["1969-12-01", "1900-01-01"], ["1970-01-01", "1900-02-01"]).time.tolist() == [31, 31]
+    assert dated(["1900-01-01", "1906-01-01"], ["1903-01-01", "1906-01-02"]).time.tolist() == [1095, 1]
+
+
+def with_status(values, name="state", **options):
+    table = {"in": SHIPPED, "out": RETURNED, name: values}
+    return lt.tables.from_dates(table, "in", "out", "2026-06-30", **options)
+
+
+@pytest.mark.parametrize("name", ["state", "event"])
+def test_a_unit_that_left_service_in_working_order_is_censored_at_its_date(name):
+    table = with_status(["Failed", "Active", "Suspended"], name, status=name)
+    assert (table.time.tolist(), table.event.tolist()) == (DAYS, [1, 0, 0])
+
+
+def test_a_failure_needs_its_date():
+    with pytest.raises(lt.DataError, match=r"'state' has a failure without a date in 'out' in row 1"):
+        with_status(["Failed"] * 3, status="state")
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "row"),
+    [
+        ("state", ["Failed", "Active", "Suspended"], 2),
+        ("Status", ["Failed", "Failed", "Failed"], 1),
+        ("Status", ["Returned", "Active", "Scrapped"], 2),
+        ("failed", [1, 0, 0], 2),
+        ("censored", [False, True, True], 2),
+    ],
+)
+def test_a_status_that_contradicts_the_dates_is_pointed_out(name, values, row):
+    with pytest.warns(lt.LifetimeWarning, match=rf"contradicts 'out' in row {row}:.*status='{name}'"):
+        assert with_status(values, name).event.tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("Status", ["Returned", "Not returned", "Returned"]), ("censored", [0, 1, 0]), ("premium", [1, 1, 0])],
+)
+def test_a_column_that_agrees_or_is_no_status_gets_no_warning(name, values):
+    assert with_status(values, name).event.tolist() == [1, 0, 1]
 
 
 def chart(*rows, shipped=(100, 140, 150), ages=False):
@@ -138,6 +219,8 @@ def test_a_chart_that_ends_with_the_warranty():
     ("table", "message"),
     [
         (BY_AGE.fillna(0), "no blanks"),
+        (pd.read_csv(io.StringIO(BY_AGE.to_csv(sep=";", index=False))), "sep=';'"),
+        (BY_CALENDAR.assign(Sep=["5", "4", "x"]), "'Sep' has text.*Give counts"),
         (chart((3, None, 5), (2, 4, None), (4, None, None), ages=True), "blank among its returns in row 0"),
         (chart((3, 3, 5), (None, None, 4), (None, None, 4)), "out of step.*row 1"),
         (BY_AGE[::-1], "out of step"),
@@ -147,6 +230,7 @@ def test_a_chart_that_ends_with_the_warranty():
         ),
         (chart((3, 3, 0.5), (2, 4, None), (4, None, None)), "'Sep' has a count that is not a whole"),
         (BY_CALENDAR.assign(Total=[11, 6, 4]), "Drop the column 'Total'"),
+        (BY_CALENDAR.iloc[:, :2].assign(Total=[11, 6, 4]), "No column of returns"),
         (BY_CALENDAR.assign(Returns=[11, 6, 4]), "Drop the column 'Returns'"),
         (BY_CALENDAR.assign(Left=[89, 134, 146]), "Drop the column 'Left'"),
         (BY_CALENDAR[["month", "shipped", "Sep", "Aug", "Jul"]], "earliest period first"),
@@ -165,3 +249,60 @@ def test_a_plain_date_covers_its_day():
         ["2026-06-30 12:00", "2026-01-01", None],
     )
     assert dated(start, end).time.tolist() == [1.5, 0, 0]
+
+
+def through_a_file(table, title="", **options):
+    return pd.read_csv(io.StringIO(title + table.to_csv(index=False, lineterminator="\n")), **options)
+
+
+@pytest.mark.parametrize("upright", [BY_AGE, BY_CALENDAR])
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda table: table.T,
+        lambda table: table.set_index("month").T,
+        lambda table: through_a_file(table.set_index("month").T.reset_index()),
+        lambda table: table.astype(str).where(table.notna(), "–"),
+        lambda table: through_a_file(
+            table.astype(str).where(table.notna(), "—").set_index("month").T.reset_index()
+        ),
+    ],
+)
+def test_a_chart_may_be_transposed_and_have_dashes(upright, write):
+    lives = lt.tables.from_nevada(write(upright))
+    assert lives.iloc[:, 0].tolist() == ["Jun"] * 4 + ["Jul"] * 3 + ["Aug"] * 2
+    assert lives.time.tolist() == [1, 2, 3, 3, 1, 2, 2, 1, 1]
+    assert lives["count"].tolist() == [3, 3, 5, 89, 2, 4, 134, 4, 146]
+
+
+def test_a_transposed_chart_must_name_its_shipments():
+    table = BY_CALENDAR.rename(columns={"shipped": "N"}).set_index("month").T
+    with pytest.raises(lt.DataError, match=r"transposed.*`shipped=`"):
+        lt.tables.from_nevada(table)
+    assert lt.tables.from_nevada(table, "N")["count"].sum() == 390
+
+
+def test_a_dash_beside_empty_cells_may_mean_zero():
+    table = BY_AGE.astype(object)
+    table.loc[0, 3] = "–"
+    with pytest.warns(lt.LifetimeWarning, match="If a dash stands for no returns, write 0"):
+        lt.tables.from_nevada(table)
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["Returns\n", "Lots,Lots,Returns,Returns,Returns\n", "Returns\n\n", "Returns,,,,\n,,,,\nplant:,A,,,\n"],
+)
+@pytest.mark.parametrize(
+    "read", [lt.tables.from_nevada, lambda table: lt.Model("shipped ~ 1", table, "weibull")]
+)
+def test_the_advice_for_a_title_above_the_header_works(title, read):
+    with pytest.raises(lt.DataError, match="below a title") as refusal:
+        read(through_a_file(BY_CALENDAR, title))
+    header = int(re.search(r"header=(\d+)", str(refusal.value))[1])
+    assert list(through_a_file(BY_CALENDAR, title, header=header)) == list(BY_CALENDAR)
+
+
+def test_a_missing_column_is_named_in_a_table_with_an_index():
+    with pytest.raises(lt.DataError, match=r"no column 'shiped'.*Did you mean 'shipped'"):
+        lt.Model("shiped ~ 1", BY_AGE.set_index("month"))

@@ -1,5 +1,6 @@
 """The kernel behind the distributions, under each back end, and the median and spread."""
 
+import ast
 import inspect
 import pickle
 
@@ -66,6 +67,20 @@ def test_second_derivatives():
     np.testing.assert_allclose(hessian(POINT), expected, rtol=1e-4, atol=1e-5)
 
 
+def test_forward_mode():
+    lam, times = pt.dscalar(), np.array([1.0, 2, 3])
+    logp = pm.logp(lt.Lifetime.dist("weibull", lam=lam, alpha=2), times)
+    pushforward = getattr(pytensor.gradient, "pushforward", None) or pytensor.gradient.Rop
+    slopes = pytensor.function([lam], pushforward(logp, lam, pt.ones_like(lam)), PYTHON)
+    np.testing.assert_allclose(slopes(2), [-0.75, 0, 1.25], atol=1e-14)  # (alpha / lam) ((t / lam)^alpha - 1)
+
+
+def test_a_row_that_is_switched_off_stays_out_of_the_gradient():
+    lam = pt.dscalar()
+    logp = pm.logp(lt.Lifetime.dist("weibull", lam=lam, alpha=2), np.array([1.0, 1e200]))
+    assert pytensor.function([lam], pt.grad(logp[0], lam), PYTHON)(2) == pytest.approx(-0.75)
+
+
 def test_shapes_that_broadcast_and_a_slope_in_data():
     lam, alpha, x = pt.dcol(), pt.dvector(), pytensor.shared(np.full((2, 3), 2.0))
     logp = pm.logp(lt.Lifetime.dist("weibull", lam=lam, alpha=alpha), x)
@@ -129,8 +144,29 @@ def test_one_of_each_is_needed(make_it, message):
         make_it()
 
 
+@pytest.mark.parametrize("kind", [lt.Lifetime, lt.EWPS, lt.BXIIPS, lt.WPF, lt.BivariateWPF])
+def test_a_constructor_declares_the_arguments_of_its_dist(kind):
+    *of_dist, _ = inspect.signature(kind.dist).parameters.values()
+    declared = list(inspect.signature(kind).parameters.values())
+    assert declared[1 : 1 + len(of_dist)] == of_dist
+    functions = [x for x in ast.walk(ast.parse(inspect.getsource(kind))) if isinstance(x, ast.FunctionDef)]
+    in_source = {function.name: ast.unparse(function.args) for function in functions}
+    assert in_source["__new__"].removeprefix("cls") == in_source["__init__"].removeprefix("self")
+
+
+def test_a_subclass_takes_the_arguments_of_its_own_dist():
+    class Rayleigh(lt.Lifetime):
+        rv_op = lt.Lifetime.rv_op
+
+        @classmethod
+        def dist(cls, scale, **kwargs):
+            return super().dist("weibull", lam=scale, alpha=2, **kwargs)
+
+    with pm.Model():
+        life = Rayleigh("life", scale=4.0, observed=[2.0], event=[0])
+    assert pm.logp(life, [2.0]).eval(mode="FAST_COMPILE") == pytest.approx([-0.25])
+
+
 def test_help_shows_the_parameters():
-    assert str(inspect.signature(lt.EWPS)).startswith(
-        "(name, lam=None, alpha=None, theta=None, series='poisson'"
-    )
+    assert list(inspect.signature(lt.EWPS).parameters)[:5] == ["name", "lam", "alpha", "theta", "series"]
     assert {"median", "spread", "observed", "event", "entry"} < set(inspect.signature(lt.BXIIPS).parameters)

@@ -181,6 +181,17 @@ def test_order_statistics_of_barreto_souza_table_1(rank, moments):
     np.testing.assert_allclose(d.moment([1, 2, 3, 4]), moments, rtol=1e-8)
 
 
+def test_an_order_statistic_stays_one_when_a_cause_is_taken_alone():
+    system = lt.family({"a": "exponential", "b": "exponential"})(**{"a.lam": 8.0, "b.lam": 2.0})
+    first = system.order_statistic(1, 4)
+    assert first.only("a").mean() == pytest.approx(8 / 4, rel=1e-9)
+    assert repr(first.only("a").order_statistic(2, 3)) == (
+        "failure 2 of 3 from failure 1 of 4 from <exponential: lam=8>"
+    )
+    with pytest.raises(ValueError, match="has no causes"):
+        first.incidence("a", 1.0)
+
+
 def test_an_early_order_statistic_has_moments_that_its_parent_lacks():
     least = burr(lam=1, c=2, k=0.25).order_statistic(1, 4)
     assert least.mean() == pytest.approx(np.pi / 2, rel=1e-9)

@@ -1,12 +1,19 @@
 """The compiler against NumPy and against differences."""
 
+import gc
+import runpy
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import mpmath as mp
 import numpy as np
 import pytest
+from conftest import ROOT
 
 from pymc_lifetime.families.arrays import NumPy
 from pymc_lifetime.families.incomplete import log_gamma_tails
-from pymc_lifetime.kernel import LANES, Function, RowFunction, Tape
+from pymc_lifetime.kernel import LANES, Function, RowFunction, Tape, machine_code
+from pymc_lifetime.kernel.machine_code import MachineCode
 
 ENDS = [0.0, -0.0, 5e-324, 1e-310, 1.0, -1.0, 709.7, 709.9, -745.0, -746.0, 1e308, np.inf, -np.inf, np.nan]
 
@@ -91,3 +98,31 @@ def test_both_tails_of_the_gamma_and_their_slopes(a):
                 step = mp.mpf(10) ** -18
                 slopes = exact(a + a * step, y) - exact(a, y), exact(a, y + step) - exact(a, y)
                 assert [a * by_shape, by_x] == pytest.approx([float(s / step) for s in slopes], 1e-8, 1e-11)
+
+
+def test_machine_code_in_a_cycle_is_freed_engine_first():
+    code = MachineCode("define double @one() {\nret double 1.0\n}")
+    engine, context = code._engine, next(iter(code._engine._modules))._context
+    code.cycle = code
+    was_closed, dispose = [], context._dispose
+    context._dispose = lambda: (was_closed.append(engine.closed), dispose())
+    del code
+    gc.collect()
+    assert was_closed == [True]
+
+
+def test_threads_share_one_copy_of_the_drivers(monkeypatch):
+    monkeypatch.setattr(machine_code, "_drivers", None)
+    start = threading.Barrier(6)
+
+    def address(_):
+        start.wait()
+        return machine_code.driver_address("batch")
+
+    with ThreadPoolExecutor(6) as pool:
+        assert len(set(pool.map(address, range(6)))) == 1
+
+
+@pytest.mark.long
+def test_first_fits_in_six_threads_do_not_crash():
+    assert runpy.run_path(str(ROOT / "studies" / "first_fits.py"))["crashes"](6) == 0

@@ -1,5 +1,6 @@
 """Stress that changes over time, against surpyval and the formula written out."""
 
+import formulaic
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -8,9 +9,10 @@ import pytest
 from conftest import dataset, quietly, reference, sample
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import pymc_lifetime as lt
+from pymc_lifetime.predictions.initial_conditions import as_seen
 
 ROLES = {"event": "event", "entry": "start", "id": "id"}
 
@@ -183,7 +185,8 @@ def test_a_posterior_through_its_checks_and_a_file(tmp_path):
     pd.testing.assert_frame_equal(loaded.quantile(0.1), fit.quantile(0.1))
     assert loaded.model.mle().loglik == pytest.approx(mle.loglik, abs=1e-9)
     graph, at = model.to_pymc(), {"anchored": fit.idata.posterior["anchored"].to_numpy()[0, 0]}
-    found = graph.compile_logp(graph.potentials, mode="FAST_COMPILE")(at)
+    assert not graph.potentials
+    found = graph.compile_logp(graph.observed_RVs, mode="FAST_COMPILE")(at)
     assert found == pytest.approx(float(fit.idata.log_likelihood["stop"][0, 0].sum()))
 
 
@@ -286,4 +289,27 @@ def test_moved_times_still_share_their_inspections():
     data = inspected(lambda *ends: np.nanmax(ends))
     data["x"] += pd.factorize(data.id)[0] % 7 / 10
     fit = lt.Model("stop ~ x", data, "weibull", upper="upper", entry="start", id="id").mle()
-    assert len(np.unique(fit._fitted.as_seen().observations.upper)) == len(data.upper.unique())
+    assert len(np.unique(as_seen(fit._fitted).observations.upper)) == len(data.upper.unique())
+
+
+@pytest.mark.parametrize(("levels", "slopes"), [(8, 0), (9, 0), (2, 12), (2, 13)])
+def test_many_levels_or_slopes_beside_a_history_reach_the_maximum(levels, slopes):
+    heart = dataset("heart")
+    unit = pd.factorize(heart.id)[0]
+    noise = np.random.default_rng(0).normal(size=(unit.max() + 1, slopes))[unit]
+    extra = pd.DataFrame(noise, heart.index).add_prefix("n")
+    data = heart.assign(site=[f"s{k}" for k in unit % levels]).join(extra)
+    formula = " + ".join(["stop ~ age + surgery + transplant + site", *extra])
+    with quietly():
+        fit = lt.Model(formula, data, "weibull", **ROLES).mle()
+    terms = formulaic.model_matrix(formula, data).rhs[fit.params.index[:-1]].to_numpy()
+
+    def loglik(values):
+        rate, alpha = np.exp(-terms @ values[:-1]), values[-1]
+        exposure = np.bincount(unit, rate * (data.stop - data.start))
+        hazard = alpha * rate * exposure[unit] ** (alpha - 1)
+        return np.log(hazard[data.event == 1]).sum() - (exposure**alpha).sum()
+
+    assert fit.status == "converged"
+    assert fit.loglik == pytest.approx(loglik(fit.params.to_numpy()))
+    assert -optimize.minimize(lambda v: -loglik(v), fit.params).fun == pytest.approx(fit.loglik, abs=1e-6)

@@ -9,6 +9,7 @@ from lifelines import datasets as theirs
 from scipy import optimize, stats
 
 import pymc_lifetime as lt
+from pymc_lifetime.regression.reporting import reported
 
 GOMPERTZ = lt.CustomBaseline(
     "gompertz", ["c"], lambda xp, r, c: c * xp.expm1(r), lambda xp, r, c: c * xp.exp(r)
@@ -146,7 +147,7 @@ def test_everything_at_once_against_an_independent_calculation():
     assert mle.loglik == pytest.approx(loglik(mle.params.to_numpy()), abs=1e-8)
     assert np.abs(optimize.approx_fprime(mle.params.to_numpy(), loglik, 1e-7) * mle.se).max() < 1e-3
     posterior = sample(model, draws=500)
-    first = posterior._spec.report(posterior._flat[:1]).to_numpy()[0]
+    first = reported(posterior._spec, posterior._flat[:1]).to_numpy()[0]
     assert float(posterior.idata.log_likelihood["low"][0, 0].sum()) == pytest.approx(loglik(first), abs=1e-8)
     assert posterior.idata.posterior["coef_alpha"].term_alpha.values.tolist() == ["Intercept", "lot[T.B]"]
     assert mle.predictive_check(replicates=60, level=0.96, random_seed=0).passed

@@ -128,3 +128,9 @@ def test_late_entry_does_not_cancel_into_a_maximum(seed):
         "time ~ 1", data, ["weibull", "bxiip"], event="event", entry="entry", progressbar=False
     )
     assert -1e-3 < table.loglik["bxiip"] - table.loglik["weibull"] < 6
+
+
+def test_the_em_algorithm_refuses_truncation():
+    model = lt.Model("time ~ 1", {"time": [1, 2, 3, 5, 8], "limit": 9}, "wg", truncation="limit")
+    with pytest.raises(NotImplementedError, match="without entry, truncation"):
+        model.mle("em")

@@ -11,6 +11,7 @@ from conftest import dataset, quietly, reference, simulate
 from scipy import optimize, stats
 
 import pymc_lifetime as lt
+from pymc_lifetime.regression.reporting import reported
 
 pytestmark = pytest.mark.filterwarnings("ignore:Too few failures")
 
@@ -72,7 +73,7 @@ def test_the_compiled_likelihood_and_its_gradient(baseline, series):
     )
     coordinates, optimiser = prepare(lt.Model("t ~ 1", rows, family, upper="u", entry="e", weights="w")._spec)
     for z in starts(coordinates)[0] + np.array([[0.0], [0.2]]):
-        values = coordinates.spec.report(coordinates.coefficients(z[None])).iloc[0]
+        values = reported(coordinates.spec, coordinates.coefficients(z[None])).iloc[0]
         d = family(**values.drop("Intercept"))
         mass = np.where(
             rows.u - rows.t < 1e-8,
@@ -293,7 +294,7 @@ def test_em_with_censoring_and_where_it_cannot_go():
         lt.Model("time ~ 1", dataset("devices"), "wg", event="event").mle(method="em")
     assert "higher at a negative theta" in str(caught[0].message)
     with pytest.raises(NotImplementedError, match="weibull-geometric"):
-        lt.Model("time ~ 1", dataset("devices"), "ewp").mle(method="em")
+        lt.Model("time ~ 1", dataset("devices"), "ewp", "event").mle(method="em")
 
 
 @pytest.mark.slow

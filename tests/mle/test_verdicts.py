@@ -156,3 +156,25 @@ def test_the_score_test_allows_for_windows():
     test = fit(data, "exponential", event=None, upper="upper").score_test({"lam": 1})
     law = stats.binom(10**6, 1 - np.exp(-1))
     assert test.statistic == pytest.approx((640_000 - law.mean()) ** 2 / law.var(), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("family", "options", "is_exact"),
+    [
+        ("exponential", {}, True),
+        ("weibull", {"fixed": {"alpha": 2}}, True),
+        ("weibull", {}, False),
+        ("weibull", {"fixed": {"lam": 9000}}, False),
+        ("loglogistic", {"fixed": {"alpha": 2}}, False),
+        ("exponential", {"resolution": 100}, False),
+        ("exponential", {"bounds": {"lam": (10, 1e9)}}, False),
+    ],
+)
+def test_few_failures_advise_against_the_limits_only_if_those_are_not_exact(family, options, is_exact):
+    data = {"hours": [400, 900, 1200], "failed": [1, 1, 0], "units": [1, 1, 833]}
+    with pytest.warns(lt.LifetimeWarning, match="Too few failures"):
+        fit = lt.Model("hours ~ 1", data, family, event="failed", weights="units", **options).mle()
+    (warning,) = fit.warnings
+    assert (fit._uncertainty.rule(None).name == "exact") == is_exact
+    assert ("are exact" in warning) == is_exact
+    assert ("Wald" in warning and "sample()" in warning) != is_exact

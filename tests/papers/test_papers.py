@@ -92,7 +92,7 @@ def test_further_fit(recorded):
 
 def test_the_wpf_profile_rises_towards_the_largest_time():
     with pytest.warns(lt.LifetimeWarning, match="unbounded.*fix lam.*resolution="):
-        fit = lt.Model("time ~ 1", dataset("devices"), "wpf").mle()
+        fit = lt.Model("time ~ 1", dataset("devices"), "wpf", as_is="event").mle()
     points = next(row for row in PUBLISHED if name(row).endswith("devices/WPF"))["recomputed"][
         "profile_in_alpha"
     ][:6]

@@ -1,1 +1,0 @@
-"""Predictions, checks and plots, each written once for both kinds of fit."""

@@ -1,0 +1,1 @@
+"""The tree of laws: a baseline at the leaf, and a wrapper for each feature, all with one interface."""

@@ -1,0 +1,1 @@
+"""Predictions and forecasts, each written once for every kind of fit."""

@@ -1,0 +1,1 @@
+"""The fits that users get, and their comparison."""

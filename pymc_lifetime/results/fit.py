@@ -1,0 +1,1424 @@
+"""The methods that every fit has.
+
+Each hands its arguments to a function of predictions/, checks/ or plots/.
+"""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Concatenate, Generic, ParamSpec, TypeVar
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import plots
+from ..checks import aalen_johansen, nonparametric, predictive, residuals, scoring
+from ..checks.predictive import PredictiveCheck
+from ..checks.residuals import Residuals
+from ..data.table import Table, Times
+from ..display import Displayed
+from ..drawing.strokes import Colour
+from ..errors import warn
+from ..families.arrays import Seed
+from ..predictions import contrasts, incidence, lives
+from ..predictions import forecast as forecasting
+from ..predictions.arguments import By
+from ..predictions.evaluation import Prediction
+from ..predictions.fitted import Fitted
+from ..predictions.forecast import Forecast
+from ..progress import showing_progress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+M = TypeVar("M")
+F = TypeVar("F", bound="Fit")
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Fit(Displayed, Generic[M]):
+    """A fitted model, with its predictions, checks and plots.
+
+    `Model.mle` returns an `MLE`, `Model.sample` a `Posterior`, and `lt.sample` a `PyMCPosterior`. All three
+    are fits, and answer the same questions with the same arguments.
+
+    A prediction is a table with a line for each row of `newdata` and each time or fraction asked for. Times
+    are total ages, counted from new. An MLE gives the estimate and a confidence interval, and a posterior
+    gives the median and a credible interval.
+
+    Attributes
+    ----------
+    model : Model or pymc.Model
+        The model that was fitted.
+    warnings : list of str
+        The warnings that the fit gave when it was made.
+    """
+
+    def __init__(self, model: M, warnings: list[str]) -> None:
+        self.model = model
+        self.warnings = warnings
+
+    @functools.cached_property
+    def _fitted(self) -> Fitted:
+        """The parts that predictions, checks and plots read: the model, the data and the uncertainty."""
+        raise NotImplementedError
+
+    def _answer(
+        self, function: Callable[Concatenate[Fitted, P], R], progressbar: bool, /,
+        *args: P.args, **kwargs: P.kwargs,
+    ) -> R:  # fmt: skip
+        """Call a function of the fit's parts, with a progress bar that bears the function's name."""
+        with showing_progress(function.__name__, progressbar):
+            return function(self._fitted, *args, **kwargs)
+
+    def _check(
+        self, function: Callable[Concatenate[Fitted, P], R], progressbar: bool, /,
+        *args: P.args, **kwargs: P.kwargs,
+    ) -> R:  # fmt: skip
+        """Call a check or a plot as `_answer` does, after warning if the observations lack some units.
+
+        Checks and plots set the fit beside the observations, so they mislead if a PyMC model holds its
+        survivors elsewhere, as in a `pm.Potential`.
+        """
+        with showing_progress(function.__name__, progressbar):
+            self._warn_of_unseen_units()
+            return self._answer(function, progressbar, *args, **kwargs)
+
+    def _warn_of_unseen_units(self) -> None:
+        """Warn if the observations lack some of the fitted units, as only those of a PyMC model can."""
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients of log lam, then the family's parameters. A posterior gives their means."""
+        raise NotImplementedError
+
+    def summary(self, level: float = 0.95, *, side: str = "both") -> pd.DataFrame:
+        """Tabulate the parameters with their uncertainty.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The level of the confidence or credible intervals.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One line for each parameter, with its limits `lower` and `upper`. Without covariates, the scale
+            `lam` is added at the end. `MLE.summary` and `Posterior.summary` list the other columns.
+        """
+        raise NotImplementedError
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write the fit and its data to one netCDF file, which `lt.load` reads.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file to write.
+        """
+        raise NotImplementedError
+
+    def survival(
+        self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the reliability: the probability of surviving beyond each time.
+
+        Parameters
+        ----------
+        times : float, array-like or str
+            Total ages, counted from new. The name of a column gives each row its own time.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        age : float, array-like or str, default 0
+            The age that units are known to have survived to: one number, one for each row, or the name of a
+            column.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and each time, with the columns `row` (the position in `newdata`), `time`,
+            `estimate`, `lower` and `upper`. The estimate of a posterior is its median. Populations have the
+            columns of `by` in place of `row`, and `attrs["interval"]` names the method of the interval. With
+            `draws=True` the result is an array whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> fit.survival([1000, 8000]).round(2)
+           row    time  estimate  lower  upper
+        0    0  1000.0      0.97   0.91   0.99
+        1    0  8000.0      0.75   0.61   0.87
+        """
+        return self._answer(
+            lives.survival, progressbar, times, newdata, age, level, se=se, draws=draws, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def cumhazard(
+        self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the cumulative hazard from `age` to each time, which is minus the log of the reliability.
+
+        Parameters
+        ----------
+        times : float, array-like or str
+            Total ages, counted from new. The name of a column gives each row its own time.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        age : float, array-like or str, default 0
+            The age that units are known to have survived to: one number, one for each row, or the name of a
+            column.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and each time, with the columns `row` (the position in `newdata`), `time`,
+            `estimate`, `lower` and `upper`. The estimate of a posterior is its median. Populations have the
+            columns of `by` in place of `row`, and `attrs["interval"]` names the method of the interval. With
+            `draws=True` the result is an array whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> fit.cumhazard(8000).round(2)
+           row    time  estimate  lower  upper
+        0    0  8000.0      0.28   0.14   0.49
+        """
+        return self._answer(
+            lives.cumhazard, progressbar, times, newdata, age, level, se=se, draws=draws, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def hazard(
+        self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the hazard, or instantaneous failure rate, at each time.
+
+        The hazard is in failures per unit of time, and is 0 before `age`. If times are in hours, multiply it
+        by 1e9 for FIT.
+
+        Parameters
+        ----------
+        times : float, array-like or str
+            Total ages, counted from new. The name of a column gives each row its own time.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        age : float, array-like or str, default 0
+            The age that units are known to have survived to: one number, one for each row, or the name of a
+            column.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and each time, with the columns `row` (the position in `newdata`), `time`,
+            `estimate`, `lower` and `upper`. The estimate of a posterior is its median. Populations have the
+            columns of `by` in place of `row`, and `attrs["interval"]` names the method of the interval. With
+            `draws=True` the result is an array whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> (fit.hazard(8000)[["estimate", "lower", "upper"]] * 1e6).round()  # per million hours
+           estimate  lower  upper
+        0      38.0   13.0   84.0
+        """
+        return self._answer(
+            lives.hazard, progressbar, times, newdata, age, level, se=se, draws=draws, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def quantile(
+        self, p: ArrayLike, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the age by which a fraction `p` of the units has failed.
+
+        `quantile(0.1)` is the B10 life, and `quantile(0.5)` is the median life.
+
+        Parameters
+        ----------
+        p : float or array-like
+            Fractions failed, between 0 and 1.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        age : float, array-like or str, default 0
+            The age that units are known to have survived to: one number, one for each row, or the name of a
+            column.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and each fraction, with the columns `row` (the position in `newdata`), `p`,
+            `estimate`, `lower` and `upper`. The estimate of a posterior is its median. Populations have the
+            columns of `by` in place of `row`, and `attrs["interval"]` names the method of the interval. With
+            `draws=True` the result is an array whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> motors = lt.datasets.load("motors")
+        >>> fit = lt.Model("time ~ arrhenius(temp)", motors, "weibull", event="event").mle()
+        >>> b10 = fit.quantile(0.1, {"temp": 130}, side="lower")
+        >>> b10[["estimate", "lower"]].round(-2)
+           estimate    lower
+        0   22800.0  13400.0
+        """
+        return self._answer(
+            lives.quantile, progressbar, p, newdata, age, level, se=se, draws=draws, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def mean(
+        self, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the mean time to failure (MTTF), counted from new.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        age : float, array-like or str, default 0
+            The age that units are known to have survived to: one number, one for each row, or the name of a
+            column.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row, with the columns `row` (the position in `newdata`), `estimate`, `lower` and
+            `upper`. `share_infinite` is the share of the draws in which the mean is infinite. The estimate of
+            a posterior is its median. Populations have the columns of `by` in place of `row`, and
+            `attrs["interval"]` names the method of the interval. With `draws=True` the result is an array
+            whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> motors = lt.datasets.load("motors")
+        >>> fit = lt.Model("time ~ arrhenius(temp)", motors, "weibull", event="event").mle()
+        >>> fit.mean({"temp": [170, 190]}).round(-2)
+           row  estimate   lower   upper  share_infinite
+        0    0    4800.0  4000.0  7000.0             0.0
+        1    0    1900.0  1600.0  2500.0             0.0
+        """
+        return self._answer(
+            lives.mean, progressbar, newdata, age, level, se=se, draws=draws, side=side, interval=interval,
+            average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def rmst(
+        self, horizon: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the restricted mean survival time (RMST).
+
+        The RMST is the mean of the age at failure or `horizon`, whichever comes first. Unlike the MTTF, it
+        needs no extrapolation beyond the horizon.
+
+        Parameters
+        ----------
+        horizon : float, array-like or str
+            The total ages at which lives are cut off. The name of a column gives each row its own.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        age : float, array-like or str, default 0
+            The age that units are known to have survived to: one number, one for each row, or the name of a
+            column.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and each horizon, with the columns `row` (the position in `newdata`),
+            `horizon`, `estimate`, `lower` and `upper`. The estimate of a posterior is its median. Populations
+            have the columns of `by` in place of `row`, and `attrs["interval"]` names the method of the
+            interval. With `draws=True` the result is an array whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> fit.rmst(8000).round(-2)
+           row  horizon  estimate   lower   upper
+        0    0   8000.0    7000.0  6400.0  7400.0
+        """
+        return self._answer(
+            lives.rmst, progressbar, horizon, newdata, age, level, se=se, draws=draws, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def remaining_life(
+        self, age: Times, newdata: Table | None = None, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the mean residual life: the mean time left to a unit that has reached an age.
+
+        The remaining life of a population is that of its units which reach the age.
+
+        Parameters
+        ----------
+        age : float, array-like or str
+            The ages reached. The name of a column gives each row its own age.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and each age, with the columns `row` (the position in `newdata`), `age`,
+            `estimate`, `lower` and `upper`. `share_infinite` is the share of the draws in which the mean is
+            infinite. The estimate of a posterior is its median. Populations have the columns of `by` in place
+            of `row`, and `attrs["interval"]` names the method of the interval. With `draws=True` the result
+            is an array whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> motors = lt.datasets.load("motors")
+        >>> fit = lt.Model("time ~ arrhenius(temp)", motors, "weibull", event="event").mle()
+        >>> fit.remaining_life([0, 3000], {"temp": 170}).round(-2)
+           row     age  estimate   lower   upper  share_infinite
+        0    0     0.0    4800.0  4000.0  7000.0             0.0
+        1    0  3000.0    2300.0  1500.0  4900.0             0.0
+        """
+        return self._answer(
+            lives.remaining_life, progressbar, age, newdata, level, se=se, draws=draws, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def incidence(
+        self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the cumulative incidence: the probability of failing of each cause by each time.
+
+        The other causes act too, so the incidences add up to the probability of failing at all.
+
+        Parameters
+        ----------
+        times : float, array-like or str
+            Total ages, counted from new. The name of a column gives each row its own time.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        age : float, array-like or str, default 0
+            The age that units are known to have survived to: one number, one for each row, or the name of a
+            column.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and each time, with the columns `row` (the position in `newdata`), `time`,
+            `estimate`, `lower` and `upper`. Each cause has its own lines, named in the column `cause`. The
+            estimate of a posterior is its median. Populations have the columns of `by` in place of `row`, and
+            `attrs["interval"]` names the method of the interval. With `draws=True` the result is an array
+            whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> mgus = lt.datasets.load("mgus")
+        >>> families = {"progression": "weibull", "death": "weibull"}
+        >>> fit = lt.Model("time ~ 1", mgus, families, cause="cause").mle()
+        >>> fit.incidence(120)[["cause", "time", "estimate"]].round(2)
+                 cause   time  estimate
+        0  progression  120.0      0.06
+        1        death  120.0      0.53
+        """
+        return self._answer(
+            incidence.incidence, progressbar, times, newdata, age, level, se=se, draws=draws, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def expected_components(
+        self, times: Times = 0, newdata: Table | None = None, failed: bool = False, level: float = 0.95,
+        *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
+        average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the mean number of hidden components in a unit of a compound family.
+
+        Parameters
+        ----------
+        times : float, array-like or str
+            Total ages, counted from new. The name of a column gives each row its own time.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        failed : bool, default False
+            Whether the unit failed at that time. By default it is known only to have survived to it.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and each time, with the columns `row` (the position in `newdata`), `time`,
+            `estimate`, `lower` and `upper`. The estimate of a posterior is its median. Populations have the
+            columns of `by` in place of `row`, and `attrs["interval"]` names the method of the interval. With
+            `draws=True` the result is an array whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> fans = lt.datasets.load("fans")
+        >>> fit = lt.Model("time ~ 1", fans, "exponential-poisson", event="event", fixed={"theta": 2}).mle()
+        >>> fit.expected_components([0, 8000])[["time", "estimate"]].round(2)
+             time  estimate
+        0     0.0      2.31
+        1  8000.0      2.13
+        """
+        return self._answer(
+            lives.expected_components, progressbar, times, newdata, failed, level, se=se, draws=draws,
+            side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def component_pmf(
+        self, n: ArrayLike, time: Times = 0, newdata: Table | None = None, failed: bool = False,
+        level: float = 0.95,
+        *, side: str = "both", interval: str | None = None, average: bool = False, by: By = None,
+        weights: str | None = None, causes: By = None, progressbar: bool = True,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Predict the probability that a unit of a compound family has `n` hidden components.
+
+        Parameters
+        ----------
+        n : int or array-like
+            Numbers of components.
+        time : float, array-like or str, default 0
+            The age of the unit: one number, one for each row, or the name of a column.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        failed : bool, default False
+            Whether the unit failed at that time. By default it is known only to have survived to it.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One line for each row and each number, with the columns `row` (the position in `newdata`), `n`,
+            `estimate`, `lower` and `upper`. The estimate of a posterior is its median. Populations have the
+            columns of `by` in place of `row`, and `attrs["interval"]` names the method of the interval.
+
+        Examples
+        --------
+        >>> fans = lt.datasets.load("fans")
+        >>> fit = lt.Model("time ~ 1", fans, "exponential-poisson", event="event", fixed={"theta": 2}).mle()
+        >>> fit.component_pmf([1, 2, 3])[["n", "estimate"]].round(2)
+           n  estimate
+        0  1      0.31
+        1  2      0.31
+        2  3      0.21
+        """
+        return self._answer(
+            lives.component_pmf, progressbar, n, time, newdata, failed, level, side=side, interval=interval,
+            average=average, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def acceleration_factor(
+        self, use: Table, test: Table, level: float = 0.95,
+        *, side: str = "both", interval: str | None = None, causes: By = None, progressbar: bool = True,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Estimate how many times longer units last in use than on test.
+
+        Parameters
+        ----------
+        use : DataFrame or dict
+            The covariates in use: one row, or one for each row of `test`.
+        test : DataFrame or dict
+            The covariates on test, one row for each condition.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One line for each pair of conditions, with the columns `row`, `estimate`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> motors = lt.datasets.load("motors")
+        >>> fit = lt.Model("time ~ arrhenius(temp)", motors, "weibull", event="event").mle()
+        >>> fit.acceleration_factor(use={"temp": 130}, test={"temp": 190}).round()
+           row  estimate  lower  upper
+        0    0      23.0   14.0   42.0
+        """
+        return self._answer(
+            contrasts.acceleration_factor, progressbar, use, test, level, side=side, interval=interval,
+            causes=causes,
+        )  # fmt: skip
+
+    def contrast(
+        self, quantity: str, at: Times | None, first: Mapping[str, object], second: Mapping[str, object],
+        newdata: Table | None = None, ratio: bool = False,
+        *, level: float = 0.95, side: str = "both", interval: str | None = None, draws: bool = False,
+        by: By = None, weights: str | None = None, causes: By = None, progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Compare two conditions in one population, adjusted for its other covariates.
+
+        The result is the population's value with every row set to `first`, less its value with every row set
+        to `second`. This is also known as regression standardisation.
+
+        Parameters
+        ----------
+        quantity : {"survival", "hazard", "cumhazard", "quantile", "rmst", "mean"}
+            The quantity to compare.
+        at : float, array-like or None
+            The times, fractions failed or horizons of the quantity. It is None for "mean".
+        first : dict
+            Values of covariates, as in `{"arm": "new"}`. The other covariates stay as each row has them.
+        second : dict
+            The values to compare with.
+        newdata : DataFrame or dict, optional
+            The population. By default it is the fitted rows.
+        ratio : bool, default False
+            Whether to divide the two values instead of subtracting them.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each group of `by` and each value of `at`, which goes in the column `time`, `p` or
+            `horizon`. The other columns are `estimate`, `lower`, `upper` and `se`. With `draws=True` the
+            result is an array whose first dimensions are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ sex", lt.datasets.load("lung"), "weibull", event="event").mle()
+        >>> fit.contrast("survival", 365, {"sex": "male"}, {"sex": "female"}).round(2)
+            time  estimate  lower  upper    se
+        0  365.0     -0.18  -0.29  -0.07  0.06
+        """
+        return self._answer(
+            contrasts.contrast, progressbar, quantity, at, first, second, newdata, ratio, level=level,
+            side=side, interval=interval, draws=draws, by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def forecast(
+        self, fleet: Table | Times, horizon: Times, level: float = 0.95,
+        *, age: str | None = None, weights: str | None = None, random_seed: Seed = None, side: str = "both",
+        warranty: Times | None = None, start: Times = 0, causes: By = None, by_cause: bool = False,
+        progressbar: bool = True,
+    ) -> Forecast:  # fmt: skip
+        """Forecast the number of failures in a fleet within a further `horizon`, as for warranty claims.
+
+        The prediction interval allows for chance and for the uncertainty of the fit. Failed units are not
+        replaced.
+
+        Parameters
+        ----------
+        fleet : DataFrame, dict or array-like
+            A table with each unit's age and covariates, or just the ages.
+        horizon : float or array-like
+            The time from now, or a rising list of such times. All come from one simulation of the fleet.
+        level : float, default 0.95
+            The probability in the prediction interval.
+        age : str, optional
+            The column of ages. By default it is "age", or else the model's time column.
+        weights : str, optional
+            The column that counts the units in each row. By default it is the model's.
+        random_seed : int or numpy.random.Generator, optional
+            A seed, which makes the result repeatable.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided bound, whose other limit is all units or none. With a known
+            shape, "upper" also serves where no unit has failed: the forecast is then made at the exact bound.
+        warranty : float or str, optional
+            The age beyond which failures do not count, or a column of such ages.
+        start : float or str, default 0
+            The column of times from now at which units enter service, with 0 for those already in it.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        by_cause : bool, default False
+            Whether to share the failures out among the causes too, in `by_cause` of the result.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        Forecast
+            The expected number of failures `mean`, the prediction interval from `lower` to `upper`, the
+            simulated `draws`, and a `table` by horizon.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> fleet = {"age": [1000, 5000], "units": [300, 200]}
+        >>> forecast = fit.forecast(fleet, horizon=2000, weights="units", random_seed=1)
+        >>> forecast.units
+        500
+        >>> bool(forecast.lower < forecast.mean < forecast.upper)
+        True
+        """
+        return self._answer(
+            forecasting.forecast, progressbar, fleet, horizon, level, age=age, weights=weights,
+            random_seed=random_seed, side=side, warranty=warranty, start=start, causes=causes,
+            by_cause=by_cause,
+        )  # fmt: skip
+
+    def score(self, newdata: Table, *, progressbar: bool = True) -> pd.Series:
+        """Score held-out data by their log predictive density. Higher is better.
+
+        A posterior averages the density over its draws, and over the effect of a new group.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict
+            A table with the columns that the fitted one had, so that censoring and late entry count.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.Series
+            Each row's log predictive density, times its count. A model with `id` scores whole units.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> fit.score({"time": [2000, 9000], "event": [1, 0]}).round(1).tolist()
+        [-10.3, -0.3]
+        """
+        return self._answer(scoring.score, progressbar, newdata)
+
+    def predictive_check(
+        self, times: Times | None = None, replicates: int = 400, level: float = 0.95,
+        random_seed: Seed = None,
+        *, cause: str | None = None, progressbar: bool = True,
+    ) -> PredictiveCheck:  # fmt: skip
+        """Compare the observed survival curve with the curves of data simulated from the fit.
+
+        The curves are Kaplan-Meier's or Turnbull's. The simulated data have the same units, covariates and
+        entry times, and are censored and inspected like the real data.
+
+        Parameters
+        ----------
+        times : array-like, optional
+            The ages at which the curves are tabulated. They do not alter the test.
+        replicates : int, default 400
+            The number of simulated data sets.
+        level : float, default 0.95
+            The level of the band of simulated curves.
+        random_seed : int or numpy.random.Generator, optional
+            A seed, which makes the result repeatable.
+        cause : str, optional
+            A cause of failure. The curves are then the Aalen-Johansen estimates of its incidence.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        PredictiveCheck
+            The `p_value` of the test, a `table` of the observed curve and the band, and a `plot` method.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> bool(fit.predictive_check(replicates=100, random_seed=1).p_value > 0.05)
+        True
+        """
+        return self._check(
+            predictive.predictive_check, progressbar, times, replicates, level, random_seed, cause=cause
+        )
+
+    def residuals(self, random_seed: Seed = None, *, progressbar: bool = True) -> Residuals:
+        """Compute randomised quantile residuals, which are standard normal if the model is right.
+
+        The residuals (Dunn and Smyth, 1996) allow for left and right truncation. A censored unit gets a
+        random place in its window, so try several seeds.
+
+        Parameters
+        ----------
+        random_seed : int or numpy.random.Generator, optional
+            A seed, which makes the result repeatable.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        Residuals
+            The residuals in `values`, with tests of their normality and a `plot` method.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> fit.residuals(random_seed=1).values.shape
+        (70,)
+        """
+        return self._check(residuals.residuals, progressbar, random_seed)
+
+    def observed_survival(
+        self, *, by: By = None, level: float | None = None, progressbar: bool = True
+    ) -> pd.DataFrame:
+        """Estimate survival from the data alone, by the Kaplan-Meier curve or, for windows, Turnbull's.
+
+        Under right truncation the curve is Lynden-Bell's. It is then of the units that fail by the last time,
+        and has no confidence limits.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Columns whose groups each get a curve. A unit whose values change counts, at each age, in the
+            group that it is in then.
+        level : float, optional
+            The level of the confidence limits.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `survival` just after each `time` of a failure. With `by` or `level`, the table adds the
+            limits `lower` and `upper`, the units `at_risk` and their `failures`. A group without a failure
+            has one line, at its last time.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> fit.observed_survival(level=0.95).head(3).round(2)
+             time  survival  lower  upper  at_risk  failures
+        0   450.0      0.99   0.90   1.00     70.0       1.0
+        1  1150.0      0.96   0.87   0.99     68.0       2.0
+        2  1600.0      0.94   0.85   0.98     65.0       1.0
+        """
+        return self._check(nonparametric.observed_survival, progressbar, by=by, level=level)
+
+    def observed_incidence(self, *, by: By = None, progressbar: bool = True) -> pd.DataFrame:
+        """Estimate each cause's cumulative incidence from the data alone, by the Aalen-Johansen method.
+
+        Failures of unknown cause are shared out like the known ones of about the same age.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Columns whose groups each get a curve.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `incidence` of each `cause` just after each `time` of a failure.
+
+        Examples
+        --------
+        >>> mgus = lt.datasets.load("mgus")
+        >>> families = {"progression": "weibull", "death": "weibull"}
+        >>> fit = lt.Model("time ~ 1", mgus, families, cause="cause").mle()
+        >>> fit.observed_incidence().groupby("cause")["incidence"].max().round(2).to_dict()
+        {'death': 0.84, 'progression': 0.16}
+        """
+        return self._check(aalen_johansen.observed_incidence, progressbar, by=by)
+
+    def plot_survival(
+        self, newdata: Table | None = None, times: Times | None = None,
+        *, by: By = None, level: float = 0.95, interval: str | None = None, ax: Axes | None = None,
+        label: str | None = None, color: Colour = None, failed: bool = False, at_risk: bool = False,
+        causes: By = None, progressbar: bool = True,
+    ) -> Axes:  # fmt: skip
+        """Plot the fitted reliability with its bands, over the Kaplan-Meier or Turnbull curves.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            Covariates, with one curve for each row. By default the fit is averaged over each group of the
+            fitted rows.
+        times : array-like, optional
+            The ages at which the curves are drawn. By default they span the data.
+        by : str or list of str, optional
+            Columns whose groups each get a curve.
+        level : float, default 0.95
+            The level of the pointwise confidence or credible bands.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        label : str, optional
+            The name of this fit in the legend.
+        color : color or list of colors, optional
+            One matplotlib colour, or one for each curve.
+        failed : bool, default False
+            Whether to show the fraction failed (the unreliability) instead.
+        at_risk : bool, default False
+            Whether to write the numbers at risk below the axes.
+        causes : str or list of str, optional
+            With competing causes of failure, show the fit as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ sex", lt.datasets.load("lung"), "weibull", event="event").mle()
+        >>> ax = fit.plot_survival(by="sex", interval="wald")
+        """
+        return self._check(
+            plots.plot_survival, progressbar, newdata, times, by=by, level=level, interval=interval, ax=ax,
+            label=label, color=color, failed=failed, at_risk=at_risk, causes=causes,
+        )  # fmt: skip
+
+    def plot_hazard(
+        self, newdata: Table | None = None, times: Times | None = None,
+        *, by: By = None, level: float = 0.95, interval: str | None = None, ax: Axes | None = None,
+        label: str | None = None, color: Colour = None, causes: By = None, progressbar: bool = True,
+    ) -> Axes:  # fmt: skip
+        """Plot the fitted hazard with its bands, on a log axis if the curves lie far apart.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            Covariates, with one curve for each row. By default the fit is averaged over each group of the
+            fitted rows.
+        times : array-like, optional
+            The ages at which the curves are drawn. By default they span the data.
+        by : str or list of str, optional
+            Columns whose groups each get a curve.
+        level : float, default 0.95
+            The level of the pointwise confidence or credible bands.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        label : str, optional
+            The name of this fit in the legend.
+        color : color or list of colors, optional
+            One matplotlib colour, or one for each curve.
+        causes : str or list of str, optional
+            With competing causes of failure, show the fit as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> ax = fit.plot_hazard(interval="wald")
+        """
+        return self._check(
+            plots.plot_hazard, progressbar, newdata, times, by=by, level=level, interval=interval, ax=ax,
+            label=label, color=color, causes=causes,
+        )  # fmt: skip
+
+    def plot_probability(
+        self, newdata: Table | None = None, times: Times | None = None,
+        *, by: By = None, level: float = 0.95, interval: str | None = None, ax: Axes | None = None,
+        label: str | None = None, color: Colour = None, paper: str | None = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Axes:  # fmt: skip
+        """Draw a probability plot, such as a Weibull plot: the fraction failed against log time.
+
+        The points are the observed fraction, taken halfway up each step. If no unit of a curve failed, so
+        that the data only bound it, its line is the upper bound at `level`.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            Covariates, with one curve for each row. By default the fit is averaged over each group of the
+            fitted rows.
+        times : array-like, optional
+            The ages at which the curves are drawn. By default they span the data.
+        by : str or list of str, optional
+            Columns whose groups each get a curve.
+        level : float, default 0.95
+            The level of the pointwise confidence or credible bands.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        label : str, optional
+            The name of this fit in the legend.
+        color : color or list of colors, optional
+            One matplotlib colour, or one for each curve.
+        paper : {"weibull", "normal", "logistic"}, optional
+            The probability scale. By default it is the one that the axes have, or that suits the baseline.
+        causes : str or list of str, optional
+            With competing causes of failure, show the fit as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> ax = fit.plot_probability(interval="wald")
+        """
+        return self._check(
+            plots.plot_probability, progressbar, newdata, times, by=by, level=level, interval=interval,
+            ax=ax, label=label, color=color, paper=paper, causes=causes,
+        )  # fmt: skip
+
+    def plot_incidence(
+        self, newdata: Table | None = None, times: Times | None = None,
+        *, by: By = None, level: float = 0.95, interval: str | None = None, ax: Axes | None = None,
+        label: str | None = None, color: Colour = None, causes: By = None, progressbar: bool = True,
+    ) -> Axes:  # fmt: skip
+        """Plot each cause's cumulative incidence with its bands, over the Aalen-Johansen curves.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            Covariates, with curves for each row. By default the curves are of all the fitted units.
+        times : array-like, optional
+            The ages at which the curves are drawn. By default they span the data.
+        by : str or list of str, optional
+            Columns whose groups each get a curve.
+        level : float, default 0.95
+            The level of the pointwise confidence or credible bands.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        label : str, optional
+            The name of this fit in the legend.
+        color : color or list of colors, optional
+            One matplotlib colour, or one for each curve.
+        causes : str or list of str, optional
+            With competing causes of failure, show the fit as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> mgus = lt.datasets.load("mgus")
+        >>> families = {"progression": "weibull", "death": "weibull"}
+        >>> fit = lt.Model("time ~ 1", mgus, families, cause="cause").mle()
+        >>> ax = fit.plot_incidence(times=[60, 120, 240], interval="wald")
+        """
+        return self._check(
+            plots.plot_incidence, progressbar, newdata, times, by=by, level=level, interval=interval, ax=ax,
+            label=label, color=color, causes=causes,
+        )  # fmt: skip
+
+    def plot_density(
+        self, bins: str | int | ArrayLike = "auto",
+        *, ax: Axes | None = None, label: str | None = None, color: Colour = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Axes:  # fmt: skip
+        """Plot the fitted density, averaged over the rows, on a histogram that allows for censoring.
+
+        Parameters
+        ----------
+        bins : int, str or array-like, default "auto"
+            The number of bins, the name of one of NumPy's rules, or the edges.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        label : str, optional
+            The name of this fit in the legend.
+        color : color or list of colors, optional
+            One matplotlib colour, or one for each curve.
+        causes : str or list of str, optional
+            With competing causes of failure, show the fit as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> ax = fit.plot_density()
+        """
+        return self._check(
+            plots.plot_density, progressbar, bins, ax=ax, label=label, color=color, causes=causes
+        )
+
+    def plot_quantiles(
+        self, covariate: str, p: ArrayLike = (0.1, 0.5, 0.9), values: ArrayLike | None = None,
+        *, level: float = 0.95, interval: str | None = None, ax: Axes | None = None,
+        label: str | None = None, color: Colour = None, at: Mapping[str, object] | None = None,
+        causes: By = None, progressbar: bool = True,
+    ) -> Axes:  # fmt: skip
+        """Draw a life-stress plot: quantiles of life against a numeric covariate, over the data.
+
+        Parameters
+        ----------
+        covariate : str
+            The covariate on the horizontal axis.
+        p : float or array-like, default (0.1, 0.5, 0.9)
+            The fractions failed, each of which gets a curve.
+        values : array-like, optional
+            The values of the covariate at which the curves are drawn. By default they span the data.
+        level : float, default 0.95
+            The level of the pointwise confidence or credible bands.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        label : str, optional
+            The name of this fit in the legend.
+        color : color or list of colors, optional
+            One matplotlib colour, or one for each curve.
+        at : dict, optional
+            Values at which to hold other covariates. If the remaining covariates make a few test conditions,
+            each condition gets its curves. Otherwise they are held at their medians or commonest levels,
+            which the legend states.
+        causes : str or list of str, optional
+            With competing causes of failure, show these causes alone. Failures of the others count as
+            suspensions.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> motors = lt.datasets.load("motors")
+        >>> fit = lt.Model("time ~ arrhenius(temp)", motors, "weibull", event="event").mle()
+        >>> ax = fit.plot_quantiles("temp", p=0.1, interval="wald")
+        """
+        return self._check(
+            plots.plot_quantiles, progressbar, covariate, p, values, level=level, interval=interval, ax=ax,
+            label=label, color=color, at=at, causes=causes,
+        )  # fmt: skip
+
+    def plot_residuals(
+        self, random_seed: Seed = None, *, ax: Axes | None = None, causes: By = None, progressbar: bool = True
+    ) -> Axes:
+        """Draw the normal Q-Q plot of `residuals`. The points follow the diagonal if the model is right.
+
+        Parameters
+        ----------
+        random_seed : int or numpy.random.Generator, optional
+            A seed, which makes the result repeatable.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        causes : str or list of str, optional
+            With competing causes of failure, show these causes alone. Failures of the others count as
+            suspensions.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> ax = fit.plot_residuals(random_seed=1)
+        """
+        return self._check(plots.plot_residuals, progressbar, random_seed, ax=ax, causes=causes)
+
+    def plot_ttt(
+        self,
+        *, ax: Axes | None = None, label: str | None = None, color: Colour = None, causes: By = None,
+        progressbar: bool = True,
+    ) -> Axes:  # fmt: skip
+        """Plot the scaled total time on test (TTT) of all units together, up to the last failure.
+
+        A concave curve means a rising hazard, and a convex curve a falling hazard. A curve that is convex and
+        then concave means a bathtub.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        label : str, optional
+            The name of this fit in the legend.
+        color : color or list of colors, optional
+            One matplotlib colour, or one for each curve.
+        causes : str or list of str, optional
+            With competing causes of failure, show these causes alone. Failures of the others count as
+            suspensions.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> ax = fit.plot_ttt()
+        """
+        return self._check(plots.plot_ttt, progressbar, ax=ax, label=label, color=color, causes=causes)
+
+
+def announced(fit: F) -> F:
+    """Issue the warnings of a new fit, and return the fit."""
+    for message in fit.warnings:
+        warn(message)
+    return fit
