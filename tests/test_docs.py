@@ -1,8 +1,10 @@
-"""Every snippet and example runs, and the layers keep their order."""
+"""Every snippet and example runs."""
 
 import re
 import runpy
 import sys
+import textwrap
+from contextlib import nullcontext
 
 import matplotlib.pyplot as plt
 import pytest
@@ -12,10 +14,11 @@ import pymc_lifetime as lt
 
 pytestmark = pytest.mark.slow
 
-SNIPPET = re.compile(r"```python\n(.*?)```", re.S)
+SNIPPET = re.compile(r"^( *)```python\n(.*?)^\1```$", re.S | re.M)
+FIRST_PAGES = ("index.md", "tutorial.md")  # `make long` runs the others
 PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    pytest.param(page, id=page.name, marks=() if page.name in FIRST_PAGES else pytest.mark.long)
+    for page in sorted(ROOT.glob("docs/**/*.md"))
     if SNIPPET.search(page.read_text("utf-8"))
 ]
 
@@ -32,12 +35,33 @@ def run_example(name, monkeypatch, *arguments):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_snippets_run_without_a_warning(page, capsys):
+def run_page(page):
+    """Run a page's snippets, which may warn only where they say so, and return the names that they made."""
     names = {}
-    for snippet in SNIPPET.findall(page.read_text("utf-8")):
-        exec(compile(snippet, str(page), "exec"), names)
+    for _, snippet in SNIPPET.findall(page.read_text("utf-8")):
+        with pytest.warns(lt.LifetimeWarning) if "# warns" in snippet else nullcontext():
+            exec(compile(textwrap.dedent(snippet), str(page), "exec"), names)
+        plt.close("all")
+    return names
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_snippets_run(page, capsys):
+    run_page(page)
     assert capsys.readouterr().out
+
+
+def test_the_readme_shows_what_its_two_examples_give():
+    names = run_page(ROOT / "README.md")
+    shown = re.findall(r"^0 +0 +0.1 +(\S+) +(\S+) +(\S+)$", (ROOT / "README.md").read_text("utf-8"), re.M)
+    lives = [
+        names[fit].quantile(0.1, {"temp": 130}).loc[0, ["estimate", "lower", "upper"]].to_list()
+        for fit in ("posterior", "fit")
+    ]
+    # The limits of 4,000 draws have a Monte Carlo error of about 2%.
+    assert lives[0] == pytest.approx(lives[1], rel=0.08)
+    for life, numbers in zip(lives, shown, strict=True):
+        assert life == pytest.approx([float(number) for number in numbers], rel=0.08)
 
 
 def test_the_demo(monkeypatch, tmp_path, capsys):
