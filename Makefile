@@ -16,18 +16,22 @@ $(VENV)/.extra-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@
 
+$(VENV)/.for-tests: $(VENV)/.extra-test-tools
+	$(BIN)/python -m pip install --quiet --no-deps lifelines
+	touch $@
+
 .PRECIOUS: $(VENV)/.extra-%
 
 demo: $(VENV)/.installed
 	$(BIN)/python examples/accelerated_life_test.py
 
-test: $(VENV)/.extra-test
+test: $(VENV)/.for-tests
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal
 
-quick: $(VENV)/.extra-test
+quick: $(VENV)/.for-tests
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m "not slow and not long"
 
-long: $(VENV)/.extra-test
+long: $(VENV)/.for-tests
 	$(BIN)/python -m pytest --quiet --numprocesses 2 --dist worksteal -m long
 
 lint: $(VENV)/.extra-dev
@@ -35,8 +39,9 @@ lint: $(VENV)/.extra-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Runs the code of every page. `make docs PAGES=tutorial` runs that of one page alone.
 docs: $(VENV)/.extra-dev
-	$(BIN)/mkdocs build --strict --quiet
+	PAGES="$(PAGES)" $(BIN)/mkdocs build --strict
 
 figures: $(VENV)/.installed
 	$(BIN)/python docs/figures.py
@@ -50,6 +55,9 @@ calibrate: $(VENV)/.installed
 study: $(VENV)/.installed
 	$(BIN)/python studies/error_rates.py
 	$(BIN)/python studies/field_coverage.py
+	$(BIN)/python studies/first_fits.py
+	$(BIN)/python studies/known_shape.py
+	$(BIN)/python studies/rare_causes.py
 
 drives: $(VENV)/.installed
 	$(BIN)/python studies/drives.py $(DATA)
