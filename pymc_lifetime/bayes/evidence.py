@@ -73,16 +73,16 @@ def _bridge(at_draws: np.ndarray, at_proposals: np.ndarray) -> float:
 
     Both arguments hold log(density / normal): at draws from the density, and at equally many from the normal.
     The estimate is the value at which the two sums below are equal, and is found by their fixed-point
-    iteration. Steps are capped, since one sum can be 0 at a poor start. If both are 0 the result is NaN, and
-    if the iteration does not settle, its last value is returned.
+    iteration. Steps are capped, since one sum can be 0 at a poor start, and halved, since whole ones swing to
+    and fro where the densities hardly overlap. The result is NaN if the iteration does not settle.
     """
     estimate = float(np.median(at_draws))
     for _ in range(200):
         step = np.log(expit(at_proposals - estimate).sum() / expit(estimate - at_draws).sum())
-        estimate += float(np.clip(step, -5, 5))
+        estimate += float(np.clip(step / 2, -5, 5))
         if abs(step) < 1e-6:
-            break
-    return estimate
+            return estimate
+    return np.nan
 
 
 def masses(log_evidences: np.ndarray) -> np.ndarray:

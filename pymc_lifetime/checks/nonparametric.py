@@ -20,6 +20,9 @@ from ..predictions.arguments import By, beside, observed_groups
 from ..predictions.fitted import Fitted
 from .truncation import product_limit_name, unseen_at_risk
 
+_ROUNDS = 5000  # of Turnbull's algorithm, at most
+_VISIBLE = 0.01  # an error in a survival curve
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -80,8 +83,8 @@ def _turnbull(observations: Observations, tolerance: float) -> Curve:
 
     It is an EM algorithm on the discrete hazards at a few candidate ages, the `points`. Each round shares
     every window's failures among its points by the current hazards, and then takes the new hazards as
-    failures over units at risk. It ends when the curve moves by less than `tolerance`. If 5,000 rounds do not
-    get there, the last curve is returned without a warning.
+    failures over units at risk. It ends when the curve moves by less than `tolerance`. If the rounds run out
+    first, there is a warning, unless as many again could not move the curve visibly.
     """
     failed = observations.failed & observations.informative
     running = ~observations.failed & observations.informative
@@ -105,15 +108,19 @@ def _turnbull(observations: Observations, tolerance: float) -> Curve:
     is_counted = bool(np.all(stop - start == 1)) and not observations.is_truncated
     hazard = np.full(len(points), 1 / (len(points) + 1))
     survival = np.zeros(len(points))
-    for _ in range(5000):
+    for _ in range(_ROUNDS):
         failures = _expected_failures(start, stop, weight, hazard)
         at_risk = watched - (failures.cumsum() - failures) + unseen_at_risk(observations, points, hazard)
         at_risk = np.maximum(at_risk, failures)
         hazard = np.divide(failures, at_risk, out=np.zeros(len(points)), where=failures > 0)
         previous = survival
         survival = np.cumprod(1 - hazard)
-        if np.abs(survival - previous).max() < tolerance or is_counted:
+        move = np.abs(survival - previous).max()
+        if move < tolerance or is_counted:
             break
+    else:
+        if move * _ROUNDS > _VISIBLE:
+            warn(f"Turnbull's curve did not settle, and may be out by about {move * _ROUNDS:.2g}.")
     # EM only approaches a hazard of 0, so what is left of such a hazard is no drop.
     is_drop = hazard > (0 if is_counted else 1e-9)
     return Curve(points[is_drop], survival[is_drop], failures[is_drop], at_risk[is_drop], is_counted)

@@ -96,12 +96,12 @@ def causes_in(column: pd.Series) -> list[str]:
     A doubtful word, such as "withdrawn", is refused.
     """
     labels = labels_in(column)
-    is_doubtful = column.astype(str).str.strip().str.lower().isin(_DOUBTFUL).to_numpy()
+    is_doubtful = column.isin([label for label in column.unique() if str(label).strip().lower() in _DOUBTFUL])
     remedy = (
         "Write 'censored' for a unit that did not fail. Leave an unknown cause blank, and give the status in "
         "`event=`. If it is a cause, list a system that names it among the families."
     )
-    refuse(column, is_doubtful, "a label that may be no cause of failure", remedy)
+    refuse(column, is_doubtful.to_numpy(), "a label that may be no cause of failure", remedy)
     named = [label for label in labels if label.lower() not in {*CENSORED, *BLANKS, "0"}]
     if any(map(_is_a_letter, named)):  # "C" is a third cause beside "A" and "B"
         named = [label for label in labels if label in named or _is_a_letter(label)]

@@ -119,7 +119,7 @@ class Graphs:
         """The integrals of a quadrature: each of `terms(start, end)`, summed over panels from 0 to 1.
 
         `panel_end(start)` gives the end of a panel. JAX needs a loop of a known length, so every row gets
-        `most` panels, and those after it has reached 1 are empty.
+        `most` panels, and those after it has reached 1 are empty. A row that needs more gets NaN.
         """
         # Zeros in the shape of the rows, since the state of a scan must keep one shape.
         zero = self.hold(pt.zeros_like(terms(0.0, panel_end(0.0))[0]))
@@ -131,7 +131,7 @@ class Graphs:
         )
         ends = self.hold(ends)
         starts = pt.concatenate([zero[None], ends[:-1]])
-        return [pt.sum(term, axis=0) for term in terms(starts, ends)]
+        return [self.where(ends[-1] < 1, np.nan, pt.sum(term, axis=0)) for term in terms(starts, ends)]
 
     def hold(self, x: Array) -> Variable:
         """The value of `x`, with no gradient through it."""

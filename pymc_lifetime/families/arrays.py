@@ -150,7 +150,7 @@ class Numbers:
         """The sums over the panels, which all rows walk together until the last of them has reached 1.
 
         Panels are consecutive pieces of a quadrature's range from 0 to 1; see `Namespace.sum_over_panels`.
-        If a row has not reached 1 after `MOST_PANELS`, its sums so far are returned without a warning.
+        A row that has not reached 1 after `MOST_PANELS` gets NaN.
         """
         end = panel_end(np.float64(0))
         sums = terms(np.float64(0), end)
@@ -160,7 +160,7 @@ class Numbers:
             start = end
             end = np.where(start < 1, panel_end(start), 1.0)
             sums = [total + term for total, term in zip(sums, terms(start, end), strict=True)]
-        return sums
+        return [np.where(end < 1, np.nan, total) for total in sums]
 
 
 NumPy = Numbers()

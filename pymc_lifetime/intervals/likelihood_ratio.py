@@ -16,6 +16,7 @@ import numpy as np
 from scipy import special
 
 from ..families.family import Component
+from ..errors import warn
 from ..mle.extremes import Starts, maximise_within, slopes_of
 from ..mle.region import Region
 from ..progress import counted
@@ -30,6 +31,7 @@ _BUDGET = 2e7
 _LEAST_SOLVED = 30  # cells, whatever they cost
 _STARTS = 4  # each limit is sought from up to this many places
 _DRIFT = 0.01  # a value is left open by a ridge if it changes along it by this share
+_NOTABLE = 0.01  # a share of an interval's width, on the free scale
 
 
 def corrected_radius(region: Region, components: tuple[Component, ...], tail: float) -> float:
@@ -238,13 +240,27 @@ class _Cells:
         def signed(z: np.ndarray, which: np.ndarray) -> np.ndarray:
             return signs[which] * self._free_values(z, cells[which])
 
-        z, tops = maximise_within(self.region.optimiser, signed, starts[chosen.ravel()])
+        z, tops, paces = maximise_within(self.region.optimiser, signed, starts[chosen.ravel()])
+        _mention_unfinished(tops.reshape(chosen.shape), paces.reshape(chosen.shape))
         # Keep the best attempt. The starts lie in the region too, so the limits must hold their values.
         tops = np.fmax.reduce(tops.reshape(chosen.shape), axis=1)
         lower = np.fmin.reduce([-tops[0], *values])
         upper = np.fmax.reduce([tops[1], *values])
         within = self.question.within(self.rows, self.points[:, None])
         return np.array([within.back(end[:, None, None]).ravel() for end in (lower, upper)]), z
+
+
+def _mention_unfinished(tops: np.ndarray, paces: np.ndarray) -> None:
+    """Warn if a search was cut off while it was still widening an interval by a notable share.
+
+    Both arguments are (side, attempt, cell), and come from `maximise_within`.
+    """
+    widths, widths_to_come = (np.fmax.reduce(ends, axis=1).sum(axis=0) for ends in (tops, tops + paces))
+    if np.any(widths_to_come > (1 + _NOTABLE) * widths):
+        warn(
+            "A search for a confidence limit did not settle, so the interval may be too narrow. Compare it "
+            "with that of sample()."
+        )
 
 
 def _most_promising(promise: np.ndarray) -> np.ndarray:

@@ -10,8 +10,10 @@ likelihood-ratio confidence limits. A *problem* is one such maximisation, of one
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,6 +52,17 @@ class Starts:
         return 1e-5 / np.sqrt(np.clip(np.diagonal(self.curvature, axis1=1, axis2=2), 1.0, 1e8))
 
 
+class Maxima(NamedTuple):
+    """Where each problem ended, and its value there.
+
+    `pace` is 0 for a problem that has arrived. For any other it is the gain in the last quarter of its steps.
+    """
+
+    z: np.ndarray
+    value: np.ndarray
+    pace: np.ndarray
+
+
 def slopes_of(
     function: Callable[[np.ndarray], np.ndarray], z: np.ndarray, steps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -65,19 +78,23 @@ def slopes_of(
 
 def maximise_within(
     optimiser: Optimiser, quantities: Quantities, starts: Starts
-) -> tuple[np.ndarray, np.ndarray]:
+) -> Maxima:
     """The point at which each start's quantity is greatest within the region, and that value.
 
-    A problem that stalls, or has not arrived after `_ROUNDS` steps, gives the best point that it reached,
-    without a warning. That point lies in the region, so its value can only fall short of the greatest.
+    A problem that stalls, or has not arrived after `_ROUNDS` steps, gives the best point that it reached.
+    That point lies in the region, so its value can only fall short of the greatest.
     """
     search = _Search(optimiser, quantities, starts)
     going = np.arange(len(starts.z))
+    recent_values = deque([search.value.copy()], maxlen=_ROUNDS // 4)
     for _ in range(_ROUNDS):
         going = search.advance(going)
         if not len(going):
             break
-    return search.z, search.value
+        recent_values.append(search.value.copy())
+    pace = np.zeros(len(starts.z))
+    pace[going] = (search.value - recent_values[0])[going]
+    return Maxima(search.z, search.value, pace)
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:

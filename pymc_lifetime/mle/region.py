@@ -337,8 +337,8 @@ class Region:
         outermost = starts[(starts.z @ directions.T).argmax(axis=0)]
         ends = maximise_within(
             self.optimiser, lambda z, which: (z * directions[which]).sum(axis=-1), outermost
-        )[0]
-        return self._points(ends)
+        )
+        return self._points(ends.z)
 
     def _points(self, places: np.ndarray) -> list[Point]:
         """The log-likelihood, its gradient and its curvature at each of these places."""

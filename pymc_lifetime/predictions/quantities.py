@@ -10,14 +10,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ..families import Distribution
+from ..families.roots import find_root
 from ..intervals.question import Range
 
 #: The `Quantity.cost` of a value that takes a quadrature. It is well below the number of nodes: a quadrature
 #: holds more numbers at once, but it also has more to do for each chunk.
 NODES = 2
 _LATEST = 700.0  # a population's quantile is sought within this distance of log time 0
-_STEPS = 100  # of that search, at most
-_SETTLED = 1e-13  # a step in log time that ends it
 
 #: Takes the distribution, the point, and the age that the unit has reached. Arrays are (row, point, draw).
 Formula = Callable[[Distribution, np.ndarray, np.ndarray], np.ndarray]
@@ -132,29 +131,16 @@ def _pooled_quantile(parts: Parts, p: np.ndarray) -> np.ndarray:
 
 
 def _time_of(parts: Parts, cumhazard: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The time at which a population reaches a cumulative hazard, between the log times `low` and `high`.
+    """The time at which a population reaches a cumulative hazard, between the log times `low` and `high`."""
 
-    Newton's method runs on log H against log time, and bisects where a step would leave the bracket. If it
-    has not settled after `_STEPS` steps, the last time is returned without a warning.
-    """
-    log_time = np.maximum(np.where(high < np.inf, (low + high) / 2, low), -_LATEST)
-    low = np.maximum(low, -_LATEST)
-    high = np.minimum(high, _LATEST)
-    for _ in range(_STEPS):
+    def excess(log_time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far log H lies above its target, and its slope in log time, which is t h(t) / H."""
         time = np.exp(log_time)[None]
         reached = _pooled_cumhazard(parts, time)
-        low = np.where(reached <= cumhazard, log_time, low)
-        high = np.where(reached >= cumhazard, log_time, high)
-        # The derivative of H by log time is t h(t), so that of log H is `rise / reached`.
-        rise = time[0] * HAZARD.of_population(parts, time)
-        stepped = log_time - np.log(reached / cumhazard) * reached / rise
-        has_arrived = np.abs(stepped - log_time) <= _SETTLED
-        is_inside = (low < stepped) & (stepped < high)
-        previous = log_time
-        log_time = np.where(has_arrived | is_inside, stepped, (low + high) / 2)
-        if not np.any(np.abs(log_time - previous) > _SETTLED * np.maximum(np.abs(log_time), 10)):
-            break
-    return np.exp(log_time)
+        return np.log(reached / cumhazard), time[0] * HAZARD.of_population(parts, time) / reached
+
+    start = np.maximum(np.where(high < np.inf, (low + high) / 2, low), -_LATEST)
+    return np.exp(find_root(excess, start, np.maximum(low, -_LATEST), np.minimum(high, _LATEST)))
 
 
 def _remaining(life: Distribution, _: np.ndarray, age: np.ndarray) -> np.ndarray:

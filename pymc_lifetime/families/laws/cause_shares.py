@@ -67,8 +67,10 @@ def log_share_within(law: Law, z_upper: Array, width: Array | None, cause: Array
 
     own, total = xp.sum_over_panels(window.panel_end, panel_sums, _PANELS_PER_CAUSE * len(law.components))
     has_share = (cause >= 0) & (total > 0)
+    # A sum that could not be finished is NaN, and must stay so.
+    otherwise = xp.where((cause < 0) | (total <= 0), 0.0, np.nan)
     ratio = xp.where(has_share, own, 1.0) / xp.where(has_share, total, 1.0)
-    return xp.where(has_share, xp.log(ratio) + (own_unit - total_unit), 0.0)
+    return xp.where(has_share, xp.log(ratio) + (own_unit - total_unit), otherwise)
 
 
 def _of_cause(xp: Namespace, values: Sequence[Array], cause: Array) -> Array:
