@@ -58,6 +58,7 @@ study: $(VENV)/.installed
 	$(BIN)/python studies/first_fits.py
 	$(BIN)/python studies/known_shape.py
 	$(BIN)/python studies/rare_causes.py
+	$(BIN)/python studies/backtests.py $(DATA)
 
 drives: $(VENV)/.installed
 	$(BIN)/python studies/drives.py $(DATA)

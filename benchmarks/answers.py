@@ -1,5 +1,7 @@
 """A posterior's answers: against the same formulas in plain NumPy, and against the fit itself."""
 
+from functools import partial
+
 import numpy as np
 
 import pymc_lifetime as lt
@@ -84,6 +86,24 @@ def after_a_large_fit(repeats):
         )
 
 
+def with_drift(repeats):
+    data = simulate("weibull", 20_000, 2, seed=0)
+    plain = sample(data, "weibull")
+    for work, fleet, horizons in (
+        ("20,000 units", data.assign(event=0), 50),
+        ("2,000 units over 12 periods", data[:2000].assign(event=0), np.arange(5, 65, 5)),
+    ):
+        forecasts = [partial(fit.forecast, fleet, horizons, **QUIET) for fit in (plain, plain.with_drift())]
+        pairs = [[timed(forecast)[0] for forecast in forecasts] for _ in range(repeats + 1)][1:]
+        without, seconds, ratio = medians(pairs)
+        detail = f"{seconds:.2f} against {without:.2f} s"
+        yield Line(f"`forecast` of {work} with drift: its time over that without", detail, ratio, 3, False)
+        without, allocated = (peak(forecast) / 1e6 for forecast in forecasts)
+        detail = f"{allocated:.0f} against {without:.0f} MB"
+        yield Line("The same: allocated memory", detail, allocated / without, 1.1, False)
+
+
 def run(repeats):
     yield from of_a_compound(repeats)
     yield from after_a_large_fit(repeats)
+    yield from with_drift(repeats)

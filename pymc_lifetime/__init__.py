@@ -11,11 +11,14 @@ from .families import CustomBaseline, CustomSeries, Distribution, Family, System
 
 if TYPE_CHECKING:
     from . import datasets, mle, papers, tables
+    from .backtesting import backtest
     from .cross_checking import cross_check
     from .distributions import BXIIPS, EWPS, WPF, BivariateWPF, Lifetime
     from .loading import load
     from .model import Model
     from .pymc_models import from_pymc, sample
+    from .results.average import Average
+    from .results.averaging import average
     from .results.compare import compare
     from .results.fit import Fit
     from .results.mle import MLE
@@ -27,6 +30,9 @@ if TYPE_CHECKING:
 _MODULES = {
     **dict.fromkeys(("BXIIPS", "EWPS", "WPF", "BivariateWPF", "Lifetime"), "distributions"),
     **{name: name for name in ("datasets", "mle", "papers", "tables")},
+    "Average": "results.average",
+    "average": "results.averaging",
+    "backtest": "backtesting",
     "compare": "results.compare",
     "cross_check": "cross_checking",
     "Fit": "results.fit",
@@ -40,10 +46,11 @@ _MODULES = {
 }
 
 __all__ = [
-    "BXIIPS", "EWPS", "MLE", "WPF", "BivariateWPF", "CustomBaseline", "CustomSeries", "DataError",
+    "BXIIPS", "EWPS", "MLE", "WPF", "Average", "BivariateWPF", "CustomBaseline", "CustomSeries", "DataError",
     "Distribution", "Family", "FileFormatError", "Fit", "Lifetime", "LifetimeWarning", "Model",
-    "NoEstimateError", "Posterior", "PyMCPosterior", "System", "__version__", "compare", "cross_check",
-    "datasets", "family", "fit_families", "from_pymc", "load", "mle", "papers", "sample", "tables",
+    "NoEstimateError", "Posterior", "PyMCPosterior", "System", "__version__", "average", "backtest",
+    "compare", "cross_check", "datasets", "family", "fit_families", "from_pymc", "load", "mle", "papers",
+    "sample", "tables",
 ]  # fmt: skip
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import traceback
 import warnings
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -27,9 +28,7 @@ class FileFormatError(ValueError):
 
 def warn(message: str) -> None:
     """Issue a `LifetimeWarning` that points at the caller's own line."""
-    frame = sys._getframe()
-    level = 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, LifetimeWarning, stacklevel=level)
+    # A decorator from another package can lie between two of our frames, so the outermost of ours is sought.
+    files = [frame.f_code.co_filename for frame, _ in traceback.walk_stack(sys._getframe())]
+    outermost = max(level for level, file in enumerate(files, 1) if file.startswith(_PACKAGE))
+    warnings.warn(message, LifetimeWarning, stacklevel=outermost + 1)

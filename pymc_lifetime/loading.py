@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import os
+from typing import Any
 
 from . import saving
 from .mle import Estimate
 from .model import Model
+from .results.average import Average
 from .results.mle import MLE
 from .results.posterior import Posterior
 
 
-def load(path: str | os.PathLike, family: saving.Own = None) -> MLE[Model] | Posterior[Model]:
+def load(
+    path: str | os.PathLike, family: saving.OwnByMember = None
+) -> MLE[Model] | Posterior[Model] | Average:
     """Read a fit that `fit.save` wrote.
 
     Parameters
@@ -20,12 +24,12 @@ def load(path: str | os.PathLike, family: saving.Own = None) -> MLE[Model] | Pos
         The file to read.
     family : Family or dict, optional
         Needed only for a family with your own baseline or series, since no code is stored. For a system,
-        give a dict by cause.
+        give a dict by cause, and for an average, a dict by member.
 
     Returns
     -------
-    MLE or Posterior
-        The fit as it was saved, with its model and data.
+    MLE, Posterior or Average
+        The fit as it was saved, with its model, its data and any drift.
 
     Examples
     --------
@@ -34,6 +38,13 @@ def load(path: str | os.PathLike, family: saving.Own = None) -> MLE[Model] | Pos
     >>> lt.load("fans.nc").params.equals(fit.params)
     True
     """
-    spec, priors, result, groups = saving.read(path, family)
+    return _fit_of(saving.read(path, family))
+
+
+def _fit_of(contents: saving.Contents | saving.AverageContents) -> Any:
+    """The fit that has these contents."""
+    if isinstance(contents, saving.AverageContents):
+        return Average({name: _fit_of(member) for name, member in contents.members.items()}, contents.weights)
+    spec, priors, result, groups, drift = contents
     model = Model._of(spec, priors)
-    return MLE(model, result) if isinstance(result, Estimate) else Posterior(model, result, groups)
+    return MLE(model, result) if isinstance(result, Estimate) else Posterior(model, result, groups, drift)

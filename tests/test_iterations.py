@@ -45,8 +45,8 @@ def crawling(propose):
 
 
 def test_an_unfinished_turnbull_curve_warns(monkeypatch):
-    table = pd.DataFrame({"time": [0, 1, 2, 0, 3, 1], "upper": [2, 3, 5, 4, 6, 2]})
-    fit = lt.Model("time ~ 1", table, "weibull", upper="upper").mle()
+    table = pd.DataFrame({"time": [0, 1, 2, 0, 3, 1], "upper": [2, 3, 5, 4, 6, 2], "n": 5})
+    fit = lt.Model("time ~ 1", table, "weibull", upper="upper", weights="n").mle()
     monkeypatch.setattr(nonparametric, "_ROUNDS", 2)
     with pytest.warns(lt.LifetimeWarning, match="Turnbull's curve did not settle"):
         fit.observed_survival()

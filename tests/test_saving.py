@@ -239,3 +239,12 @@ def test_version_5_files_hold_their_units_by_id(name):
     assert found.id.tolist() == expected["ids"]
     np.testing.assert_allclose(found.estimate, expected["survival"], rtol=1e-7)
     assert fit.model.mle().loglik == pytest.approx(expected["loglik"], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["v6_drift", "v6_average"])
+def test_version_6_files_hold_drift_and_averages(name):
+    expected = json.loads((FIXTURES / f"{name}.json").read_text("utf-8"))
+    fit = lt.load(FIXTURES / f"{name}.nc")
+    assert fit.params.tolist() == pytest.approx(expected["params"])
+    found = fit.survival([5000, 30_000])[["estimate", "lower", "upper"]]
+    np.testing.assert_allclose(found, expected["survival"], rtol=1e-7)

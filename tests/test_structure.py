@@ -11,7 +11,7 @@ LAYERS = (
     "_version errors compat progress threads nodes display datasets families kernel data tables likelihood "
     "regression coordinates distributions search mle intervals priors bayes pymc_bridge "
     "drawing predictions checks plots saving results model pymc_models loading papers cross_checking "
-    "screening"
+    "screening backtesting"
 )
 PACKAGE = ROOT / "pymc_lifetime"
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from ..display import Displayed, Page
 from ..errors import DataError
@@ -90,6 +91,17 @@ def loo(fit: Fitted, efficiency: float) -> Loo:
 
     scores = over_chunks(score, count, len(coefficients))
     return _summed(scores, fit.observations.informative_weight, pd.RangeIndex(count, name="row"))
+
+
+def of_mixture(members: Sequence[Loo], weights: np.ndarray) -> Loo:
+    """The LOO of a mixture with fixed weights, from those of its members."""
+    tables = [member.pointwise for member in members]
+    elpd = logsumexp([table["elpd"] for table in tables], b=weights[:, None], axis=0)
+    pareto_k = np.max(
+        [table["pareto_k"] for table, weight in zip(tables, weights, strict=True) if weight], axis=0
+    )
+    total = _summed([np.array([elpd, elpd, pareto_k])], tables[0]["units"].to_numpy(), tables[0].index)
+    return replace(total, p_loo=float(weights @ [member.p_loo for member in members]))
 
 
 def loo_of_units(fit: Fitted, unit: np.ndarray, efficiency: float) -> Loo:

@@ -53,6 +53,20 @@ class Censoring(NamedTuple):
         return self.stops[place]
 
 
+def censoring_of(observations: Observations, rows: np.ndarray) -> Censoring:
+    """The censoring law of some rows: Kaplan-Meier, with failure and censoring changing places."""
+    units = observations.take(rows)
+    failed = units.failed
+    # A failure tied with a censoring came first, so its unit could still be censored then.
+    last = np.where(failed, np.nextafter(units.last_age, 0), units.last_age)
+    reverse = Observations(last, np.where(failed, np.inf, last), np.minimum(units.entry, last), units.weight)
+    curve = survival_curve(reverse)
+    # The look-up table of `stop_at` has over 8 cells for each step, so that most cells hold no step.
+    cells = 8 << len(curve.time).bit_length()
+    above = np.searchsorted(-curve.survival, -np.arange(cells + 2) / cells, side="right")
+    return Censoring(curve, rows[failed], last[failed], curve(last[failed]), above)
+
+
 class Recorder:
     """The study's way of turning lifetimes into observations, as far as the data show it.
 
@@ -83,22 +97,7 @@ class Recorder:
         # `patterns` numbers the rows' distinct covariates. With many patterns, all rows share one law.
         groups = patterns if patterns.max() < _MOST_PATTERNS else np.zeros_like(patterns)
         members = [] if self._seen_once else [np.flatnonzero(groups == group) for group in np.unique(groups)]
-        self.censoring = list(map(self._censoring, members))
-
-    def _censoring(self, members: np.ndarray) -> Censoring:
-        """The censoring law of some rows: Kaplan-Meier, with failure and censoring changing places."""
-        # A failure tied with a censoring came first, so its unit could still be censored then.
-        observations = self.observations.take(members)
-        failed = self.observations.failed[members]
-        last = np.where(failed, np.nextafter(self.exit[members], 0), self.exit[members])
-        reverse = Observations(
-            last, np.where(failed, np.inf, last), np.minimum(observations.entry, last), observations.weight
-        )
-        curve = survival_curve(reverse)
-        # The look-up table of `stop_at` has over 8 cells for each step, so that most cells hold no step.
-        cells = 8 << len(curve.time).bit_length()
-        above = np.searchsorted(-curve.survival, -np.arange(cells + 2) / cells, side="right")
-        return Censoring(curve, members[failed], last[failed], curve(last[failed]), above)
+        self.censoring = [censoring_of(observations, rows) for rows in members]
 
     def record(
         self, row: np.ndarray, life: np.ndarray, stop: np.ndarray, count: np.ndarray, rng: np.random.Generator

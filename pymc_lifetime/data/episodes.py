@@ -16,7 +16,7 @@ import pandas as pd
 from ..errors import DataError
 from .causes import UNKNOWN
 from .input_warnings import InputWarnings
-from .layout import Layout, Records
+from .layout import Layout, Lived, Records
 from .observations import Observations
 from .table import get_column, is_duration, listing, numbers_if_any, read_numbers, refuse
 
@@ -153,6 +153,14 @@ class Episodes(Layout):
             weight=np.where(is_watched, of_unit.weight, 0.0),
             cause=np.where(is_outlived, UNKNOWN, of_unit.cause),
         )
+
+    def lived(self, units: np.ndarray, last_ages: np.ndarray) -> Lived:
+        rows, starts = self.by_episode()
+        has_begun = starts[units] < last_ages[:, None]
+        has_begun[:, 0] = True
+        life, episode = np.nonzero(has_begun)
+        row = rows[units[life], episode]
+        return Lived(row, life, self.start[row], np.minimum(self.end[row], last_ages[life]))
 
     def by_episode(self) -> tuple[np.ndarray, np.ndarray]:
         """The table's row and the starting age of every episode, as two arrays of shape (unit, episode).

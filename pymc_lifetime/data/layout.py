@@ -4,11 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .observations import Observations
+
+
+class Lived(NamedTuple):
+    """Spans of age, each with the table's row that holds its covariates and the number of its life."""
+
+    row: np.ndarray
+    life: np.ndarray
+    start: np.ndarray
+    stop: np.ndarray
 
 
 class Layout:
@@ -59,6 +69,10 @@ class Layout:
         `rows` must hold either all the rows of a unit or none.
         """
         return rows, Layout(len(rows))
+
+    def lived(self, units: np.ndarray, last_ages: np.ndarray) -> Lived:
+        """The rows that some `units`, which may repeat, go through until their last ages."""
+        return Lived(units, np.arange(len(units)), np.zeros(len(units)), last_ages)
 
     def row_weights(self, observations: Observations) -> np.ndarray:
         """How many units each row stands for in the mean of a covariate."""

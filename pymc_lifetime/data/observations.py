@@ -194,6 +194,20 @@ class Observations:
         # Drop the factors whose powers cancel, up to rounding.
         return powers[powers["power"].abs() > 1e-12 * weight.max()].to_numpy()
 
+    def same_rows(self, other: Observations) -> bool:
+        """Whether both hold the same observations in the same order, so that their rows can be paired."""
+        columns = ("lower", "upper", "entry", "weight", "truncation")
+        return (
+            len(self) == len(other)
+            and all(np.allclose(getattr(self, name), getattr(other, name), 1e-12, 0) for name in columns)
+            and np.array_equal(self._cause_names, other._cause_names)
+        )
+
+    @property
+    def _cause_names(self) -> np.ndarray:
+        """Each row's cause by name, which is empty if it is unknown."""
+        return np.array([*self.causes, ""])[self.cause]
+
     def same_units(self, other: Observations) -> bool:
         """Whether both hold the same observations, however they are ordered, counted or cut into episodes."""
         ours = self._tally

@@ -63,3 +63,14 @@ def kinds(keys: Sequence[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarra
         values, rank = np.unique(key, return_inverse=True)
         _, first, kind = np.unique(kind * len(values) + rank, return_index=True, return_inverse=True)
     return first, kind
+
+
+def merged_times(times: np.ndarray) -> np.ndarray:
+    """The times, with any that differ by rounding error alone replaced by the least of them.
+
+    Units that were inspected together must still share that time after arithmetic on it, or they would
+    be taken for separate inspections.
+    """
+    values = np.unique(times)
+    kept = values[np.append(True, values[1:] > values[:-1] * (1 + 1e-11))]
+    return kept[np.searchsorted(kept, times, side="right") - 1]

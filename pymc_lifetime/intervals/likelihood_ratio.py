@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..families.family import Component
 from ..errors import warn
+from ..families.family import Component
 from ..mle.extremes import Starts, maximise_within, slopes_of
 from ..mle.region import Region
 from ..progress import counted

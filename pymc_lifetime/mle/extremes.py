@@ -76,9 +76,7 @@ def slopes_of(
     return values[0], ((values[1:] - values[0]).T / steps).T
 
 
-def maximise_within(
-    optimiser: Optimiser, quantities: Quantities, starts: Starts
-) -> Maxima:
+def maximise_within(optimiser: Optimiser, quantities: Quantities, starts: Starts) -> Maxima:
     """The point at which each start's quantity is greatest within the region, and that value.
 
     A problem that stalls, or has not arrived after `_ROUNDS` steps, gives the best point that it reached.

@@ -18,6 +18,7 @@ from ..predictions.incidence import causes_of, incidence_of
 from ..predictions.initial_conditions import as_seen_by_cause
 from .causes import cause_note
 from .curves import choose_curves, everyone, last_time
+from .data_end import mark_data_end
 from .over_time import band_note, time_grid
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ def plot_incidence(
     ax = axes(ax, fit.time_label, "Fraction failed of the cause")
     looks = iter(styles(names, "", label, color))
     has_steps = False
+    first_colours = []
     for group, observations in enumerate(curves.observations):
         colours = {
             name: band(ax, grid, incidence[group], next(looks))
@@ -61,11 +63,14 @@ def plot_incidence(
         ):
             _draw_observed(ax, observations, colours)
             has_steps = True
+        first_colours.append(colours[shown_causes[0]])
     written_out(ax, as_percent=True)
     notes = cause_note(fit, causes) + band_note(curves, level)
     if has_steps:
         notes.append("Steps: Aalen-Johansen")
-    return legend(ax, *notes)
+    if curves.fit.has_drift:
+        notes.append("With drift")
+    return legend(ax, *notes, *mark_data_end(ax, curves, grid, first_colours))
 
 
 def _draw_observed(ax: Axes, observations: Observations, colours: dict[str, Colour]) -> None:

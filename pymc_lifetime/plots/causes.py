@@ -16,8 +16,10 @@ def cause_note(fit: Fitted, causes: By) -> list[str]:
 
 
 def curve_names(curves: Curves, causes: By) -> list[str]:
-    """The curves' labels, which also name the causes if only some act."""
-    return [joined(*cause_note(curves.fit, causes), label) for label in curves.labels]
+    """The curves' labels, which also name the causes if only some act, and any drift."""
+    names = [joined(*cause_note(curves.fit, causes), label) for label in curves.labels]
+    # A curve without a name is called after its model, whose own name tells of drift.
+    return [joined(name, "with drift") if name and curves.fit.has_drift else name for name in names]
 
 
 def censored_label(fit: Fitted) -> str:

@@ -18,6 +18,7 @@ from ..predictions.initial_conditions import as_seen
 from ..predictions.quantities import CUMHAZARD, HAZARD
 from .causes import curve_names
 from .curves import Curves, choose_curves, last_time
+from .data_end import mark_data_end
 from .truncation import truncation_note
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ def plot_survival(
     notes = band_note(curves, level) + _notes_on_observed(curves)
     if any(map(len, marks)):
         notes.append("Ticks: censored units")
+    notes += mark_data_end(ax, curves, grid, colours)
     return legend(ax, *notes, most_inside=3)
 
 
@@ -159,8 +161,7 @@ def plot_hazard(
     # Another fit may be on these axes already, and its curves must stay in view.
     earlier_top = ax.get_ylim()[1] if ax.has_data() else 0.0
     looks = styles(curve_names(curves, causes), fit.model.name, label, color)
-    for hazard, look in zip(values, looks, strict=True):
-        band(ax, grid, hazard, look)
+    colours = [band(ax, grid, hazard, look) for hazard, look in zip(values, looks, strict=True)]
     middles = np.median(values[:, 0], axis=1)
     # On a linear axis, a curve 20 times lower than another could not be read.
     if middles.max() > 20 * middles.min() > 0 or ax.get_yscale() == "log":
@@ -168,7 +169,7 @@ def plot_hazard(
     else:
         # If every curve is 0, None leaves the top of the axis as it is.
         ax.set_ylim(0, max(_top_of_axis(values, grid), earlier_top) or None)
-    return legend(ax, *band_note(curves, level))
+    return legend(ax, *band_note(curves, level), *mark_data_end(ax, curves, grid, colours))
 
 
 def _top_of_axis(hazards: np.ndarray, grid: np.ndarray) -> float:

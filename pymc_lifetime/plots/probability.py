@@ -22,6 +22,7 @@ from ..predictions.initial_conditions import as_seen
 from ..predictions.quantities import CUMHAZARD, QUANTILE
 from .causes import curve_names
 from .curves import NO_LIMITS, Curves, choose_curves, last_time
+from .data_end import mark_data_end
 from .over_time import band_note, time_grid
 
 if TYPE_CHECKING:
@@ -90,6 +91,7 @@ def plot_probability(
         # The line is the bound itself, and the band reaches from 0 up to it.
         values[index] = bound, np.zeros(len(grid)), bound
         labels[index] = joined(labels[index], f"{100 * level:g}% upper bound")
+    colours = []
     for index, look in enumerate(styles(labels, fit.model.name, label, color)):
         marker = MARKERS[index % len(MARKERS)] if points[index].size else None
         # The line carries the marker only for the legend: an empty `markevery` draws none on it.
@@ -100,10 +102,12 @@ def plot_probability(
             :, spread_over(np.log(points[index][0]), sheet.height(points[index][1]), cells=150)
         ]
         ax.plot(time, failed, marker=marker, linestyle="none", color=colour, fillstyle="none", markersize=5)
+        colours.append(colour)
     _rule(ax, sheet, ends)
     notes = band_note(curves, level) if len(bounds) < len(labels) else []
     # The fitted parameters are left out over an earlier plot, where the legend would not say which fit they
     # belong to. They are also left out beside a bound, since without failures they are not determined.
+    notes += mark_data_end(ax, curves, grid, colours)
     return legend(ax, *notes, *([] if earlier_ylim or bounds else _estimates(fit)), most_inside=3)
 
 

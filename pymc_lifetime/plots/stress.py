@@ -62,6 +62,8 @@ def plot_quantiles(
     lives[:, :, 2] = np.minimum(lives[:, :, 2], top)
     names = [_life_label(fraction, lives[:, index, 0]) for index, fraction in enumerate(fractions)]
     notes = cause_note(fit, causes)
+    if fit.has_drift:
+        notes.append("With drift")
     if held:
         notes.append(f"At {describe(pd.Series(held, dtype=object))}")
     if len(settings) == 1:

@@ -48,11 +48,10 @@ class AlteredModel:
 
 
 @dataclass(frozen=True)
-class AlteredRows:
-    """Rows whose distributions have been put through `alter`. All else is as in the `original`."""
+class WrappedRows:
+    """Rows that pass every call on to the `original`. A subclass changes their distributions."""
 
     original: Rows
-    alter: Callable[[Distribution], Distribution]
 
     @property
     def count(self) -> int:
@@ -65,7 +64,7 @@ class AlteredRows:
         return self.original.distinct(*more)
 
     def distribution(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> Distribution:
-        return self.alter(self.original.distribution(coefficients, ages))
+        return self.original.distribution(coefficients, ages)
 
     def fitted_like(self, row: int) -> np.ndarray:
         return self.original.fitted_like(row)
@@ -83,3 +82,16 @@ class AlteredRows:
 
     def at_initial_conditions(self) -> Self:
         return replace(self, original=self.original.at_initial_conditions())
+
+    def reseeded(self, seed: int) -> Self:
+        return replace(self, original=self.original.reseeded(seed))
+
+
+@dataclass(frozen=True)
+class AlteredRows(WrappedRows):
+    """Rows whose distributions have been put through `alter`."""
+
+    alter: Callable[[Distribution], Distribution]
+
+    def distribution(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> Distribution:
+        return self.alter(self.original.distribution(coefficients, ages))

@@ -90,6 +90,15 @@ def times_by_row(fit: Fitted, table: pd.DataFrame | None, values: Times, name: s
     )
 
 
+def times_for_each_row(fit: Fitted, table: pd.DataFrame | None, given: Times, name: str) -> np.ndarray:
+    """A time for each row, from one time, a list of them or the name of a column."""
+    count = fit.layout(table).count
+    times = times_by_row(fit, table, given, name)
+    if len(times) not in (1, count):
+        raise DataError(f"`{name}` has {len(times)} values for {count} rows. Give one, or name a column.")
+    return np.broadcast_to(times, count)
+
+
 def each_row(fit: Fitted, table: pd.DataFrame | None, age: Times, is_by_row: bool = False) -> Each:
     """The rows of a table, or the fitted ones, each with the age that it has reached.
 

@@ -21,7 +21,7 @@ def restrict_causes(fit: Fitted, causes: By) -> Fitted:
         return AlteredRows(rows, lambda life: life.only(names))
 
     # One row's distribution shows whether units may never fail of these causes alone.
-    example = restrict(fit.model.rows()[:1]).distribution(fit.uncertainty.typical()[:1])
+    example = restrict(fit.model.rows()[:1]).distribution(fit.uncertainty.typical())
     model = AlteredModel(fit.model, restrict, f"{' and '.join(names)} alone", example.family.may_never_fail)
     observations = fit.observations
     chosen = [number for number, name in enumerate(observations.causes) if name in names]

@@ -63,6 +63,9 @@ class Rows(Protocol):
     def at_initial_conditions(self) -> Self:
         """The units as if they stayed in their first episodes."""
 
+    def reseeded(self, seed: int) -> Self:
+        """The rows with other random effects for their new groups, which are else the same on every call."""
+
 
 class LifetimeModel(Protocol):
     """A model: it reads rows, and they give lifetimes."""
@@ -133,6 +136,8 @@ class Fitted:
     table_layout: Layout | None = None
     #: False if the observations do not show this model's curve, as for one of several unknown causes.
     is_observed: bool = True
+    #: Whether the model's hazard may drift away from that of its family.
+    has_drift: bool = False
 
     def layout(self, table: pd.DataFrame | None = None) -> Layout:
         """The units of a table of new rows; by default, the fitted units."""

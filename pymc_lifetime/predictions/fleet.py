@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, cast
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..data.causes import numbers_of
 from ..data.status import read_status
 from ..data.table import Table, Times, as_table, listing, read_numbers, refuse
 from ..errors import DataError, warn
-from .arguments import counts_of, each_row, read_times, times_by_row
+from .arguments import counts_of, each_row, read_times, times_for_each_row
 from .fitted import Fitted, Rows
 
 #: Names of columns that probably count units. A fleet that has one must say whether it does.
@@ -41,6 +41,12 @@ class Fleet:
     def __getitem__(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(values[rows] for values in vars(self).values()))
 
+    def merged(self) -> tuple[Self, np.ndarray, np.ndarray]:
+        """The fleet with a row for each kind of unit, the first row of each kind, and each row's kind."""
+        first_rows, kind_of_row = self.rows.distinct(self.ages, self.waits, self.last_ages)
+        counts = np.bincount(kind_of_row, self.counts).astype(np.int64)
+        return replace(self[first_rows], counts=counts), first_rows, kind_of_row
+
     def ages_at(self, horizons: np.ndarray) -> np.ndarray:
         """The ages at some times from now, as (row, horizon). Ageing stops at the end of the warranty."""
         served = np.maximum(horizons - self.waits[:, None], 0)
@@ -55,8 +61,8 @@ def read_fleet(
         fleet = {"age": read_times(fit, cast(Times, fleet), "fleet")}
         age = "age"
     table = as_table(fleet, "fleet")
-    waits = _for_each_row(fit, table, start, "start")
-    last_ages = _for_each_row(fit, table, warranty, "warranty")
+    waits = times_for_each_row(fit, table, start, "start")
+    last_ages = times_for_each_row(fit, table, warranty, "warranty")
     if np.isinf(waits).any():
         raise DataError("`start` must be finite. Leave out units that never enter service.")
     units = each_row(fit, table, age or _age_column(fit, table, are_unshipped=bool(waits.all())))
@@ -72,15 +78,6 @@ def _holds_only_ages(fleet: Table | Times) -> bool:
         return False
     items = np.asarray(fleet, dtype=object)
     return items.ndim <= 1 and not any(isinstance(item, Mapping) for item in items.ravel()[:1])
-
-
-def _for_each_row(fit: Fitted, table: pd.DataFrame, given: Times, name: str) -> np.ndarray:
-    """A time for each row, from one time, a list of them or the name of a column."""
-    count = fit.layout(table).count
-    times = times_by_row(fit, table, given, name)
-    if len(times) not in (1, count):
-        raise DataError(f"`{name}` has {len(times)} values for {count} rows. Give one, or name a column.")
-    return np.broadcast_to(times, count)
 
 
 def _age_column(fit: Fitted, table: pd.DataFrame, are_unshipped: bool) -> str | float:

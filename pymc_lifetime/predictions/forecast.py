@@ -23,6 +23,7 @@ from ..families.arrays import Seed
 from ..intervals.exact import Exact
 from ..intervals.question import Level, over_chunks
 from .arguments import By, read_times
+from .beyond import failures_around_the_end
 from .by_cause import restrict_causes
 from .evaluation import Request, evaluate
 from .fitted import Fitted
@@ -35,6 +36,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DRAWS = 4000  # simulated fleets
+_WITHOUT_DRIFT = (
+    "It takes the family as true and the future as like the past; see a posterior's with_drift()."
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +71,9 @@ class Forecast(Displayed):
     by_cause : mapping of str to Forecast
         The forecast of each cause's failures, if `by_cause=True` was passed. They add up to this one, draw
         by draw.
+    beyond : float
+        The share of the expected failures that happen at ages past the end of the data, where fewer than five
+        units were still at risk. If `lam` has covariates, ages are compared by their exposure.
     """
 
     horizon: float
@@ -80,6 +87,8 @@ class Forecast(Displayed):
     table: pd.DataFrame = field(default_factory=pd.DataFrame, kw_only=True)
     period_draws: np.ndarray = field(default_factory=lambda: np.empty((0, 0)), kw_only=True)
     by_cause: Mapping[str, Forecast] = field(default_factory=dict, kw_only=True)
+    beyond: float = field(default=np.nan, kw_only=True)
+    _has_drift: bool = field(default=False, kw_only=True)
     _time_label: str = field(default="time", kw_only=True)
     _is_at_bound: bool = field(default=False, kw_only=True)
 
@@ -151,7 +160,18 @@ class Forecast(Displayed):
             lines.append(
                 f"Where no unit failed, the failure rate is taken at its {100 * self.level:g}% bound."
             )
-        return Page(title, lines, table=self.table.set_index("horizon") if len(self.table) > 1 else None)
+        notes = [
+            f"{_percent(self.beyond)} of these failures are at ages beyond the data.",
+            "The forecast allows for drift." if self._has_drift else _WITHOUT_DRIFT,
+        ]
+        return Page(title, lines, self.table.set_index("horizon") if len(self.table) > 1 else None, notes)
+
+
+def _percent(share: float) -> str:
+    """A share in whole percent, which is 0% or 100% only if it is exactly so."""
+    if 0 < share < 0.005:
+        return "Under 1%"
+    return "Over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 @np.errstate(all="ignore")
@@ -178,15 +198,31 @@ def forecast(
     if not np.all(horizons[1:] > horizons[:-1]):
         raise ValueError(f"Horizons count from now, so they must rise, as in [30, 60, 90]; got {horizons}.")
     units = read_fleet(fit, fleet, age, weights, np.inf if warranty is None else warranty, start)
-    # Merge rows that are alike, so that each kind of unit is simulated by one binomial count.
-    first_rows, kind_of_row = units.rows.distinct(units.ages, units.waits, units.last_ages)
-    kinds = replace(units[first_rows], counts=np.bincount(kind_of_row, units.counts).astype(np.int64))
-    rng = np.random.default_rng(random_seed)
-    coefficients, is_at_bound = _coefficients(fit, kinds, horizons[-1:], first_rows, wanted, rng)
-    periods, risks = _simulate(kinds, horizons, coefficients, max(len(names), 1), rng)
+    return forecast_of(fit, units, horizons, wanted, names, np.random.default_rng(random_seed))
 
-    def summarised(periods: np.ndarray, risk: np.ndarray) -> Forecast:
-        """The `Forecast` from failures as (draw, period) and a unit's risk as (kind of unit, horizon)."""
+
+@np.errstate(all="ignore")
+def forecast_of(
+    fit: Fitted,
+    units: Fleet,
+    horizons: np.ndarray,
+    wanted: Level,
+    causes: list[str],
+    rng: np.random.Generator,
+) -> Forecast:
+    """The forecast of a checked fleet. `causes` are those to tell apart, if any."""
+    # Each kind of unit is simulated by one binomial count.
+    kinds, first_rows, kind_of_row = units.merged()
+    coefficients, is_at_bound = _coefficients(fit, kinds, horizons[-1:], first_rows, wanted, rng)
+    cause_count = max(len(causes), 1)
+    periods, risks = _simulate(kinds, horizons, coefficients, cause_count, rng)
+    sides = failures_around_the_end(fit, kinds, horizons[-1], coefficients, cause_count)
+
+    def summarised(periods: np.ndarray, risk: np.ndarray, sides: np.ndarray) -> Forecast:
+        """The `Forecast` from failures as (draw, period) and a unit's risk as (kind of unit, horizon).
+
+        `sides` holds the failures that are expected within the data, and beyond them.
+        """
         table = _table(horizons, periods, kinds.counts @ risk, wanted, units)
         last = table.iloc[-1]
         return Forecast(
@@ -195,18 +231,20 @@ def forecast(
             mean=float(last["mean"]),
             lower=int(last["lower"]),
             upper=int(last["upper"]),
-            level=level,
+            level=wanted.level,
             draws=periods.sum(axis=1),
             by_row=risk[kind_of_row, -1] * units.counts,
             table=table,
             period_draws=periods,
+            beyond=float(sides[1] / sides.sum()) if sides.any() else 0.0,
+            _has_drift=fit.has_drift,
             _time_label=fit.time_label,
             _is_at_bound=is_at_bound,
         )
 
     # Without `by_cause` there are no names, and this is empty.
-    of_causes = dict(zip(names, map(summarised, periods, risks), strict=False))
-    return replace(summarised(periods.sum(axis=0), risks.sum(axis=0)), by_cause=of_causes)
+    of_causes = dict(zip(causes, map(summarised, periods, risks, sides), strict=False))
+    return replace(summarised(periods.sum(axis=0), risks.sum(axis=0), sides.sum(axis=0)), by_cause=of_causes)
 
 
 def _table(

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.pooling import merged_times
 from ..errors import DataError
 from .altered import AlteredModel
 from .fitted import Fitted
@@ -54,7 +55,7 @@ def as_seen(fit: Fitted, newdata: object = None) -> Fitted:
         by_draw = np.asarray(life._age_at_initial_conditions(ages[:, None, None]))[:, 0]
         return np.where((ages > 0) & (ages < np.inf), np.median(by_draw, axis=1), ages)
 
-    lower, upper, entry, truncation = _merged(
+    lower, upper, entry, truncation = merged_times(
         np.array(
             [
                 *map(
@@ -72,14 +73,3 @@ def as_seen(fit: Fitted, newdata: object = None) -> Fitted:
         observations=replace(observations, lower=lower, upper=upper, entry=entry, truncation=truncation),
         names=replace(fit.names, time=f"{fit.names.time}, as at the initial conditions", resolution=None),
     )
-
-
-def _merged(times: np.ndarray) -> np.ndarray:
-    """The times, with any that differ by rounding error alone replaced by the least of them.
-
-    Units that were inspected together must still share that time after it is moved, or the observed curve
-    would take them for separate inspections.
-    """
-    values = np.unique(times)
-    kept = values[np.append(True, values[1:] > values[:-1] * (1 + 1e-11))]
-    return kept[np.searchsorted(kept, times, side="right") - 1]

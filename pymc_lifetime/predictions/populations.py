@@ -114,15 +114,13 @@ class Population:
         """
         node_count = len(self.nodes)
         for chunk in chunks(len(self.ages), cells * node_count):
-            life = self.rows[chunk.start * node_count : chunk.stop * node_count].distribution(coefficients)
             ages = self.ages[chunk]
+            ages_of_members = np.repeat(ages, node_count)[:, None, None]
+            rows = self.rows[chunk.start * node_count : chunk.stop * node_count]
+            life = rows.distribution(coefficients)._known_to_reach(ages_of_members)
             of_nodes = nodes_of_those_seen(self.nodes, life, ages).log_weights.swapaxes(0, 1)
             log_share = np.log(self.shares[chunk, None, None]) + of_nodes
-            yield Members(
-                log_share.reshape(len(ages) * node_count, 1, -1),
-                life,
-                np.repeat(ages, node_count)[:, None, None],
-            )
+            yield Members(log_share.reshape(len(ages) * node_count, 1, -1), life, ages_of_members)
 
 
 @dataclass(frozen=True)

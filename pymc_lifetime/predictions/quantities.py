@@ -194,9 +194,9 @@ REMAINING = Quantity("mean remaining life", None, _remaining, cost=NODES, is_lif
 REMAINING_AT = Quantity(
     REMAINING.label,
     "age",
-    lambda life, age, _: _remaining(life, age, age),
+    lambda life, age, _: _remaining(life._known_to_reach(age), age, age),
     cost=NODES,
     is_life=True,
-    log_weight=log_survival,
+    log_weight=lambda life, age, now: log_survival(life._known_to_reach(age), age, now),
     of_nobody=0.0,
 )

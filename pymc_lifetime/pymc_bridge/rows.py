@@ -93,6 +93,10 @@ class PyMCRows:
         """The same rows, as if each stayed in the conditions of its first episode."""
         return replace(self, is_initial=True)
 
+    def reseeded(self, seed: int) -> Self:
+        """The same rows, of which the new ones draw other latent values."""
+        return replace(self, number=self.number + seed) if self.is_new else self
+
     def fitted_like(self, row: int) -> np.ndarray:
         """Which of the fitted rows have the same data as this row.
 

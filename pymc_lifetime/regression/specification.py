@@ -56,6 +56,11 @@ class Specification:
         structure = Structure(options.family, options.all_formulas, source, options.link, records.layout)
         if options.columns.time in structure.covariates:
             raise DataError(f"{options.columns.time!r} is the response, so it cannot be a covariate too.")
+        return cls._of(options, records, structure, source.table.copy(deep=False))
+
+    @classmethod
+    def _of(cls, options: Options, records: Records, structure: Structure, table: pd.DataFrame) -> Self:
+        """Add the parts that follow from these."""
         constraints = Constraints.read(options, structure)
         require_room_for_the_times(constraints, records.observations)
         row_weights = records.layout.row_weights(records.observations)
@@ -64,15 +69,11 @@ class Specification:
             for name, predictor in structure.predictors.items()
             if predictor.design
         }
-        return cls(
-            options,
-            records,
-            structure,
-            constraints,
-            row_weights,
-            standardisations,
-            source.table.copy(deep=False),
-        )
+        return cls(options, records, structure, constraints, row_weights, standardisations, table)
+
+    def with_observations(self, observations: Observations) -> Self:
+        """The same model of the same units, had this been seen of them."""
+        return self._of(self.options, Records(observations, self.records.layout), self.structure, self.table)
 
     @property
     def family(self) -> AnyFamily:

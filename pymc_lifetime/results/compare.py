@@ -12,7 +12,8 @@ from ..checks.loo import Loo, loo_of_units, spread_of_sum
 from ..data.observations import Observations
 from ..errors import warn
 from ..progress import showing_progress
-from .fit import Fit
+from .average import Average
+from .fit import F, Fit
 from .mle import MLE
 from .sampled import Sampled
 
@@ -50,16 +51,16 @@ def compare(
     weibull         2  274.3         2.0
     """
     with showing_progress("compare", progressbar):
-        named = fits if isinstance(fits, Mapping) else _by_family(fits)
+        named = fits if isinstance(fits, Mapping) else by_family(fits)
         _require_comparable(named, criterion)
         table = rankings([named], criterion).droplevel(0)
     for name, fit in named.items():
-        if isinstance(fit, Sampled) and fit._loo.unreliable:
+        if isinstance(fit, Sampled | Average) and fit._loo.unreliable:
             warn(f"For {name!r}: {fit._loo.warning}")
     return table
 
 
-def _by_family(fits: Sequence[Fit]) -> dict[str, Fit]:
+def by_family(fits: Sequence[F]) -> dict[str, F]:
     """Name each fit after its family."""
     named = {fit._fitted.model.name: fit for fit in fits}
     if len(named) < len(fits):
@@ -69,7 +70,7 @@ def _by_family(fits: Sequence[Fit]) -> dict[str, Fit]:
 
 def _require_comparable(fits: Mapping[str, Fit], criterion: str | None) -> None:
     """Refuse fits of different kinds or different data, and a criterion that they do not have."""
-    kinds = {Sampled if isinstance(fit, Sampled) else type(fit) for fit in fits.values()}
+    kinds = {Sampled if isinstance(fit, Sampled | Average) else type(fit) for fit in fits.values()}
     if kinds not in ({MLE}, {Sampled}):
         raise TypeError(
             "compare needs posteriors alone or MLEs alone, and at least one: LOO and AIC are not "
@@ -128,7 +129,7 @@ def _by_criterion(fits: Sequence[MLE], index: pd.MultiIndex, criterion: str) -> 
     return table.assign(weight=support / support.groupby(level=0).transform("sum"))
 
 
-def _by_loo(fits: Mapping[str, Sampled]) -> pd.DataFrame:
+def _by_loo(fits: Mapping[str, Sampled | Average]) -> pd.DataFrame:
     """Tabulate the LOO of posteriors, with each one's distance from the best."""
     scores = _unit_by_unit(fits)
     best = max(scores.values(), key=lambda score: score.loo.elpd)
@@ -153,7 +154,7 @@ class _Score(NamedTuple):
     units: Observations
 
 
-def _unit_by_unit(fits: Mapping[str, Sampled]) -> dict[str, _Score]:
+def _unit_by_unit(fits: Mapping[str, Sampled | Average]) -> dict[str, _Score]:
     """Compute each fit's LOO over the same units, so that the scores can be compared.
 
     A fit with `id` leaves out all the episodes of a unit together. A fit of the same table without `id` would
@@ -172,7 +173,7 @@ def _unit_by_unit(fits: Mapping[str, Sampled]) -> dict[str, _Score]:
         is_same_table = len(rows) == len(unit) and np.array_equal(
             rows.lower[layout.last_rows], coarsest.observations.lower
         )
-        if not is_same_table:
+        if not is_same_table or isinstance(fit, Average):
             raise ValueError(
                 f"{name!r} takes as separate units what another fit takes as episodes of one. To compare "
                 "them unit by unit, fit both to the same table, with its rows in the same order, and one "
@@ -184,8 +185,7 @@ def _unit_by_unit(fits: Mapping[str, Sampled]) -> dict[str, _Score]:
 
 def _paired_error(first: _Score, second: _Score) -> float:
     """Compute the standard error of a difference in elpd, or NaN if the units cannot be paired in order."""
-    columns = ("lower", "upper", "entry", "weight")
-    if not all(np.array_equal(getattr(first.units, name), getattr(second.units, name)) for name in columns):
+    if not first.units.same_rows(second.units):
         return np.nan
     differences = first.loo.pointwise.elpd - second.loo.pointwise.elpd
     return spread_of_sum(differences.to_numpy(), first.units.informative_weight)

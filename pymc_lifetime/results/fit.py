@@ -6,10 +6,12 @@ Each hands its arguments to a function of predictions/, checks/ or plots/.
 from __future__ import annotations
 
 import functools
+import inspect
 import os
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Concatenate, Generic, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeAlias, TypeVar
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -22,9 +24,10 @@ from ..display import Displayed
 from ..drawing.strokes import Colour
 from ..errors import warn
 from ..families.arrays import Seed
-from ..predictions import contrasts, incidence, lives
+from ..predictions import contrasts, incidence, lives, simulation
 from ..predictions import forecast as forecasting
 from ..predictions.arguments import By
+from ..predictions.drift import DriftOptions, with_drift
 from ..predictions.evaluation import Prediction
 from ..predictions.fitted import Fitted
 from ..predictions.forecast import Forecast
@@ -37,13 +40,15 @@ M = TypeVar("M")
 F = TypeVar("F", bound="Fit")
 P = ParamSpec("P")
 R = TypeVar("R")
+#: The arguments of a call, by name. A PyMC model takes from them the names by which its columns go.
+Arguments: TypeAlias = Mapping[str, Any]
 
 
 class Fit(Displayed, Generic[M]):
     """A fitted model, with its predictions, checks and plots.
 
-    `Model.mle` returns an `MLE`, `Model.sample` a `Posterior`, and `lt.sample` a `PyMCPosterior`. All three
-    are fits, and answer the same questions with the same arguments.
+    `Model.mle` returns an `MLE`, `Model.sample` a `Posterior`, `lt.sample` a `PyMCPosterior`, and
+    `lt.average` an `Average`. All are fits, and answer the same questions with the same arguments.
 
     A prediction is a table with a line for each row of `newdata` and each time or fraction asked for. Times
     are total ages, counted from new. An MLE gives the estimate and a confidence interval, and a posterior
@@ -57,35 +62,64 @@ class Fit(Displayed, Generic[M]):
         The warnings that the fit gave when it was made.
     """
 
-    def __init__(self, model: M, warnings: list[str]) -> None:
+    def __init__(self, model: M, warnings: list[str], drift: DriftOptions | None = None) -> None:
         self.model = model
         self.warnings = warnings
+        self._drift = drift
 
     @functools.cached_property
     def _fitted(self) -> Fitted:
         """The parts that predictions, checks and plots read: the model, the data and the uncertainty."""
         raise NotImplementedError
 
+    def _as_fitted(self, arguments: Arguments) -> Fitted:
+        """Give the fit's parts without drift, for a call with these arguments."""
+        return self._fitted
+
+    def _looking_ahead(self, arguments: Arguments) -> Fitted:
+        """Give the fit's parts with any drift, for a call with these arguments."""
+        fitted = self._as_fitted(arguments)
+        return with_drift(fitted, self._drift) if self._drift else fitted
+
+    def _call(
+        self, function: Callable[..., R], parts: Callable[[Arguments], Fitted], progressbar: bool,
+        args: tuple, kwargs: Arguments,
+    ) -> R:  # fmt: skip
+        """Call a function of the fit's `parts`, with a progress bar that bears the function's name."""
+        _, *parameters = inspect.signature(function).parameters
+        arguments = {**dict(zip(parameters, args, strict=False)), **kwargs}
+        with showing_progress(function.__name__, progressbar):
+            return function(parts(arguments), *args, **kwargs)
+
     def _answer(
         self, function: Callable[Concatenate[Fitted, P], R], progressbar: bool, /,
         *args: P.args, **kwargs: P.kwargs,
     ) -> R:  # fmt: skip
-        """Call a function of the fit's parts, with a progress bar that bears the function's name."""
-        with showing_progress(function.__name__, progressbar):
-            return function(self._fitted, *args, **kwargs)
+        """Make a prediction, which allows for any drift."""
+        return self._call(function, self._looking_ahead, progressbar, args, kwargs)
+
+    def _infer(
+        self, function: Callable[Concatenate[Fitted, P], R], progressbar: bool, /,
+        *args: P.args, **kwargs: P.kwargs,
+    ) -> R:  # fmt: skip
+        """Answer a question about what has been seen, in which drift plays no part."""
+        return self._call(function, self._as_fitted, progressbar, args, kwargs)
+
+    def _plot(
+        self, function: Callable[Concatenate[Fitted, P], R], progressbar: bool, /,
+        *args: P.args, **kwargs: P.kwargs,
+    ) -> R:  # fmt: skip
+        """Plot a prediction over the observations, after warning if those lack some units."""
+        self._warn_of_unseen_units()
+        return self._answer(function, progressbar, *args, **kwargs)
 
     def _check(
         self, function: Callable[Concatenate[Fitted, P], R], progressbar: bool, /,
         *args: P.args, **kwargs: P.kwargs,
     ) -> R:  # fmt: skip
-        """Call a check or a plot as `_answer` does, after warning if the observations lack some units.
-
-        Checks and plots set the fit beside the observations, so they mislead if a PyMC model holds its
-        survivors elsewhere, as in a `pm.Potential`.
-        """
-        with showing_progress(function.__name__, progressbar):
-            self._warn_of_unseen_units()
-            return self._answer(function, progressbar, *args, **kwargs)
+        """Set the fit without drift beside the observations, after warning if those lack some units."""
+        self._warn_of_unseen_units()
+        return self._infer(function, progressbar, *args, **kwargs)
 
     def _warn_of_unseen_units(self) -> None:
         """Warn if the observations lack some of the fitted units, as only those of a PyMC model can."""
@@ -122,6 +156,44 @@ class Fit(Displayed, Generic[M]):
             The file to write.
         """
         raise NotImplementedError
+
+    def with_drift(self, scale: float = 0.75, after: Times = 0) -> Self:
+        """Give a posterior whose predictions allow the future hazard to drift away from the fitted family's.
+
+        A fit is exact about its family and about the past. Real fleets leave both, so plain forecasts are too
+        narrow. Drift multiplies the hazard by a random factor that all units share. The factor is 1 at a
+        unit's present age, and its doubt grows with how much more life is asked about than was seen. Medians
+        stay about where they were, intervals widen, and expected counts of failures rise. Drift does not
+        cover a wrong life-stress law.
+
+        Parameters
+        ----------
+        scale : float, default 0.75
+            The standard deviation of the log of the factor, once a unit's further cumulative hazard is 1.7
+            times the share of the fitted units that failed. With 0 there is no drift.
+        after : float or "data", default 0
+            The age before which nothing drifts. "data" is the age at which the data end, as for extending a
+            trial's own curve. Drift never starts before the age on which an answer is conditioned.
+
+        Returns
+        -------
+        Fit
+            A fit of the same kind, whose predictions, forecasts and curves have this drift in place of any
+            earlier one. Its summary, checks, scores and LOO concern the past, and are unchanged.
+
+        Examples
+        --------
+        >>> model = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event")
+        >>> fit = model.sample(random_seed=1, progressbar=False)
+        >>> plain = fit.forecast([5000] * 1000, horizon=10_000, random_seed=1)
+        >>> wider = fit.with_drift().forecast([5000] * 1000, horizon=10_000, random_seed=1)
+        >>> wider.lower < plain.lower and wider.upper > plain.upper
+        True
+        """
+        return self._with_drift(scale, after)
+
+    def _with_drift(self, scale: float, after: Times) -> Self:
+        raise ValueError("Drift needs the draws of a posterior. Use sample() in place of mle().")
 
     def survival(
         self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
@@ -679,7 +751,7 @@ class Fit(Displayed, Generic[M]):
         0     0.0      2.31
         1  8000.0      2.13
         """
-        return self._answer(
+        return self._infer(
             lives.expected_components, progressbar, times, newdata, failed, level, se=se, draws=draws,
             side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
@@ -738,7 +810,7 @@ class Fit(Displayed, Generic[M]):
         1  2      0.31
         2  3      0.21
         """
-        return self._answer(
+        return self._infer(
             lives.component_pmf, progressbar, n, time, newdata, failed, level, side=side, interval=interval,
             average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
@@ -855,7 +927,8 @@ class Fit(Displayed, Generic[M]):
     ) -> Forecast:  # fmt: skip
         """Forecast the number of failures in a fleet within a further `horizon`, as for warranty claims.
 
-        The prediction interval allows for chance and for the uncertainty of the fit. Failed units are not
+        The prediction interval allows for chance and for the uncertainty of the fit. It takes the family as
+        true and the future as like the past, unless the fit is one `with_drift`. Failed units are not
         replaced.
 
         Parameters
@@ -890,7 +963,7 @@ class Fit(Displayed, Generic[M]):
         -------
         Forecast
             The expected number of failures `mean`, the prediction interval from `lower` to `upper`, the
-            simulated `draws`, and a `table` by horizon.
+            simulated `draws`, a `table` by horizon, and the share of the failures that lie `beyond` the data.
 
         Examples
         --------
@@ -907,6 +980,47 @@ class Fit(Displayed, Generic[M]):
             random_seed=random_seed, side=side, warranty=warranty, start=start, causes=causes,
             by_cause=by_cause,
         )  # fmt: skip
+
+    def simulate(
+        self, newdata: Table | int | None = None, until: Times = np.inf, age: Times = 0, tables: int = 1,
+        random_seed: Seed = None, *, progressbar: bool = True,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Simulate a life test, as a table that `Model` reads with the arguments of this fit's model.
+
+        One draw of the parameters serves a whole table, so several tables show the uncertainty of the fit
+        as well as chance. To simulate from known values, fit a model in which all are `fixed`.
+
+        Parameters
+        ----------
+        newdata : DataFrame, dict or int, optional
+            The units to put on test, with their covariates and any counts or histories, or just their number.
+            By default they are like the fitted ones.
+        until : float, array-like or str, default infinity
+            The age at which survivors are suspended: one number, one for each row, or the name of a column.
+        age : float, array-like or str, default 0
+            The age that units have reached when the test starts. It becomes their age of entry.
+        tables : int, default 1
+            The number of tables.
+        random_seed : int or numpy.random.Generator, optional
+            A seed, which makes the result repeatable.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A line for each unit, or for each episode that it lived, with the columns of `newdata` and the
+            model's columns of time, status, cause and entry. A model without a status or an entry gets
+            `event` and `entry`. With several tables, the column `table` numbers them.
+
+        Examples
+        --------
+        >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
+        >>> tests = fit.simulate(50, until=8000, tables=200, random_seed=1)
+        >>> list(tests), len(tests)
+        (['table', 'time', 'event'], 10000)
+        """
+        return self._answer(simulation.simulate, progressbar, newdata, until, age, tables, random_seed)
 
     def score(self, newdata: Table, *, progressbar: bool = True) -> pd.Series:
         """Score held-out data by their log predictive density. Higher is better.
@@ -931,7 +1045,7 @@ class Fit(Displayed, Generic[M]):
         >>> fit.score({"time": [2000, 9000], "event": [1, 0]}).round(1).tolist()
         [-10.3, -0.3]
         """
-        return self._answer(scoring.score, progressbar, newdata)
+        return self._infer(scoring.score, progressbar, newdata)
 
     def predictive_check(
         self, times: Times | None = None, replicates: int = 400, level: float = 0.95,
@@ -1109,7 +1223,7 @@ class Fit(Displayed, Generic[M]):
         >>> fit = lt.Model("time ~ sex", lt.datasets.load("lung"), "weibull", event="event").mle()
         >>> ax = fit.plot_survival(by="sex", interval="wald")
         """
-        return self._check(
+        return self._plot(
             plots.plot_survival, progressbar, newdata, times, by=by, level=level, interval=interval, ax=ax,
             label=label, color=color, failed=failed, at_risk=at_risk, causes=causes,
         )  # fmt: skip
@@ -1156,7 +1270,7 @@ class Fit(Displayed, Generic[M]):
         >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
         >>> ax = fit.plot_hazard(interval="wald")
         """
-        return self._check(
+        return self._plot(
             plots.plot_hazard, progressbar, newdata, times, by=by, level=level, interval=interval, ax=ax,
             label=label, color=color, causes=causes,
         )  # fmt: skip
@@ -1209,7 +1323,7 @@ class Fit(Displayed, Generic[M]):
         >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
         >>> ax = fit.plot_probability(interval="wald")
         """
-        return self._check(
+        return self._plot(
             plots.plot_probability, progressbar, newdata, times, by=by, level=level, interval=interval,
             ax=ax, label=label, color=color, paper=paper, causes=causes,
         )  # fmt: skip
@@ -1257,7 +1371,7 @@ class Fit(Displayed, Generic[M]):
         >>> fit = lt.Model("time ~ 1", mgus, families, cause="cause").mle()
         >>> ax = fit.plot_incidence(times=[60, 120, 240], interval="wald")
         """
-        return self._check(
+        return self._plot(
             plots.plot_incidence, progressbar, newdata, times, by=by, level=level, interval=interval, ax=ax,
             label=label, color=color, causes=causes,
         )  # fmt: skip
@@ -1294,7 +1408,7 @@ class Fit(Displayed, Generic[M]):
         >>> fit = lt.Model("time ~ 1", lt.datasets.load("fans"), "weibull", event="event").mle()
         >>> ax = fit.plot_density()
         """
-        return self._check(
+        return self._plot(
             plots.plot_density, progressbar, bins, ax=ax, label=label, color=color, causes=causes
         )
 
@@ -1346,7 +1460,7 @@ class Fit(Displayed, Generic[M]):
         >>> fit = lt.Model("time ~ arrhenius(temp)", motors, "weibull", event="event").mle()
         >>> ax = fit.plot_quantiles("temp", p=0.1, interval="wald")
         """
-        return self._check(
+        return self._plot(
             plots.plot_quantiles, progressbar, covariate, p, values, level=level, interval=interval, ax=ax,
             label=label, color=color, at=at, causes=causes,
         )  # fmt: skip

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +16,7 @@ from ..bayes.sample import Sample, largest_basin, search
 from ..bayes.target import Target
 from ..checks.limiting import rejected_limits
 from ..families.arrays import Seed
+from ..predictions.drift import DriftOptions
 from ..predictions.fitted import Fitted
 from ..progress import showing_progress
 from ..regression.reporting import reported
@@ -28,6 +28,7 @@ from .sampled import Sampled
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..saving import Contents
     from .arviz_data import Units
 
 
@@ -45,8 +46,14 @@ class Posterior(Sampled[D]):
     ['Intercept', 'alpha', 'lam']
     """
 
-    def __init__(self, model: D, sample: Sample, stored_groups: dict[str, xr.Dataset] | None = None) -> None:
-        super().__init__(model, sample)
+    def __init__(
+        self,
+        model: D,
+        sample: Sample,
+        stored_groups: dict[str, xr.Dataset] | None = None,
+        drift: DriftOptions | None = None,
+    ) -> None:
+        super().__init__(model, sample, drift)
         self._stored_groups = stored_groups or {}
 
     @property
@@ -154,10 +161,18 @@ class Posterior(Sampled[D]):
         """
         from .. import saving  # it loads xarray, which takes longer than most fits
 
-        groups = self._groups_to_store()
-        # The fit's warnings include those of its review, which is not repeated when the file is loaded.
-        sample = replace(self._sample, warnings=self.warnings)
-        saving.write(path, saving.Contents(self._spec, self.model._priors, sample, groups))
+        saving.write(path, self._contents())
+
+    def _contents(self) -> Contents:
+        """Gather what a file must hold of this fit."""
+        from ..saving import Contents
+
+        return Contents(
+            self._spec, self.model._priors, self._reviewed_sample, self._groups_to_store(), self._drift
+        )
+
+    def _with(self, drift: DriftOptions | None) -> Self:
+        return type(self)(self.model, self._reviewed_sample, self._groups_to_store(), drift)
 
     def _units(self, seed: Seed = None) -> Units:
         """Lay the data out one unit at a time, for ArviZ. The seed is that of simulated lifetimes."""

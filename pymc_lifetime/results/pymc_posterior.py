@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, Concatenate, cast
+from typing import Any, NoReturn, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -20,9 +19,8 @@ from ..checks.limiting import rejected_limits
 from ..data.table import listing
 from ..errors import warn
 from ..families.arrays import Seed
-from ..predictions.arguments import By
+from ..predictions.drift import DriftOptions
 from ..predictions.fitted import Fitted
-from ..progress import showing_progress
 from ..pymc_bridge.elsewhere import survivors_elsewhere
 from ..pymc_bridge.lifetimes import PyMCLifetimes
 from ..pymc_bridge.numbers import value_of
@@ -33,7 +31,7 @@ from ..pymc_bridge.snapshot import Snapshot
 from ..pymc_bridge.spelling import Spelling
 from .arviz_data import Units, dataset, lazy, merged
 from .describing import count_units
-from .fit import P, R
+from .fit import Arguments, R
 from .sampled import Sampled
 
 #: The ArviZ groups that hold a value for each draw of the posterior.
@@ -48,10 +46,15 @@ class PyMCPosterior(Sampled[Any]):
     """
 
     def __init__(
-        self, snapshot: Snapshot, sample: Sample, var_name: str | None, groups: dict[str, xr.Dataset]
+        self,
+        snapshot: Snapshot,
+        sample: Sample,
+        var_name: str | None,
+        groups: dict[str, xr.Dataset],
+        drift: DriftOptions | None = None,
     ) -> None:
         """Hold the draws of a model. `groups` are those of the sampler's own ArviZ object, if any."""
-        super().__init__(snapshot.model, sample)
+        super().__init__(snapshot.model, sample, drift)
         self._snapshot = snapshot
         self._var_name = var_name
         self._given_groups = groups
@@ -77,36 +80,27 @@ class PyMCPosterior(Sampled[Any]):
 
     @cached_property
     def _fitted(self) -> Fitted:
-        return self._spelled(Spelling())
+        return self._as_fitted({})
 
-    def _fitted_by(self, by: By) -> Fitted:
-        """Give the fit's parts, with their columns named as `by` names them."""
-        return self._spelled(Spelling.of({"by": by}))
+    def _as_fitted(self, arguments: Arguments) -> Fitted:
+        """Gather the fit's parts, with their columns named as the arguments of one call name them.
 
-    def _spelled(self, spelling: Spelling) -> Fitted:
-        """Gather the fit's parts, with their columns named as one call names them.
-
-        A column can go by its `pm.Data`'s name or by a label in the model's `coords`. `spelling` holds the
-        names that the call mentions.
+        A column can go by its `pm.Data`'s name or by a label in the model's `coords`.
         """
+        spelling = Spelling.of(arguments)
         observed = self._row_model.observed
         model = PyMCLifetimes(self._row_model, spelling)
         return Fitted(model, observed.observations, observed.names(spelling), self._uncertainty)
 
-    def _answer(
-        self, function: Callable[Concatenate[Fitted, P], R], progressbar: bool, /,
-        *args: P.args, **kwargs: P.kwargs,
-    ) -> R:  # fmt: skip
-        """Call a function of the fit's parts, with the columns named as its arguments name them.
+    def _with(self, drift: DriftOptions | None) -> Self:
+        return type(self)(self._snapshot, self._reviewed_sample, self._var_name, self._given_groups, drift)
 
-        A result that holds draws gets the labels of the sampler's chains and draws, so that it aligns with
-        `idata`.
-        """
-        # The first parameter takes the fit's parts. The others are paired with their values by name.
-        _, *parameters = inspect.signature(function).parameters
-        arguments = dict(zip(parameters, args, strict=False)) | kwargs
-        with showing_progress(function.__name__, progressbar):
-            answer = function(self._spelled(Spelling.of(arguments)), *args, **kwargs)
+    def _call(
+        self, function: Callable[..., R], parts: Callable[[Arguments], Fitted], progressbar: bool,
+        args: tuple, kwargs: Arguments,
+    ) -> R:  # fmt: skip
+        """Give a result that holds draws the labels of the sampler's, so that it aligns with `idata`."""
+        answer = super()._call(function, parts, progressbar, args, kwargs)
         if isinstance(answer, xr.DataArray):
             return cast(R, answer.assign_coords(self._runs))
         return answer
@@ -271,6 +265,9 @@ class PyMCPosterior(Sampled[Any]):
         TypeError
             Always.
         """
+        self._contents()
+
+    def _contents(self) -> NoReturn:
         raise TypeError(
             "A PyMC model is code, which is not stored. Keep the draws with fit.idata.to_netcdf(path); then "
             "build the model again, and call lt.from_pymc(az.from_netcdf(path), model)."

@@ -188,6 +188,14 @@ class RegressionRows:
         """Give the same units, as if each stayed in the conditions of its first episode."""
         return replace(self, encoded=self.structure.at_initial_conditions(self.encoded))
 
+    def reseeded(self, seed: int) -> Self:
+        """Give the new groups other labels, since the label seeds a group's effect."""
+        labels = {
+            grouping: [f"{label} {seed}" for label in new]
+            for grouping, new in self.encoded.new_groups.items()
+        }
+        return replace(self, encoded=replace(self.encoded, new_groups=labels))
+
     def _links(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> dict[str, np.ndarray]:
         """Compute each parameter of each row on its link scale, at each draw.
 

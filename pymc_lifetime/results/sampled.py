@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,20 +14,22 @@ from .. import compat
 from ..bayes.result import Sample
 from ..bayes.settings import Settings
 from ..checks.loo import Loo, leave_groups_out, loo
+from ..data.table import Times
 from ..display import Page
 from ..errors import warn
 from ..families.arrays import Seed
 from ..intervals.credible import quantiles
 from ..intervals.question import Level
 from ..predictions.arguments import By
-from ..predictions.fitted import Fitted
+from ..predictions.drift import DriftOptions
+from ..predictions.posterior_draws import OfDraws
 from ..progress import showing_progress
 from .fit import Fit, M
-from .uncertainty import OfDraws
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from ..saving import Contents
     from .arviz_data import Units
 
 
@@ -37,8 +40,8 @@ class Sampled(Fit[M]):
     with its first component, if theta is above 0, and a "parallel" one if theta is below 0.
     """
 
-    def __init__(self, model: M, sample: Sample) -> None:
-        super().__init__(model, sample.warnings)
+    def __init__(self, model: M, sample: Sample, drift: DriftOptions | None = None) -> None:
+        super().__init__(model, sample.warnings, drift)
         self._sample = sample
         self._uncertainty = OfDraws(sample.coefficients)
         self._flat = self._uncertainty.flat
@@ -79,10 +82,26 @@ class Sampled(Fit[M]):
         """Word a warning for each limit of the family that the draws pile up at and the data reject."""
         raise NotImplementedError
 
+    def _contents(self) -> Contents:
+        """Gather what a file must hold of this fit."""
+        raise NotImplementedError
+
+    def _with(self, drift: DriftOptions | None) -> Self:
+        """Make a fit of the same model and draws, with this drift."""
+        raise NotImplementedError
+
+    def _with_drift(self, scale: float, after: Times) -> Self:
+        return self._with(DriftOptions.read(self._fitted, scale, after))
+
     def _reviewed(self) -> Self:
         """Add the warnings that only predictions can reveal to a new fit, and return it."""
         self.warnings = [*self.warnings, *self._rejected_limits()]
         return self
+
+    @property
+    def _reviewed_sample(self) -> Sample:
+        """The draws with all the fit's warnings, so that a fit made from them need not be reviewed again."""
+        return replace(self._sample, warnings=list(self.warnings))
 
     def _concluded(self, settings: Settings) -> Self:
         """Add the groups that `settings` ask for to a fit that was just sampled, and review it."""
@@ -284,11 +303,7 @@ class Sampled(Fit[M]):
     def _groups_left_out(self, by: By) -> Loo:
         """Cross-validate by leaving out, in turn, each group that the columns `by` make."""
         self._warn_of_unseen_units()
-        return leave_groups_out(self._fitted_by(by), by, self._efficiency)
-
-    def _fitted_by(self, by: By) -> Fitted:
-        """Give the fit's parts, with their columns named as `by` names them."""
-        return self._fitted
+        return leave_groups_out(self._as_fitted({"by": by}), by, self._efficiency)
 
     def loo(self, *, by: By = None, progressbar: bool = True) -> Loo:
         """Estimate predictive accuracy by leave-one-out cross-validation (PSIS-LOO).
@@ -327,6 +342,8 @@ class Sampled(Fit[M]):
         title, *lines = self._heading()
         chains, draws = self._sample.coefficients.shape[:2]
         lines.append(f"{chains} chains of {draws:,} draws, {self.divergences} divergences")
+        if self._drift:
+            lines.append(f"Predictions allow for {self._drift}.")
         table = self.summary().drop(columns="note", errors="ignore")
         notes = [note for note in (table.attrs["modes"], *self.warnings) if note]
         return Page(f"Posterior of {title}", lines, table, notes)

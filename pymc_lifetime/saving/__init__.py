@@ -4,9 +4,17 @@ A file holds numbers and one JSON text, and nothing in it is ever executed. What
 layout raises FORMAT_VERSION, and must go on reading every earlier version.
 """
 
-from .causes import Own
 from .files import FORMAT, FORMAT_VERSION
 from .files import checksum as _checksum
-from .fits import Contents, read, write
+from .fits import AverageContents, Contents, OwnByMember, read, write
 
-__all__ = ["FORMAT", "FORMAT_VERSION", "Contents", "Own", "_checksum", "read", "write"]
+__all__ = [
+    "FORMAT",
+    "FORMAT_VERSION",
+    "AverageContents",
+    "Contents",
+    "OwnByMember",
+    "_checksum",
+    "read",
+    "write",
+]

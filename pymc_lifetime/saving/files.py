@@ -16,7 +16,7 @@ import xarray as xr
 from ..errors import FileFormatError
 
 FORMAT = "pymc_lifetime"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 #: The path under which a file holds the groups of a posterior's ArviZ object.
 _ARVIZ = "/arviz/"
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +15,7 @@ import xarray as xr
 from .._version import __version__
 from ..bayes.result import Sample
 from ..mle import Estimate
+from ..predictions.drift import DriftOptions
 from ..priors.densities import Prior
 from ..priors.given import Priors
 from ..regression.specification import Specification
@@ -20,6 +23,8 @@ from .causes import Own
 from .files import Arrays, damaged, read_file, write_file
 from .model import describe_model, read_model
 
+#: The user's own families: for an average, by the name of the member.
+OwnByMember = Own | Mapping[str, Own]
 #: The arrays of an `Estimate`.
 _ESTIMATE = ("stack", "undetermined", "modes", "ridges", "runs")
 
@@ -31,35 +36,104 @@ class Contents(NamedTuple):
     priors: Priors
     result: Estimate | Sample
     groups: dict[str, xr.Dataset]
+    drift: DriftOptions | None = None
 
 
-def write(path: str | os.PathLike, fit: Contents) -> None:
+class AverageContents(NamedTuple):
+    """An average as it is stored."""
+
+    members: dict[str, Contents | AverageContents]
+    weights: list[float]
+
+
+class _Stored(NamedTuple):
+    """A description for JSON, with the arrays and the ArviZ groups that belong to it."""
+
+    description: dict[str, Any]
+    arrays: Arrays
+    groups: dict[str, xr.Dataset]
+
+
+def write(path: str | os.PathLike, fit: Contents | AverageContents) -> None:
     """Save a fit."""
+    description, arrays, groups = _store(fit)
+    description = {"written_by": __version__, **description}
+    text = json.dumps(description, default=lambda value: value.item())  # NumPy's scalars
+    write_file(Path(path), text, arrays, groups)
+
+
+def _store(fit: Contents | AverageContents) -> _Stored:
+    if isinstance(fit, AverageContents):
+        return _store_average(fit)
     arrays: Arrays = {}
     description = {
-        "written_by": __version__,
         "model": describe_model(fit.spec, arrays),
         "priors": _describe_priors(fit.priors),
         "fit": _describe_result(fit.result, arrays),
+        "drift": fit.drift and asdict(fit.drift),
     }
-    text = json.dumps(description, default=lambda value: value.item())  # NumPy's scalars
-    write_file(Path(path), text, arrays, fit.groups)
+    return _Stored(description, arrays, fit.groups)
 
 
-def read(path: str | os.PathLike, family: Own) -> Contents:
+def _store_average(fit: AverageContents) -> _Stored:
+    """Each member is stored whole, with its number before the names of its arrays and groups."""
+    whole = _Stored({"members": {}, "weights": fit.weights}, {}, {})
+    for number, (name, member) in enumerate(fit.members.items()):
+        description, arrays, groups = _store(member)
+        whole.description["members"][name] = description
+        whole.arrays.update({_prefix(number) + key: values for key, values in arrays.items()})
+        whole.groups.update({_prefix(number) + key: group for key, group in groups.items()})
+    return whole
+
+
+def _prefix(number: int) -> str:
+    return f"member{number}_"
+
+
+def read(path: str | os.PathLike, family: OwnByMember) -> Contents | AverageContents:
     """Read a fit of any format version. `family` supplies the user's own families."""
     path = Path(path).expanduser()
     file = read_file(path)
     try:
-        stored = json.loads(file.description)
+        description = json.loads(file.description)
         # Version 1 keeps the priors among the model's options.
         if file.version == 1:
-            stored["priors"] = {"given": stored["model"]["options"].pop("priors"), "at": None, "edition": 1}
-        spec = read_model(stored["model"], file.arrays, family)
-        priors = _read_priors(stored["priors"])
-        return Contents(spec, priors, _read_result(stored["fit"], file.arrays), file.groups)
+            given = description["model"]["options"].pop("priors")
+            description["priors"] = {"given": given, "at": None, "edition": 1}
+        return _restore(_Stored(description, file.arrays, file.groups), family)
     except (KeyError, IndexError, TypeError, json.JSONDecodeError) as error:
         raise damaged(path, repr(error)) from error
+
+
+def _restore(stored: _Stored, family: Any) -> Contents | AverageContents:
+    description, arrays, groups = stored
+    if "members" in description:
+        return _restore_average(stored, family)
+    drift = description.get("drift")  # versions before 6 have none
+    return Contents(
+        read_model(description["model"], arrays, family),
+        _read_priors(description["priors"]),
+        _read_result(description["fit"], arrays),
+        groups,
+        drift and DriftOptions(**drift),
+    )
+
+
+def _restore_average(stored: _Stored, families: OwnByMember) -> AverageContents:
+    if not isinstance(families, Mapping | None):
+        raise ValueError(
+            "This file holds an average, so give `family` as a dict by the names of its members."
+        )
+
+    def of_member(number: int, named: Mapping[str, Any]) -> dict[str, Any]:
+        prefix = _prefix(number)
+        return {key.removeprefix(prefix): value for key, value in named.items() if key.startswith(prefix)}
+
+    members = {}
+    for number, (name, description) in enumerate(stored.description["members"].items()):
+        own = _Stored(description, of_member(number, stored.arrays), of_member(number, stored.groups))
+        members[name] = _restore(own, (families or {}).get(name))
+    return AverageContents(members, stored.description["weights"])
 
 
 def _describe_priors(priors: Priors) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from pymc_lifetime.data.roles import ColumnNames
 from pymc_lifetime.nodes import Nodes
 from pymc_lifetime.predictions import contrasts, forecast, lives
 from pymc_lifetime.predictions.fitted import Fitted
-from pymc_lifetime.results.uncertainty import OfDraws
+from pymc_lifetime.predictions.posterior_draws import OfDraws
 
 FANS = dataset("fans")
 RATE = stats.gamma(12, scale=1 / FANS.time.sum())

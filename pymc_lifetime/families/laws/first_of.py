@@ -94,4 +94,5 @@ def first_of(components: Sequence[Law]) -> Law:
 def log_densities_by_cause(law: Law, z: Array) -> list[Array]:
     """For each cause, the log density of a failure by it, while the others have not struck."""
     alive = [own.loose_logsf(z) for own in law.components]
-    return [own.logpdf(z) + sum(alive[:k] + alive[k + 1 :]) for k, own in enumerate(law.components)]
+    tilt = law.log_tilt(z)
+    return [own.logpdf(z) + sum(alive[:k] + alive[k + 1 :], tilt) for k, own in enumerate(law.components)]

@@ -30,6 +30,7 @@ class Law:
         log_cured: log S at infinity.
         log_failing: log F at infinity.
         end: A z that no lifetime outlasts, whatever the parameters.
+        kink: A z at which the hazard is not smooth, so that a quadrature must be split there.
     """
 
     xp: Namespace
@@ -37,6 +38,7 @@ class Law:
     log_cured: Array = -np.inf
     log_failing: Array = 0.0
     end: float = np.inf
+    kink: Array = -np.inf
     #: If set, a faster way to the result of `apply`. It may decline with None.
     evaluator: Callable[..., Array | None] | None = None
 
@@ -101,6 +103,10 @@ class Law:
     def components(self) -> Sequence[Law]:
         """The law of each cause of failure, were it the only one. A single family is a system of one."""
         return (self,)
+
+    def log_tilt(self, z: Array) -> Array:
+        """The log of the density at z over that of the first of the `components`, which a drift changes."""
+        return 0.0
 
     @property
     def susceptible(self) -> Law:

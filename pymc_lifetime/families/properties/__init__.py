@@ -33,6 +33,8 @@ class Distribution(Moments, Information, Shape, HiddenComponents, Causes):
         The family's law at `eta`, if it has been built already.
     ranks : sequence of tuple, optional
         The (rank, count) of each order statistic that was taken, the innermost first.
+    drift : Drift, optional
+        How the hazard drifts away from that of the family.
 
     Attributes
     ----------

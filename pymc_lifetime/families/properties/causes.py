@@ -41,7 +41,8 @@ class Causes(Functions):
         family, eta = self.family.only(names, self._eta)
         # The exposures are keyed by the names of the scales, so they are renamed just as the links are.
         _, exposures = self.family.only(names, self._exposures)
-        return type(self)(family, eta, clock=exposures, ranks=self._ranks)
+        drift = self._drift and self._drift.only(names)
+        return type(self)(family, eta, clock=exposures, ranks=self._ranks, drift=drift)
 
     @quiet
     def incidence(self, cause: str, x: ArrayLike, age: ArrayLike = 0.0) -> np.ndarray:
@@ -61,19 +62,25 @@ class Causes(Functions):
         ndarray
             The probability that a unit which has reached `age` fails by `x`, and of this cause.
         """
-        alone = self.only(cause)
+        as_fitted = self._with_drift(None)
+        alone = as_fitted.only(cause)
         if self._ranks:
             raise ValueError("An order statistic has no causes.")
-        others = self.only([name for name in self.family.causes if name != cause])
+        others = as_fitted.only([name for name in self.family.causes if name != cause])
         x = np.maximum(x, age)
         log_spared_so_far = others.logsf(age)
+        if self._drift:  # it may have changed the chance of reaching `age`
+            log_spared_so_far = log_spared_so_far + np.nan_to_num(self.logsf(age) - as_fitted.logsf(age))
 
         def term(z: Array, log_weight: Array) -> Array:
             """The chance that no other cause strikes between `age` and z, times the node's weight."""
-            return np.exp(others.logsf(alone._x(z)) - log_spared_so_far + log_weight)
+            time = alone._x(z)
+            log_tilt = self._law.log_tilt(self._z(time)) if self._drift else 0.0
+            return np.exp(others.logsf(time) - log_spared_so_far + log_tilt + log_weight)
 
         ndim = len(np.broadcast_shapes(self.shape, x.shape))
-        log_mass, mean = average(alone._law, term, ndim, alone._z(age), alone._z(x))
+        kink = alone._z(self._drift.start) if self._drift else None
+        log_mass, mean = average(alone._law, term, ndim, alone._z(age), alone._z(x), kink=kink)
         return np.where(log_mass > -np.inf, np.exp(log_mass - alone.logsf(age)) * mean, 0.0)[()]
 
     @quiet

@@ -7,13 +7,14 @@ turns an array without axes into a scalar, and leaves any other as it is.
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, Namespace, NumPy, Seed
+from ..laws.drifting import Drift, Drifting
 from ..laws.exposure import Exposure, exposed
 from ..laws.law import Law, Method, Tail, log_ratio
 from ..laws.ranked import Ranked
@@ -92,6 +93,7 @@ class Functions:
         clock: Mapping[str, Exposure] | None = None,
         law: Law | None = None,
         ranks: Sequence[tuple[int, int]] = (),
+        drift: Drift | None = None,
     ) -> None:
         self.family = family
         self._eta = {name: np.asarray(eta[name], dtype=float) for name in family.domains}
@@ -100,13 +102,18 @@ class Functions:
         #: By the name of a scale, how the units age, if their conditions change.
         self._exposures = dict(clock or {})
         self._ranks = tuple(ranks)
-        # The law under constant conditions, which is then wrapped for changing ones and for order statistics.
+        self._drift = drift
+        # The law under constant conditions is wrapped for changing ones, for drift and for order statistics.
         self._steady_law = law or family.law(NumPy, self._eta)
         exposures = [self._exposures.get(name) for name in family.scales]
         self._law = exposed(self._steady_law, exposures, self._log_scale)
+        shapes = [value.shape for value in self._eta.values()]
+        if drift:
+            self._law = Drifting(self._law, drift.slope, drift.share, self._z_or_first(drift.start))
+            shapes += [drift.slope.shape, np.shape(drift.start)]
         for rank, count in ranks:
             self._law = Ranked(self._law, rank, count)
-        self.shape = np.broadcast_shapes(*(value.shape for value in self._eta.values()))
+        self.shape = np.broadcast_shapes(*shapes)
 
     @classmethod
     @quiet
@@ -162,6 +169,40 @@ class Functions:
                 )
         return np.exp(shift)
 
+    def _with_drift(self, drift: Drift | None) -> Self:
+        """This distribution with another drift, or with none."""
+        return type(self)(
+            self.family, self._eta, self._lam,
+            clock=self._exposures, law=self._steady_law, ranks=self._ranks, drift=drift,
+        )  # fmt: skip
+
+    def _known_to_reach(self, age: np.ndarray) -> Self:
+        """This distribution for a question about the survivors to an age, before which nothing drifts."""
+        if not self._drift or not np.any(age):
+            return self
+        return self._with_drift(replace(self._drift, start=np.maximum(self._drift.start, age)))
+
+    def _reading(self, scale: str, age: ArrayLike) -> Array:
+        """The age that is as far into a life at this scale, under steady conditions, as `age` is."""
+        age = np.asarray(age, dtype=float)
+        return self._exposures[scale].reading(age)[0] if scale in self._exposures else age
+
+    @quiet
+    def _log_exposure(self, age: ArrayLike) -> np.ndarray:
+        """The log of an age over lam, with changes of conditions allowed for, and averaged over causes."""
+        logs = [np.log(self._reading(scale, age)) - self._eta[scale] for scale in self.family.scales]
+        return np.asarray(sum(logs) / len(logs))
+
+    @quiet
+    def _age_as_exposed_as(self, other: Functions, age: float) -> np.ndarray:
+        """The age at which these units have the `_log_exposure` that `other` units have at `age`."""
+        product: Array = 1.0
+        for scale in self.family.scales:
+            reading = other._reading(scale, age) * np.exp(self._eta[scale] - other._eta[scale])
+            own_age = self._exposures[scale].age(reading) if scale in self._exposures else reading
+            product = product * own_age ** (1 / len(self.family.scales))
+        return np.asarray(product)
+
     @quiet
     def _at_initial_conditions(self) -> Self:
         """The distribution of units that stay in the first episodes of their histories."""
@@ -179,12 +220,17 @@ class Functions:
             # the first rate of ageing.
             (exposure,) = self._exposures.values()
             return exposure.reading(age)[0] / exposure.reading(0.0)[1]
-        return self._at_initial_conditions()._quantile(self.logsf(age), self.logcdf(age))
+        as_fitted = self._with_drift(None)
+        return self._at_initial_conditions()._quantile(as_fitted.logsf(age), as_fitted.logcdf(age))
 
     def _z(self, x: ArrayLike) -> Array:
         """The z = log(x / lam) of an age, which is what the law takes."""
         x = np.maximum(np.asarray(x, dtype=float), 0.0)
         return np.log(x) - self._log_scale if self._lam is None else log_ratio(NumPy, x, self._lam)
+
+    def _z_or_first(self, age: ArrayLike) -> Array:
+        """The z of an age. Age 0 gives a plain -inf, so that units which differ in lam alone share a law."""
+        return self._z(age) if np.any(age) else -np.inf
 
     def _x(self, z: Array) -> np.ndarray:
         """The age at a z. A given `lam` is kept exactly, which matters where lifetimes end at it."""

@@ -246,7 +246,7 @@ class Moments(Functions):
         once, by a table of `Areas`. None says that no table pays or can be made, and the caller must use a
         quadrature.
         """
-        low = self._z(age) if np.any(age) else -np.inf
+        low = self._z_or_first(age)
         high = self._z(horizon) if np.isfinite(horizon).any() else np.inf
         areas = Areas.spanning(self._law, low, high, self._centre)
         if areas is None:

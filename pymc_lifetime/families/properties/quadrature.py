@@ -84,6 +84,7 @@ def average(
     low: Array = -np.inf,
     high: Array = np.inf,
     exists: Array = True,
+    kink: Array | None = None,
 ) -> tuple[Array, Array]:
     """The log-probability that z lies between `low` and `high`, and an average given that it does.
 
@@ -92,7 +93,25 @@ def average(
 
     `term(z, log_weight)` gives the function to be averaged, already multiplied by the node's weight. Taking
     the weight as a log lets a huge value and a tiny weight meet without overflow.
+
+    The rule converges slowly across a `kink`, by default the law's own, so the window is split there.
     """
+    kink = law.kink if kink is None else kink
+    if not np.any((low < kink) & (kink < high)):
+        return _smooth_average(law, term, ndim, low, high, exists)
+    middle = np.clip(kink, low, high)
+    sides = [_smooth_average(law, term, ndim, *ends, exists) for ends in ((low, middle), (middle, high))]
+    log_mass = np.logaddexp(*(log_side for log_side, _ in sides))
+    parts = (
+        np.where(log_side > -np.inf, np.exp(log_side - log_mass) * mean, 0.0) for log_side, mean in sides
+    )
+    return log_mass, sum(parts)
+
+
+def _smooth_average(
+    law: Law, term: Term | Compilable, ndim: int, low: Array, high: Array, exists: Array
+) -> tuple[Array, Array]:
+    """`average` over a window in which the law is smooth."""
     logsf_low, logcdf_low = _tails(law, low)
     logsf_high, logcdf_high = _tails(law, high)
     # Subtract in whichever tail is the smaller, since it holds the digits.

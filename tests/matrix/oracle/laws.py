@@ -154,6 +154,44 @@ class FirstOf(Law):
         return [age for law in self.causes.values() for age in law.kinks()]
 
 
+@dataclass
+class Drifting(Law):
+    """From `start`, every cause's hazard is multiplied by exp(slope sqrt(log(1 + x / share)))."""
+
+    law: Law
+    slope: float
+    share: float
+    start: np.ndarray
+
+    @property
+    def causes(self):
+        return self.law.causes
+
+    def reach(self, age):
+        x = self.law.cumhazard(np.maximum(age, self.start)) - self.law.cumhazard(self.start)
+        return np.sqrt(np.log1p(np.maximum(x, 0) / self.share))
+
+    def cumhazard(self, age):
+        """Gauss's rule sums the factor over x, which is share (exp(v^2) - 1) at the reach v."""
+        reach = self.reach(age)
+        roots, weights = special.roots_sh_legendre(40)
+        v = reach[..., None] * roots
+        drifted = reach * np.sum(
+            weights * np.exp(self.slope * v) * 2 * self.share * v * np.exp(v**2), axis=-1
+        )
+        return self.law.cumhazard(np.minimum(age, self.start)) + np.where(reach < np.inf, drifted, np.inf)
+
+    def hazard(self, age):
+        return self.law.hazard(age) * np.exp(self.slope * self.reach(age))
+
+    def density_of(self, cause, age):
+        hazard = self.causes[cause].hazard(age) * np.exp(self.slope * self.reach(age))
+        return np.where(self.survival(age) > 0, hazard * self.survival(age), 0.0)
+
+    def kinks(self):
+        return [self.start, *self.law.kinks()]
+
+
 BASELINES = {"weibull": Weibull, "lognormal": Lognormal, "wpf": WeibullPower}
 #: In the order in which they wrap a baseline, by the parameter that brings each in.
 WRAPPERS = {"theta": Poisson, "cure": Cured}
