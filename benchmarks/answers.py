@@ -103,7 +103,27 @@ def with_drift(repeats):
         yield Line("The same: allocated memory", detail, allocated / without, 1.1, False)
 
 
+def decisions(repeats):
+    fit = sample(simulate("weibull-poisson", 200, 0, seed=0), "weibull-poisson")
+    ask = partial(fit.replacement_age, planned=1, failure=5, **QUIET)
+    seconds = np.median([timed(ask)[0] for _ in range(repeats)])
+    yield Line("Posterior `replacement_age`, weibull-poisson", "seconds", seconds, 1, False)
+
+    # The mean life is 90, and the units entered service on 1,096 different days within as long a time.
+    fit = sample(simulate("weibull", 1000, 0, seed=0), "weibull")
+    ages = np.random.default_rng(0).integers(0, 1096, 100_000) * 90 / 1096
+    forecast = partial(fit.forecast, ages, np.linspace(2.5, 90, 36), **QUIET)
+    plain, seconds, ratio = medians(
+        [(timed(forecast)[0], timed(forecast, replace=True)[0]) for _ in range(repeats)]
+    )
+    work = (
+        "`forecast` of 100,000 units over 36 periods, with about one renewal each: its time over that without"
+    )
+    yield Line(work, f"{seconds:.1f} against {plain:.1f} s", ratio, 5, False)
+
+
 def run(repeats):
     yield from of_a_compound(repeats)
     yield from after_a_large_fit(repeats)
     yield from with_drift(repeats)
+    yield from decisions(repeats)

@@ -105,6 +105,9 @@ class Model(Displayed):
     watched_from : str, optional
         With `id`, the column of ages from which units were watched. Their histories must still be known from
         age 0.
+    time_unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
+        The unit of the times, which lets a forecast take dates and any answer take durations. A year has
+        365.25 days, and a month is a twelfth of it. A column of durations is counted in days by default.
 
     Examples
     --------
@@ -138,6 +141,7 @@ class Model(Displayed):
         id: str | None = None,
         as_is: str | Collection[str] = (),
         watched_from: str | None = None,
+        time_unit: str | None = None,
     ) -> None:
         # A formula for the cured fraction implies that there is one.
         has_cure = True if "cure" in (formulas or {}) else cure
@@ -153,6 +157,7 @@ class Model(Displayed):
             truncation=truncation,
             id=id,
             watched_from=watched_from,
+            time_unit=time_unit,
             link=link,
             formulas=dict(formulas or {}),
             fixed=dict(fixed or {}),

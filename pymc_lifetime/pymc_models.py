@@ -16,6 +16,7 @@ from .bayes import diagnostics
 from .bayes.pymc_sampler import sample_in_pymc
 from .bayes.sample import generator, sample_basins
 from .bayes.settings import read_settings
+from .data.time_units import read_time_unit
 from .families.arrays import Seed
 from .progress import showing_progress
 from .pymc_bridge.observed import choose
@@ -23,7 +24,7 @@ from .pymc_bridge.reading import read_draws, read_groups, with_modes
 from .pymc_bridge.space import GraphSpace, obstacle
 from .pymc_bridge.survey import survey, unchecked
 from .results.fit import announced
-from .results.pymc_posterior import PyMCPosterior
+from .results.pymc_posterior import PyMCPosterior, Response
 
 
 def sample(
@@ -33,6 +34,7 @@ def sample(
     random_seed: Seed | np.random.RandomState = None,
     *,
     var_name: str | None = None,
+    time_unit: str | None = None,
     tune: int | None = None,
     cores: int | None = None,
     target_accept: float | None = None,
@@ -56,6 +58,8 @@ def sample(
         A seed, which makes the result repeatable.
     var_name : str, optional
         The observed lifetime variable that predictions are about, if there are several.
+    time_unit : str, optional
+        The unit of the times, as for `Model`, which lets a forecast take dates.
     tune : int, optional
         The number of warm-up steps in each chain. By default it is 300, or 600 beyond 20 parameters.
     cores : int, optional
@@ -87,6 +91,7 @@ def sample(
     """
     settings = read_settings(draws, chains, tune, cores, target_accept, progressbar, **kwargs)
     snapshot = _snapshot(model)
+    response = Response(var_name, read_time_unit(time_unit))
     rng = generator(random_seed)
     # A wrong name is refused now, and not after the sampling.
     if var_name is not None:
@@ -97,19 +102,24 @@ def sample(
     if obstacle(snapshot):
         settings = replace(settings, extra={"nuts_sampler": "pymc"} | settings.extra)
         idata = sample_in_pymc(snapshot.model, settings, rng, nuts=bool(snapshot.watched))
-        fit = _from_draws(snapshot, idata, var_name)
+        fit = _from_draws(snapshot, idata, response)
     else:
         with showing_progress("Compiling, and searching for modes", settings.progressbar):
             space = GraphSpace(snapshot)
             basins = survey(space, rng)
         posterior = sample_basins(space, basins, space.in_pymc, settings, rng)
         posterior.warnings += diagnostics.review_draws(space, posterior) + _not_checked(unchecked(space))
-        fit = PyMCPosterior(snapshot, posterior, var_name, {})
+        fit = PyMCPosterior(snapshot, posterior, response, {})
     return announced(fit._concluded(settings))
 
 
 def from_pymc(
-    idata: Any, model: pm.Model | None = None, var_name: str | None = None, *, progressbar: bool = True
+    idata: Any,
+    model: pm.Model | None = None,
+    var_name: str | None = None,
+    *,
+    time_unit: str | None = None,
+    progressbar: bool = True,
 ) -> PyMCPosterior:
     """Make a fit from the draws of any sampler, with a warning if they miss a mode.
 
@@ -122,6 +132,8 @@ def from_pymc(
         block this is.
     var_name : str, optional
         The observed lifetime variable that predictions are about, if there are several.
+    time_unit : str, optional
+        The unit of the times, as for `Model`, which lets a forecast take dates.
     progressbar : bool, default True
         Whether to show a progress bar if the call takes more than two seconds.
 
@@ -144,7 +156,8 @@ def from_pymc(
     with showing_progress("from_pymc", progressbar):
         snapshot = _snapshot(model)
         choose(snapshot, var_name)  # called for its error if the lifetime variable is missing or ambiguous
-        return announced(_from_draws(snapshot, idata, var_name)._reviewed())
+        response = Response(var_name, read_time_unit(time_unit))
+        return announced(_from_draws(snapshot, idata, response)._reviewed())
 
 
 def _snapshot(model: pm.Model | None) -> Snapshot:
@@ -161,7 +174,7 @@ def _snapshot(model: pm.Model | None) -> Snapshot:
     return Snapshot(model)
 
 
-def _from_draws(snapshot: Snapshot, idata: Any, var_name: str | None) -> PyMCPosterior:
+def _from_draws(snapshot: Snapshot, idata: Any, response: Response) -> PyMCPosterior:
     """Make a fit from a sampler's ArviZ object, and look for modes that its draws have missed."""
     groups = read_groups(idata)
     posterior = read_draws(snapshot, groups)
@@ -174,7 +187,7 @@ def _from_draws(snapshot: Snapshot, idata: Any, var_name: str | None) -> PyMCPos
         if space.scanned:
             posterior = with_modes(space, posterior)
         posterior.warnings += _not_checked(unchecked(space))
-    return PyMCPosterior(snapshot, posterior, var_name, groups)
+    return PyMCPosterior(snapshot, posterior, response, groups)
 
 
 def _not_checked(reasons: list[str]) -> list[str]:

@@ -11,14 +11,15 @@ import pandas as pd
 from ..bayes.sample import sample
 from ..bayes.settings import Settings, read_settings
 from ..data.dates import read_dates
-from ..data.table import DURATION_UNIT, get_column, is_duration, looks_numeric, read_numbers, refuse
+from ..data.table import get_column, is_duration, looks_numeric, read_numbers, refuse
+from ..data.time_units import counted_in
 from ..errors import DataError
 from ..families.arrays import Seed
 from ..intervals.question import Level
 from ..model import Model
 from ..predictions.drift import check_scale
 from ..predictions.fleet import Fleet
-from ..predictions.forecast import forecast_of
+from ..predictions.forecasting import Outlook, forecast_of
 from ..progress import counted, showing_progress
 from ..regression.specification import Specification
 from ..results.average import Average
@@ -158,16 +159,19 @@ def _read_starts(spec: Specification, name: str | None) -> np.ndarray:
         return np.zeros(len(spec.observations))
     column = get_column(spec.table, name, "`start`")
     holds_numbers = column.dtype.kind in "iuf" or (column.dtype.kind == "O" and looks_numeric(column))
-    if not holds_numbers and spec.observations.unit != DURATION_UNIT:
+    unit = spec.observations.unit
+    if holds_numbers:
+        starts = read_numbers(column)
+    elif unit is None:
         raise DataError(
             f"{name!r} holds dates or durations, but {spec.columns.time!r} holds plain numbers of an unknown "
-            f"unit. Give the lifetimes as Timedelta values, or {name!r} as numbers in their unit."
+            'unit. Name it in the model, as in time_unit="days".'
         )
-    if holds_numbers or is_duration(column):
-        starts = read_numbers(column)
+    elif is_duration(column):
+        starts = counted_in(column, unit)
     else:
         dates = read_dates(column, None).clock
-        starts = read_numbers(pd.Series(dates - dates.min()))
+        starts = counted_in(pd.Series(dates - dates.min()), unit)
     refuse(
         column, ~np.isfinite(starts), "no start", "Give the date or time at which each unit entered service."
     )
@@ -230,7 +234,7 @@ class _Trial:
         rows, ages, last_ages, counts = cut.in_service
         fleet = Fleet(fitted.model.rows()[rows], ages, np.zeros(len(rows)), last_ages, counts)
         # The units' last ages end the forecast, so its horizon may be infinite.
-        forecast = forecast_of(fitted, fleet, np.array([np.inf]), self.wanted, [], self.rng)
+        forecast = forecast_of(fitted, fleet, Outlook(np.array([np.inf]), self.wanted), self.rng)
         return {
             "mean": forecast.mean,
             "lower": forecast.lower,

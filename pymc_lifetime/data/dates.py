@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .numerals import BLANKS
+from .numerals import BLANKS, PLAIN
 from .table import refuse
 
 #: Its groups are the first number, the separator, the second number, the year and whatever follows.
@@ -92,6 +92,16 @@ def notations_in(column: pd.Series) -> set[Notation]:
     # Groups 1 and 3 of a match are the day and the month in some order, 2 the separator, and 4 the year.
     unambiguous = (part for part in parts if len(part[4]) == 4 and max(int(part[1]), int(part[3])) > 12)
     return {Notation(part[2], int(part[1]) > 12) for part in unambiguous}
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether a column holds some dates, as datetimes or as text that is no plain number."""
+    if column.dtype.kind != "O":
+        return bool(column.dtype.kind == "M")
+    texts = (_as_text(value) for value in column.unique() if isinstance(value, str | date | np.datetime64))
+    return any(
+        (_YEAR_LAST.match(text) or _COMPLETE.match(text)) and not PLAIN.fullmatch(text) for text in texts
+    )
 
 
 def read_dates(column: pd.Series, dayfirst: bool | None, nearby: Collection[Notation] = ()) -> Dates:

@@ -15,7 +15,8 @@ import pandas as pd
 from ..errors import DataError
 from .causes import UNKNOWN, causes_of_rows
 from .status import read_status
-from .table import DURATION_UNIT, is_duration, read_numbers, refuse
+from .table import is_duration, read_numbers, refuse
+from .time_units import DURATION_UNIT
 from .truncation import read_truncation
 
 KINDS = ("exact", "right", "left", "interval")
@@ -26,7 +27,7 @@ class Observations:
     """`weight` units, watched from age `entry`, failed at or after `lower` and by `upper`.
 
     Attributes:
-        unit: The unit of the times, if they came as Timedelta.
+        unit: The unit of the times, if it was named or they came as Timedelta.
         causes: The names of the model's causes of failure.
         cause: Each row's number among the causes, or `UNKNOWN`. One value may be given for all.
         truncation: The age by which each row had to fail to be in the data, or infinity. Likewise.
@@ -199,6 +200,7 @@ class Observations:
         columns = ("lower", "upper", "entry", "weight", "truncation")
         return (
             len(self) == len(other)
+            and len({self.unit, other.unit} - {None}) <= 1
             and all(np.allclose(getattr(self, name), getattr(other, name), 1e-12, 0) for name in columns)
             and np.array_equal(self._cause_names, other._cause_names)
         )

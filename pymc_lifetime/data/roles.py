@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
@@ -15,6 +15,7 @@ from .layout import Layout, Records
 from .observations import read_observations
 from .status import read_status
 from .table import Times, get_column, is_duration, read_numbers
+from .time_units import counted_in
 from .truncation import of_rounded_limits
 
 #: The arguments of `Model` that name a column of the observations, beside the time.
@@ -31,7 +32,7 @@ class ColumnNames:
 
     `resolution` may be a step itself, and `causes` are the labels that the column `cause` may hold. With
     `id`, rows are episodes that start at `entry`, and `watched_from` is the age at which a unit entered the
-    study.
+    study. `time_unit` is the unit of the columns of times, in which any durations are then counted too.
     """
 
     time: str
@@ -45,6 +46,7 @@ class ColumnNames:
     truncation: str | None = None
     id: str | None = None
     watched_from: str | None = None
+    time_unit: str | None = None
 
     @property
     def _optional(self) -> dict[str, str]:
@@ -58,10 +60,23 @@ class ColumnNames:
 
     def read(self, table: pd.DataFrame) -> Records:
         """One record for each unit of a table of observations."""
+        table = self.in_time_unit(table)
         columns = {role: get_column(table, name, f"`{role}`") for role, name in self._optional.items()}
         time = get_column(table, self.time, "the formula")
         read_rows = partial(read_observations, time, resolution=self._steps(table), causes=self.causes)
-        return self._unit_columns.records(table, columns, read_rows)
+        records = self._unit_columns.records(table, columns, read_rows)
+        unit = self.time_unit or records.observations.unit
+        return replace(records, observations=replace(records.observations, unit=unit))
+
+    def in_time_unit(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with the durations among its times as numbers, if their unit is named."""
+        if self.time_unit is None:
+            return table
+        names = [self.time, self.upper, self.entry, self.truncation, self.watched_from]
+        durations = [
+            name for name in names if name is not None and name in table and is_duration(table[name])
+        ]
+        return table.assign(**{name: counted_in(table[name], self.time_unit) for name in durations})
 
     def in_plain_form(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table with its status as truth values, and its times and counts as numbers.
@@ -78,20 +93,25 @@ class ColumnNames:
 
     def layout(self, table: pd.DataFrame) -> Layout:
         """The units of a table of new rows, for which answers are wanted."""
-        return self._unit_columns.layout(table)
+        return self._unit_columns.layout(self.in_time_unit(table))
 
     def _steps(self, table: pd.DataFrame) -> pd.Series | None:
         """The step to which each row's time is rounded, if there is a `resolution`."""
         if self.resolution is None:
             return None
         if isinstance(self.resolution, str):
-            return get_column(table, self.resolution, "`resolution`")
-        return pd.Series(self.resolution, index=table.index, name="resolution")
+            steps = get_column(table, self.resolution, "`resolution`")
+        else:
+            steps = pd.Series(self.resolution, index=table.index, name="resolution")
+        if self.time_unit and is_duration(steps):
+            return pd.Series(counted_in(steps, self.time_unit), steps.index, name=steps.name)
+        return steps
 
     def warnings_of(
         self, table: pd.DataFrame, records: Records, covariates: Collection[str]
     ) -> input_warnings.InputWarnings:
         """By column, what was read in a way that may not have been meant."""
+        table = self.in_time_unit(table)
         used = [self.time, str(self.id), *self._optional.values(), *covariates]
         if self.event is not None:
             yield from input_warnings.of_status(table[self.event])

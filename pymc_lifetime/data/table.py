@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..errors import DataError
 from . import numerals
 from .numerals import BLANKS, PLAIN
+from .time_units import DURATION_UNIT, counted_in
 
 
 class _Convertible(Protocol):
@@ -27,8 +28,6 @@ Table: TypeAlias = (
 )
 Times: TypeAlias = ArrayLike | timedelta | Sequence[timedelta]
 
-#: The unit in which Timedelta values are read.
-DURATION_UNIT = "days"
 
 _SEPARATORS = ";\t|,"
 _TITLE_ROWS = 30  # a header is looked for in so many rows
@@ -251,8 +250,7 @@ def read_numbers(column: pd.Series, remedy: str = "Correct them, or convert the 
     `remedy` is the advice for text that is no number.
     """
     if is_duration(column):
-        spans = pd.to_timedelta(column) / pd.Timedelta(1, DURATION_UNIT)
-        return spans.to_numpy(dtype=float, na_value=np.nan)
+        return counted_in(column, DURATION_UNIT)
     if column.dtype.kind in "biuf":
         return column.to_numpy(dtype=float, na_value=np.nan)
     if column.dtype.kind == "M":
@@ -303,8 +301,11 @@ def read_ages(values: Any, name: str, unit: str | None) -> np.ndarray:
         raise DataError(f"{name} must be one number or a flat list.")
     column = pd.Series(values if isinstance(values, pd.Series) else list(values), name=name)
     if is_duration(column) and unit is None:
-        raise DataError(f"{name} is a Timedelta, but the fit's times are plain numbers. Pass numbers.")
-    ages = read_numbers(column)
+        raise DataError(
+            f"{name} is a Timedelta, but the fit's times are plain numbers. Pass numbers, or name their unit "
+            'when you fit, as in time_unit="days".'
+        )
+    ages = counted_in(column, unit) if unit and is_duration(column) else read_numbers(column)
     if len(ages) == 0:
         raise DataError(f"{name} is empty.")
     refuse(column, ~(ages >= 0), "a missing or negative time", "Times are ages, from 0 up.")

@@ -15,6 +15,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+def dates_as_text(dates: pd.Series) -> list[str]:
+    """Dates for a reader, with the time of day only if two fall on one day."""
+    days = dates.dt.strftime("%Y-%m-%d").fillna("later")
+    return (days if days.is_unique else dates.dt.strftime("%Y-%m-%d %H:%M").fillna("later")).tolist()
+
+
+def when(line: pd.Series) -> str:
+    """The end of a period in words, from its line in a forecast's table."""
+    return f"by {line['date']:%Y-%m-%d}" if pd.notna(line.get("date")) else f"within {line['horizon']:g}"
+
+
 def draw_periods(
     table: pd.DataFrame, cumulative: bool, level: float, time_label: str, colour: Colour, ax: Axes | None
 ) -> Axes:
@@ -36,6 +47,7 @@ def draw_periods(
         middles = (edges[1:] + edges[:-1]) / 2
         # These columns are `period_mean`, `period_lower` and `period_upper`, in that order.
         mean, lower, upper = table.filter(like="period_").to_numpy().T
+        upper = np.where(upper < np.inf, upper, lower)  # a lower bound on renewals has no upper end
         ax.bar(middles, mean, 0.85 * np.diff(edges), color=colour, alpha=0.55, label="Expected")
         # The error bar is centred between its limits, because the mean of a rare count can lie outside them.
         ax.errorbar(
@@ -47,7 +59,19 @@ def draw_periods(
             capsize=3,
             label=label,
         )
-    if len(edges) <= 13:
+    if "date" in table:
+        # A bar is named by the day on which its period ends.
+        places = edges[1:] if cumulative else (edges[1:] + edges[:-1]) / 2
+        step = -(-len(places) // 12)
+        ax.set_xticks(
+            places[::step],
+            dates_as_text(table["date"])[::step],
+            rotation=45,
+            ha="right",
+            rotation_mode="anchor",
+        )
+        ax.set_xlabel("Date" if cumulative else "End of the period")
+    elif len(edges) <= 13:
         ax.set_xticks(edges, [f"{edge:,.0f}" if edge >= 10 else f"{edge:.3g}" for edge in edges])
     ax.set_ylim(0, 1.2 * ax.dataLim.y1 or None)  # with room for the legend
     return legend(ax)
@@ -55,7 +79,7 @@ def draw_periods(
 
 def draw_failures(draws: np.ndarray, line: pd.Series, level: float, colour: Colour, ax: Axes | None) -> Axes:
     """Draw the histogram of simulated failures, with the mean and limits in a `line` of their table."""
-    ax = axes(ax, f"Failures within {line['horizon']:g}", "Probability")
+    ax = axes(ax, f"Failures {when(line)}", "Probability")
     # Each bar covers a whole number of counts, so that there are at most 60 bars.
     width = 1 + np.ptp(draws) // 60
     edges = np.arange(draws.min() - 0.5, draws.max() + width, width)

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..intervals.question import CELLS, over_chunks
 from .data_end import DataEnd
-from .fitted import Fitted
 from .fleet import Fleet
 from .quantities import log_survival
 
@@ -15,13 +14,12 @@ _FEWEST, _MOST = 64, 1000
 
 
 def failures_around_the_end(
-    fit: Fitted, fleet: Fleet, horizon: float, coefficients: np.ndarray, causes: int
+    data_end: DataEnd, fleet: Fleet, horizon: float, coefficients: np.ndarray, causes: int
 ) -> np.ndarray:
     """The failures that are expected by a horizon, as (cause, within or beyond the data).
 
     `coefficients` are draws in a random order. With `causes` at 1, all failures are counted together.
     """
-    data_end = DataEnd.of(fit)
     draws = coefficients[: np.clip(CELLS // len(fleet.ages), _FEWEST, _MOST)]
 
     def of_chunk(chunk: slice) -> np.ndarray:

@@ -18,6 +18,7 @@ from .arguments import By
 from .by_cause import restrict_causes
 from .evaluation import NO_POINT, Prediction, Request, report
 from .fitted import Fitted
+from .incidence import causes_of, incidence_of
 from .lives import finite_times, read_fractions
 from .populations import AtPoints, Populations
 
@@ -52,13 +53,11 @@ def contrast(
     fit: Fitted, quantity: str, at: Times | None, first: Mapping[str, object], second: Mapping[str, object],
     newdata: Table | None = None, ratio: bool = False, *, level: float = 0.95, side: str = "both",
     interval: str | None = None, draws: bool = False, by: By = None, weights: str | None = None,
-    causes: By = None,
+    causes: By = None, cause: str | None = None,
 ) -> Prediction:  # fmt: skip
     """The difference or ratio of a population's values with its rows set to `first` and to `second`."""
+    chosen = _quantity(fit, quantity, cause, causes)
     fit = restrict_causes(fit, causes)
-    if quantity not in _QUANTITIES:
-        raise ValueError(f"A contrast is of {listing(_QUANTITIES, 9)}, not of {quantity!r}.")
-    chosen = _QUANTITIES[quantity]
     table = arguments.optional_table(newdata)
     points = _points(fit, chosen, at)
     counts = arguments.counts_of(fit, table, weights)
@@ -76,6 +75,24 @@ def contrast(
     if not np.isfinite(prediction if draws else prediction["estimate"]).all(axis=None):
         warn(f"The {chosen.label} is 0 or infinite, at least in some draws, so the contrast is not finite.")
     return prediction
+
+
+def _quantity(fit: Fitted, name: str, cause: str | None, causes: By) -> q.Quantity:
+    """The quantity of this name. An incidence is that of `cause`, while the `causes` compete."""
+    if name == "incidence":
+        acting = causes_of(fit, causes)
+        if cause not in acting:
+            raise ValueError(
+                f"A contrast of incidences needs `cause`, one of {listing(acting, 20)}; got {cause!r}."
+            )
+        return incidence_of(str(cause))
+    if name not in _QUANTITIES:
+        raise ValueError(f"A contrast is of {listing([*_QUANTITIES, 'incidence'], 9)}, not of {name!r}.")
+    if cause is not None:
+        raise ValueError(
+            '`cause` goes with "incidence". To compare as if one cause acted alone, use `causes`.'
+        )
+    return _QUANTITIES[name]
 
 
 def _points(fit: Fitted, quantity: q.Quantity, at: Times | None) -> np.ndarray:

@@ -81,10 +81,9 @@ class DriftingRows(WrappedRows):
     def distribution(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> Distribution:
         fitted = coefficients[:, :-1]
         life = self.original.distribution(fitted, ages)
-        start = self.after.ages(life, fitted) if isinstance(self.after, DataEnd) else self.after
-        if ages is not None and ages.any():
-            start = np.maximum(start, ages[:, None, None])
-        return life._with_drift(Drift(self.scale * coefficients[:, -1], start, self.shares))
+        after = self.after.ages(life, fitted) if isinstance(self.after, DataEnd) else self.after
+        reached = ages[:, None, None] if ages is not None and ages.any() else 0.0
+        return life._with_drift(Drift(self.scale * coefficients[:, -1], after, self.shares, reached))
 
 
 def with_drift(fit: Fitted, options: DriftOptions) -> Fitted:

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..data.causes import numbers_of
+from ..data.dates import holds_dates
 from ..data.status import read_status
 from ..data.table import Table, Times, as_table, listing, read_numbers, refuse
 from ..errors import DataError, warn
-from .arguments import counts_of, each_row, read_times, times_for_each_row
+from .arguments import column_of, counts_of, each_row, read_times, times_for_each_row
+from .calendar import Calendar, Horizons
 from .fitted import Fitted, Rows
 
 #: Names of columns that probably count units. A fleet that has one must say whether it does.
@@ -41,9 +43,12 @@ class Fleet:
     def __getitem__(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(values[rows] for values in vars(self).values()))
 
-    def merged(self) -> tuple[Self, np.ndarray, np.ndarray]:
-        """The fleet with a row for each kind of unit, the first row of each kind, and each row's kind."""
-        first_rows, kind_of_row = self.rows.distinct(self.ages, self.waits, self.last_ages)
+    def merged(self, *more: np.ndarray) -> tuple[Self, np.ndarray, np.ndarray]:
+        """The fleet with a row for each kind of unit, the first row of each kind, and each row's kind.
+
+        Rows of a kind must also agree in the `more` columns.
+        """
+        first_rows, kind_of_row = self.rows.distinct(self.ages, self.waits, self.last_ages, *more)
         counts = np.bincount(kind_of_row, self.counts).astype(np.int64)
         return replace(self[first_rows], counts=counts), first_rows, kind_of_row
 
@@ -53,20 +58,35 @@ class Fleet:
         return np.minimum(self.ages[:, None] + served, np.maximum(self.last_ages, self.ages)[:, None])
 
 
-def read_fleet(
-    fit: Fitted, fleet: Table | Times, age: str | None, weights: str | None, warranty: Times, start: Times
-) -> Fleet:
-    """The checked fleet, from the arguments of `forecast`."""
+def fleet_table(fit: Fitted, fleet: Table | Times, age: str | None) -> tuple[pd.DataFrame, str | None]:
+    """The user's fleet as a table, and its column of ages if that is known."""
     if _holds_only_ages(fleet):
-        fleet = {"age": read_times(fit, cast(Times, fleet), "fleet")}
-        age = "age"
-    table = as_table(fleet, "fleet")
-    waits = times_for_each_row(fit, table, start, "start")
+        return as_table({"age": read_times(fit, cast(Times, fleet), "fleet")}), "age"
+    return as_table(fleet, "fleet"), age
+
+
+def read_fleet(
+    fit: Fitted, table: pd.DataFrame, age: str | None, weights: str | None, warranty: Times, start: Horizons,
+    calendar: Calendar,
+) -> Fleet:  # fmt: skip
+    """The checked fleet, from the arguments of `forecast`."""
+    waits = _waits(fit, table, start, calendar)
     last_ages = times_for_each_row(fit, table, warranty, "warranty")
-    if np.isinf(waits).any():
-        raise DataError("`start` must be finite. Leave out units that never enter service.")
     units = each_row(fit, table, age or _age_column(fit, table, are_unshipped=bool(waits.all())))
     return Fleet(units.rows, units.ages, waits, last_ages, _units_in_service(fit, table, weights))
+
+
+def _waits(fit: Fitted, table: pd.DataFrame, start: Horizons, calendar: Calendar) -> np.ndarray:
+    """The time from now until each row enters service. A date in the past gives 0."""
+    if isinstance(start, str) and (start in table or not holds_dates(pd.Series([start]))):
+        column = column_of(fit, table, start, "`start`")
+    else:
+        column = pd.Series(list(start) if np.ndim(start) == 1 else [start], name="start")  # type: ignore
+    given = calendar.time_until(column).clip(min=0) if holds_dates(column) else start
+    waits = times_for_each_row(fit, table, cast(Times, given), "start")
+    if np.isinf(waits).any():
+        raise DataError("`start` must be finite. Leave out units that never enter service.")
+    return waits
 
 
 def _holds_only_ages(fleet: Table | Times) -> bool:

@@ -69,3 +69,9 @@ def _in_one_table(tables: dict[str, pd.DataFrame], point_count: int) -> pd.DataF
     whole = whole.iloc[np.argsort(subject_of_line, kind="stable")].reset_index(drop=True)
     whole.attrs = first.attrs
     return whole
+
+
+def draw_causes(life: Distribution, ages: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For failures at these ages, the number of a cause that is drawn by the causes' hazards."""
+    shares = life._shares(ages, ages)
+    return (shares.cumsum(axis=0)[:-1] < rng.random(shares.shape[1:])).sum(axis=0)

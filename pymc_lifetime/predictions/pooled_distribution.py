@@ -75,6 +75,9 @@ class PooledDistribution:
         members = [life._known_to_reach(self._own(age, k)) for k, life in enumerate(self.members)]
         return replace(self, members=members)
 
+    def _renewed(self) -> Self:
+        return replace(self, members=[life._renewed() for life in self.members])
+
     def _shares(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         def in_common_order(life: Distribution, *ends: np.ndarray) -> np.ndarray:
             return life._shares(*ends)[[life.family.causes.index(name) for name in self.causes]]

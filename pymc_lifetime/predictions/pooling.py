@@ -29,7 +29,8 @@ def pooled(members: Sequence[Fitted], weights: np.ndarray, name: str) -> Fitted:
     widths = [own.shape[-1] for own in draws]
     # The member that holds most of the table lends its names for the columns.
     leader = max(members, key=lambda member: member.table.shape[1])
-    observations = leader.observations
+    unit = next(filter(None, (member.observations.unit for member in members)), None)
+    observations = replace(leader.observations, unit=unit)
     if any(set(member.observations.causes) != set(observations.causes) for member in members):
         observations = replace(observations, causes=())
     return replace(

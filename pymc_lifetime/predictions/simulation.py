@@ -16,6 +16,7 @@ from ..families.arrays import Seed
 from ..intervals.question import over_chunks
 from .arguments import counts_of, optional_table, times_for_each_row
 from .fitted import Fitted, Rows
+from .incidence import draw_causes
 
 _MOST_UNITS = 20_000_000  # in all the tables
 
@@ -93,7 +94,7 @@ def _limits(fit: Fitted, table: pd.DataFrame | None) -> np.ndarray:
     layout = fit.layout(table)
     if fit.names.truncation not in table:
         return np.full(layout.count, np.inf)
-    limits = read_numbers(table[fit.names.truncation].iloc[layout.last_rows])
+    limits = read_numbers(fit.names.in_time_unit(table)[fit.names.truncation].iloc[layout.last_rows])
     return np.where(np.isnan(limits), np.inf, limits)
 
 
@@ -109,10 +110,7 @@ def _draw(fit: Fitted, units: _Units, coefficients: np.ndarray, rng: np.random.G
         times = life._between(
             shape, chunk_rng, units.ages[chunk, None, None], units.limits[chunk, None, None]
         )
-        if not tells_causes:
-            return times, np.zeros(shape, dtype=int)
-        shares = life._shares(times, times)
-        return times, (shares.cumsum(axis=0)[:-1] < chunk_rng.random(shape)).sum(axis=0)
+        return times, draw_causes(life, times, chunk_rng) if tells_causes else np.zeros(shape, dtype=int)
 
     by_chunk = zip(*over_chunks(of_chunk, len(units.source), len(coefficients)), strict=True)
     lifetimes, causes = (np.concatenate(parts)[:, 0].T for parts in by_chunk)

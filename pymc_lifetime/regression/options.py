@@ -8,11 +8,12 @@ from typing import Any, Self
 
 from ..data.formula import split
 from ..data.roles import ROLES, ColumnNames
+from ..data.time_units import read_time_unit
 from ..errors import DataError
 from ..families import AnyFamily
 
 #: The arguments that `ColumnNames` holds.
-COLUMN_ARGUMENTS = (*ROLES, "resolution", "id")
+COLUMN_ARGUMENTS = (*ROLES, "resolution", "id", "time_unit")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,7 @@ class Options:
                 f'The formula needs a time column on its left, as in "time ~ 1"; got {formula!r}.'
             )
         roles = {name: arguments.pop(name) for name in COLUMN_ARGUMENTS if name in arguments}
+        roles["time_unit"] = read_time_unit(roles.get("time_unit"))
         columns = ColumnNames(time, causes=family.causes, **roles)
         return cls(formula=formula, family=family, columns=columns, **arguments)
 

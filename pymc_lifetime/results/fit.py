@@ -24,13 +24,14 @@ from ..display import Displayed
 from ..drawing.strokes import Colour
 from ..errors import warn
 from ..families.arrays import Seed
-from ..predictions import contrasts, incidence, lives, simulation
-from ..predictions import forecast as forecasting
+from ..predictions import contrasts, forecasting, incidence, lives, replacement, simulation
 from ..predictions.arguments import By
+from ..predictions.calendar import Date, Horizons
 from ..predictions.drift import DriftOptions, with_drift
 from ..predictions.evaluation import Prediction
 from ..predictions.fitted import Fitted
 from ..predictions.forecast import Forecast
+from ..predictions.keeping import Keep, keeping
 from ..progress import showing_progress
 
 if TYPE_CHECKING:
@@ -199,7 +200,7 @@ class Fit(Displayed, Generic[M]):
         self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the reliability: the probability of surviving beyond each time.
 
@@ -232,6 +233,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -252,15 +256,15 @@ class Fit(Displayed, Generic[M]):
         1    0  8000.0      0.75   0.61   0.87
         """
         return self._answer(
-            lives.survival, progressbar, times, newdata, age, level, se=se, draws=draws, side=side,
-            interval=interval, average=average, by=by, weights=weights, causes=causes,
+            keeping(lives.survival, keep), progressbar, times, newdata, age, level, se=se, draws=draws,
+            side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def cumhazard(
         self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the cumulative hazard from `age` to each time, which is minus the log of the reliability.
 
@@ -293,6 +297,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -312,15 +319,15 @@ class Fit(Displayed, Generic[M]):
         0    0  8000.0      0.28   0.14   0.49
         """
         return self._answer(
-            lives.cumhazard, progressbar, times, newdata, age, level, se=se, draws=draws, side=side,
-            interval=interval, average=average, by=by, weights=weights, causes=causes,
+            keeping(lives.cumhazard, keep), progressbar, times, newdata, age, level, se=se, draws=draws,
+            side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def hazard(
         self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the hazard, or instantaneous failure rate, at each time.
 
@@ -356,6 +363,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -375,15 +385,15 @@ class Fit(Displayed, Generic[M]):
         0      38.0   13.0   84.0
         """
         return self._answer(
-            lives.hazard, progressbar, times, newdata, age, level, se=se, draws=draws, side=side,
-            interval=interval, average=average, by=by, weights=weights, causes=causes,
+            keeping(lives.hazard, keep), progressbar, times, newdata, age, level, se=se, draws=draws,
+            side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def quantile(
         self, p: ArrayLike, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the age by which a fraction `p` of the units has failed.
 
@@ -418,6 +428,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -439,7 +452,7 @@ class Fit(Displayed, Generic[M]):
         0   22800.0  13400.0
         """
         return self._answer(
-            lives.quantile, progressbar, p, newdata, age, level, se=se, draws=draws, side=side,
+            keeping(lives.quantile, keep), progressbar, p, newdata, age, level, se=se, draws=draws, side=side,
             interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
@@ -447,7 +460,7 @@ class Fit(Displayed, Generic[M]):
         self, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the mean time to failure (MTTF), counted from new.
 
@@ -478,6 +491,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -500,15 +516,15 @@ class Fit(Displayed, Generic[M]):
         1    0    1900.0  1600.0  2500.0             0.0
         """
         return self._answer(
-            lives.mean, progressbar, newdata, age, level, se=se, draws=draws, side=side, interval=interval,
-            average=average, by=by, weights=weights, causes=causes,
+            keeping(lives.mean, keep), progressbar, newdata, age, level, se=se, draws=draws, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def rmst(
         self, horizon: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the restricted mean survival time (RMST).
 
@@ -544,6 +560,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -563,15 +582,15 @@ class Fit(Displayed, Generic[M]):
         0    0   8000.0    7000.0  6400.0  7400.0
         """
         return self._answer(
-            lives.rmst, progressbar, horizon, newdata, age, level, se=se, draws=draws, side=side,
-            interval=interval, average=average, by=by, weights=weights, causes=causes,
+            keeping(lives.rmst, keep), progressbar, horizon, newdata, age, level, se=se, draws=draws,
+            side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def remaining_life(
         self, age: Times, newdata: Table | None = None, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the mean residual life: the mean time left to a unit that has reached an age.
 
@@ -603,6 +622,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -625,15 +647,15 @@ class Fit(Displayed, Generic[M]):
         1    0  3000.0    2300.0  1500.0  4900.0             0.0
         """
         return self._answer(
-            lives.remaining_life, progressbar, age, newdata, level, se=se, draws=draws, side=side,
-            interval=interval, average=average, by=by, weights=weights, causes=causes,
+            keeping(lives.remaining_life, keep), progressbar, age, newdata, level, se=se, draws=draws,
+            side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def incidence(
         self, times: Times, newdata: Table | None = None, age: Times = 0, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the cumulative incidence: the probability of failing of each cause by each time.
 
@@ -668,6 +690,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -691,15 +716,15 @@ class Fit(Displayed, Generic[M]):
         1        death  120.0      0.53
         """
         return self._answer(
-            incidence.incidence, progressbar, times, newdata, age, level, se=se, draws=draws, side=side,
-            interval=interval, average=average, by=by, weights=weights, causes=causes,
+            keeping(incidence.incidence, keep), progressbar, times, newdata, age, level, se=se, draws=draws,
+            side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def expected_components(
         self, times: Times = 0, newdata: Table | None = None, failed: bool = False, level: float = 0.95,
         *, se: bool = False, draws: bool = False, side: str = "both", interval: str | None = None,
         average: bool = False, by: By = None, weights: str | None = None, causes: By = None,
-        progressbar: bool = True,
+        keep: Keep = False, progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Predict the mean number of hidden components in a unit of a compound family.
 
@@ -731,6 +756,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -752,15 +780,15 @@ class Fit(Displayed, Generic[M]):
         1  8000.0      2.13
         """
         return self._infer(
-            lives.expected_components, progressbar, times, newdata, failed, level, se=se, draws=draws,
-            side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
+            keeping(lives.expected_components, keep), progressbar, times, newdata, failed, level, se=se,
+            draws=draws, side=side, interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def component_pmf(
         self, n: ArrayLike, time: Times = 0, newdata: Table | None = None, failed: bool = False,
         level: float = 0.95,
         *, side: str = "both", interval: str | None = None, average: bool = False, by: By = None,
-        weights: str | None = None, causes: By = None, progressbar: bool = True,
+        weights: str | None = None, causes: By = None, keep: Keep = False, progressbar: bool = True,
     ) -> pd.DataFrame:  # fmt: skip
         """Predict the probability that a unit of a compound family has `n` hidden components.
 
@@ -790,6 +818,9 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -811,13 +842,14 @@ class Fit(Displayed, Generic[M]):
         2  3      0.21
         """
         return self._infer(
-            lives.component_pmf, progressbar, n, time, newdata, failed, level, side=side, interval=interval,
-            average=average, by=by, weights=weights, causes=causes,
+            keeping(lives.component_pmf, keep), progressbar, n, time, newdata, failed, level, side=side,
+            interval=interval, average=average, by=by, weights=weights, causes=causes,
         )  # fmt: skip
 
     def acceleration_factor(
         self, use: Table, test: Table, level: float = 0.95,
-        *, side: str = "both", interval: str | None = None, causes: By = None, progressbar: bool = True,
+        *, side: str = "both", interval: str | None = None, causes: By = None, keep: Keep = False,
+        progressbar: bool = True,
     ) -> pd.DataFrame:  # fmt: skip
         """Estimate how many times longer units last in use than on test.
 
@@ -836,6 +868,9 @@ class Fit(Displayed, Generic[M]):
             small samples, or Wald's. By default the fit chooses.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `test` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -853,15 +888,16 @@ class Fit(Displayed, Generic[M]):
         0    0      23.0   14.0   42.0
         """
         return self._answer(
-            contrasts.acceleration_factor, progressbar, use, test, level, side=side, interval=interval,
-            causes=causes,
+            keeping(contrasts.acceleration_factor, keep), progressbar, use, test, level, side=side,
+            interval=interval, causes=causes,
         )  # fmt: skip
 
     def contrast(
         self, quantity: str, at: Times | None, first: Mapping[str, object], second: Mapping[str, object],
         newdata: Table | None = None, ratio: bool = False,
         *, level: float = 0.95, side: str = "both", interval: str | None = None, draws: bool = False,
-        by: By = None, weights: str | None = None, causes: By = None, progressbar: bool = True,
+        by: By = None, weights: str | None = None, causes: By = None, cause: str | None = None,
+        progressbar: bool = True,
     ) -> Prediction:  # fmt: skip
         """Compare two conditions in one population, adjusted for its other covariates.
 
@@ -870,7 +906,7 @@ class Fit(Displayed, Generic[M]):
 
         Parameters
         ----------
-        quantity : {"survival", "hazard", "cumhazard", "quantile", "rmst", "mean"}
+        quantity : {"survival", "hazard", "cumhazard", "quantile", "rmst", "mean", "incidence"}
             The quantity to compare.
         at : float, array-like or None
             The times, fractions failed or horizons of the quantity. It is None for "mean".
@@ -897,6 +933,8 @@ class Fit(Displayed, Generic[M]):
             The column that counts the units in each row of a population. By default it is the model's.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
+        cause : str, optional
+            For "incidence", the cause whose probability of failure is compared, while the others compete.
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -916,27 +954,29 @@ class Fit(Displayed, Generic[M]):
         """
         return self._answer(
             contrasts.contrast, progressbar, quantity, at, first, second, newdata, ratio, level=level,
-            side=side, interval=interval, draws=draws, by=by, weights=weights, causes=causes,
+            side=side, interval=interval, draws=draws, by=by, weights=weights, causes=causes, cause=cause,
         )  # fmt: skip
 
     def forecast(
-        self, fleet: Table | Times, horizon: Times, level: float = 0.95,
+        self, fleet: Table | Times, horizon: Horizons, level: float = 0.95,
         *, age: str | None = None, weights: str | None = None, random_seed: Seed = None, side: str = "both",
-        warranty: Times | None = None, start: Times = 0, causes: By = None, by_cause: bool = False,
-        progressbar: bool = True,
+        warranty: Times | None = None, start: Horizons = 0, causes: By = None, by_cause: bool = False,
+        replace: bool = False, as_of: Date | None = None, by: By = None, progressbar: bool = True,
     ) -> Forecast:  # fmt: skip
         """Forecast the number of failures in a fleet within a further `horizon`, as for warranty claims.
 
         The prediction interval allows for chance and for the uncertainty of the fit. It takes the family as
-        true and the future as like the past, unless the fit is one `with_drift`. Failed units are not
-        replaced.
+        true and the future as like the past, unless the fit is one `with_drift`. For a stock of spares,
+        pass `replace=True`.
 
         Parameters
         ----------
         fleet : DataFrame, dict or array-like
             A table with each unit's age and covariates, or just the ages.
-        horizon : float or array-like
-            The time from now, or a rising list of such times. All come from one simulation of the fleet.
+        horizon : float, duration, date or array-like
+            The time from now, or a rising list of such times. All come from one simulation of the fleet. A
+            fit that knows its `time_unit` also takes durations, and with `as_of`, dates, `pd.DateOffset` and
+            `pd.Period`, which stands for its last day.
         level : float, default 0.95
             The probability in the prediction interval.
         age : str, optional
@@ -951,11 +991,20 @@ class Fit(Displayed, Generic[M]):
         warranty : float or str, optional
             The age beyond which failures do not count, or a column of such ages.
         start : float or str, default 0
-            The column of times from now at which units enter service, with 0 for those already in it.
+            The column of times from now at which units enter service, with 0 for those already in it. With
+            `as_of` it may hold dates, of which those in the past stand for 0.
         causes : str or list of str, optional
             With competing causes of failure, answer as if only these causes acted.
         by_cause : bool, default False
             Whether to share the failures out among the causes too, in `by_cause` of the result.
+        replace : bool, default False
+            Whether each failed unit is replaced at once by a new one, which can fail in turn. It starts at
+            age 0 with the same covariates, and a warranty runs on from the first sale.
+        as_of : str or date, optional
+            The date on which the units have their ages.
+        by : str or list of str, optional
+            Columns of `fleet`, such as a region, whose groups each get a forecast too. The `table` is then by
+            group, and `by_group` holds their forecasts.
         progressbar : bool, default True
             Whether to show a progress bar if the call takes more than two seconds.
 
@@ -978,7 +1027,122 @@ class Fit(Displayed, Generic[M]):
         return self._answer(
             forecasting.forecast, progressbar, fleet, horizon, level, age=age, weights=weights,
             random_seed=random_seed, side=side, warranty=warranty, start=start, causes=causes,
-            by_cause=by_cause,
+            by_cause=by_cause, replace=replace, as_of=as_of, by=by,
+        )  # fmt: skip
+
+    def cost_rate(
+        self, ages: Times, newdata: Table | None = None,
+        *, planned: float | None = None, failure: float | None = None, level: float = 0.95, se: bool = False,
+        draws: bool = False, side: str = "both", interval: str | None = None, average: bool = False,
+        by: By = None, weights: str | None = None, causes: By = None, keep: Keep = False,
+        progressbar: bool = True,
+    ) -> Prediction:  # fmt: skip
+        """Predict the long-run cost in unit time of replacing units at a planned age or at failure.
+
+        Parameters
+        ----------
+        ages : float, array-like or str
+            The planned ages, or the name of a column of them. An infinite age means running to failure.
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        planned : float
+            The cost of a planned replacement.
+        failure : float
+            The whole cost of a replacement after a failure, with its damage and downtime.
+        level : float, default 0.95
+            The level of the confidence interval of an MLE, or of the credible interval of a posterior.
+        se : bool, default False
+            Whether to add the standard error, as the column `se`.
+        draws : bool, default False
+            Whether to return a posterior's draws, as an xarray, in place of the table.
+        side : {"both", "lower", "upper"}, default "both"
+            A two-sided interval, or a one-sided lower or upper bound.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        average : bool, default False
+            Whether to answer for the units of all the rows as one population.
+        by : str or list of str, optional
+            Columns whose groups of rows are each taken as one population.
+        weights : str, optional
+            The column that counts the units in each row of a population. By default it is the model's.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame or xarray.DataArray
+            One line for each row and age, with the columns `row`, `age`, `estimate`, `lower` and `upper`. The
+            estimate of a posterior is its median, while `replacement_age` minimises the mean. A population
+            has the mean rate of its units. With `draws=True` the result is an array whose first dimensions
+            are `chain` and `draw`.
+
+        Examples
+        --------
+        >>> known = {"lam": 1000, "alpha": 2.5}
+        >>> fit = lt.Model("hours ~ 1", {"hours": [900.0]}, "weibull", fixed=known).mle()
+        >>> fit.cost_rate([200, 500, np.inf], planned=1000, failure=5000)["estimate"].round(2).tolist()
+        [5.38, 3.46, 5.64]
+        """
+        return self._answer(
+            keeping(replacement.cost_rate, keep), progressbar, ages, newdata, planned=planned,
+            failure=failure, level=level, se=se, draws=draws, side=side, interval=interval, average=average,
+            by=by, weights=weights, causes=causes,
+        )  # fmt: skip
+
+    def replacement_age(
+        self, newdata: Table | None = None,
+        *, planned: float | None = None, failure: float | None = None, causes: By = None, keep: Keep = False,
+        progressbar: bool = True,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Find the age of planned replacement that makes the long-run cost in unit time least.
+
+        A posterior minimises the mean of its draws' cost rates, and an MLE the rate at its estimate. A
+        `LifetimeWarning` says if no age pays, if the best one lies beyond the data, or if some units never
+        fail, so that a long-run rate does not apply.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            The covariates to predict at, one row for each condition. By default these are the fitted rows, or
+            a single row if the model has no covariates.
+        planned : float
+            The cost of a planned replacement.
+        failure : float
+            The whole cost of a replacement after a failure, with its damage and downtime.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        keep : bool, str or list of str, default False
+            Columns of `newdata` to give beside the answer, or True for all. A name that the answer uses
+            gets the suffix "_given".
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One line for each `row`, with the best `age`, which is infinite if none pays, the `cost_rate` at
+            that age, and the rate `run_to_failure`. `chance_it_pays` is the share of a posterior's draws
+            whose rate at that age is below their own rate of running to failure. An MLE has no draws, and
+            gives NaN.
+
+        Examples
+        --------
+        >>> known = {"lam": 1000, "alpha": 2.5}
+        >>> fit = lt.Model("hours ~ 1", {"hours": [900.0]}, "weibull", fixed=known).mle()
+        >>> fit.replacement_age(planned=1000, failure=5000).round(2)
+           row     age  cost_rate  run_to_failure  chance_it_pays
+        0    0  493.05       3.46            5.64             NaN
+        """
+        return self._answer(
+            keeping(replacement.replacement_age, keep), progressbar, newdata, planned=planned,
+            failure=failure, causes=causes,
         )  # fmt: skip
 
     def simulate(
@@ -1463,6 +1627,59 @@ class Fit(Displayed, Generic[M]):
         return self._plot(
             plots.plot_quantiles, progressbar, covariate, p, values, level=level, interval=interval, ax=ax,
             label=label, color=color, at=at, causes=causes,
+        )  # fmt: skip
+
+    def plot_cost_rate(
+        self, newdata: Table | None = None, ages: Times | None = None,
+        *, planned: float | None = None, failure: float | None = None, level: float = 0.95,
+        interval: str | None = None, ax: Axes | None = None, label: str | None = None, color: Colour = None,
+        causes: By = None, progressbar: bool = True,
+    ) -> Axes:  # fmt: skip
+        """Plot the cost rate against the age of replacement, with the best age and the cost of doing nothing.
+
+        The curve of a posterior is the mean of its draws' cost rates, which `replacement_age` minimises.
+
+        Parameters
+        ----------
+        newdata : DataFrame or dict, optional
+            The covariates, with a row for each curve. By default these are the fitted conditions, if there
+            are at most eight.
+        ages : array-like, optional
+            The planned ages to draw. By default they run to three times the best age.
+        planned : float
+            The cost of a planned replacement.
+        failure : float
+            The whole cost of a replacement after a failure, with its damage and downtime.
+        level : float, default 0.95
+            The level of the pointwise confidence or credible bands.
+        interval : {"corrected", "likelihood", "wald"}, optional
+            The method of an MLE's confidence interval: the likelihood ratio with or without a correction for
+            small samples, or Wald's. By default the fit chooses.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+        label : str, optional
+            The name of this fit in the legend.
+        color : color or list of colors, optional
+            One matplotlib colour, or one for each curve.
+        causes : str or list of str, optional
+            With competing causes of failure, answer as if only these causes acted.
+        progressbar : bool, default True
+            Whether to show a progress bar if the call takes more than two seconds.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> known = {"lam": 1000, "alpha": 2.5}
+        >>> fit = lt.Model("hours ~ 1", {"hours": [900.0]}, "weibull", fixed=known).mle()
+        >>> ax = fit.plot_cost_rate(planned=1000, failure=5000)
+        """
+        return self._answer(
+            plots.plot_cost_rate, progressbar, newdata, ages, planned=planned, failure=failure, level=level,
+            interval=interval, ax=ax, label=label, color=color, causes=causes,
         )  # fmt: skip
 
     def plot_residuals(

@@ -16,7 +16,7 @@ from ..data.formula import KNOWN
 from ..data.layout import Records
 from ..data.observations import Observations
 from ..data.roles import ColumnNames
-from ..data.table import DURATION_UNIT
+from ..data.time_units import DURATION_UNIT, counted_in
 from ..errors import DataError, FileFormatError, warn
 from ..regression.options import Options
 from ..regression.specification import Specification
@@ -83,7 +83,7 @@ def _describe_options(spec: Specification) -> dict[str, Any]:
     }
     resolution = options.columns.resolution
     if isinstance(resolution, timedelta | np.timedelta64):
-        plain["resolution"] = pd.Timedelta(resolution) / pd.Timedelta(1, DURATION_UNIT)
+        plain["resolution"] = counted_in(pd.Series([resolution]), spec.observations.unit or DURATION_UNIT)[0]
     elif not isinstance(resolution, str | int | float | np.number | None):
         plain["resolution"] = str(resolution)  # for the record: the windows are stored
     return plain

@@ -11,7 +11,8 @@ import pandas as pd
 from ..data.dates import notations_in, placeholders, read_dates
 from ..data.input_warnings import of_status
 from ..data.status import contradictions, looks_like_a_status, read_status
-from ..data.table import DURATION_UNIT, Table, as_frame, as_table, get_column, refuse, rows_with
+from ..data.table import Table, as_frame, as_table, get_column, refuse, rows_with
+from ..data.time_units import DURATION_UNIT
 from ..errors import DataError, warn
 
 _BLANK_THEM = (

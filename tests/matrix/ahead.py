@@ -85,6 +85,22 @@ def drift(cell):
     forecast = fit.forecast(table, [2, 6], age="age", weights="count", by_cause=bool(cell.case.causes))
     risks = np.mean([1 - survival(law, age + np.array([[2.0], [6.0]])) for law in laws], axis=0)
     assert_allclose(forecast.table["mean"], risks @ units.count, rtol=1e-6)
+    if not cell.case.causes:  # a system's quantiles are slow, and its renewals are checked without drift
+        counts = units.count // 10
+        renewed = fit.forecast(
+            table.assign(count=table["count"] // 10),
+            6,
+            age="age",
+            weights="count",
+            replace=True,
+            random_seed=1,
+        )
+        pairs = zip(laws, slopes, strict=True)
+        each = [
+            answers.renewals(law, 6.0, age, Drifting(law.law, slope, share, AFTER + 0 * age))
+            for law, slope in pairs
+        ]
+        assert_allclose(renewed.by_row, np.mean(each, axis=0) * counts, rtol=0.01)
     for cause, own in forecast.by_cause.items():
         risk = np.mean([answers.incidence(law, cause, age + 6, age) for law in laws], axis=0)
         assert own.mean == pytest.approx(risk @ units.count, rel=1e-4)  # its panels ignore the drift

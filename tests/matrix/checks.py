@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from . import ahead, models, tables
+from . import ahead, decisions, models, tables
 from .oracle import answers, calculus, curves, groups, likelihood
 from .oracle.laws import FirstOf
 
@@ -221,7 +221,7 @@ def checks_for(case):
     has_exact_times = not (case.windows or case.windows_from_0 or case.resolution or case.truncation)
     if case.covariate and has_exact_times and not (case.by_hand and case.histories):
         of_a_fit.append(curves_by_state)
-    found = {"gradient": gradient, "mean_lives": mean_lives, **ahead.CHECKS}
+    found = {"gradient": gradient, "mean_lives": mean_lives, **ahead.CHECKS, **decisions.CHECKS}
     if case.has_maximum:
         found["maximum"] = maximum
     found |= {check.__name__: _of_each_fit(check, "fits") for check in of_a_fit}

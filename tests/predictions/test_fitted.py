@@ -15,7 +15,7 @@ from pymc_lifetime.checks import loo, predictive, residuals
 from pymc_lifetime.data.observations import read_observations
 from pymc_lifetime.data.roles import ColumnNames
 from pymc_lifetime.nodes import Nodes
-from pymc_lifetime.predictions import contrasts, forecast, lives
+from pymc_lifetime.predictions import contrasts, forecasting, lives
 from pymc_lifetime.predictions.fitted import Fitted
 from pymc_lifetime.predictions.posterior_draws import OfDraws
 
@@ -79,7 +79,7 @@ def test_predictions_and_forecasts(fit):
     np.testing.assert_allclose(mean, 0.5 / RATE.ppf([0.5, 0.975, 0.025]), rtol=2e-3)
     assert contrasts.acceleration_factor(fit, {"load": 1}, {"load": 3}).estimate[0] == pytest.approx(3)
     expected = 1000 * RATE.expect(lambda rate: -np.expm1(-2000 * rate), lb=0, ub=RATE.isf(1e-12))
-    assert forecast.forecast(fit, {"age": [5] * 1000, "load": 2}, 1000).mean == pytest.approx(
+    assert forecasting.forecast(fit, {"age": [5] * 1000, "load": 2}, 1000).mean == pytest.approx(
         expected, rel=1e-3
     )
 

@@ -11,7 +11,7 @@ import pymc_lifetime as lt
 from pymc_lifetime.checks.psis import psis_loo
 from pymc_lifetime.intervals.credible import quantiles
 from pymc_lifetime.likelihood.evaluator import fast_distribution
-from pymc_lifetime.predictions.forecast import _failing
+from pymc_lifetime.predictions.first_failures import _failing
 
 pytestmark = pytest.mark.slow
 

@@ -31,13 +31,20 @@ class Drift:
 
     Attributes:
         slope: The scale of the drift times a standard normal, for each draw.
-        start: The age from which the hazard drifts.
+        after: The age before which no unit's hazard drifts.
         shares: By cause, the share of the fitted units that failed. A single family's cause is "".
+        reached: The age that the units are known to have reached.
     """
 
     slope: np.ndarray
-    start: np.ndarray | float
+    after: np.ndarray | float
     shares: Mapping[str, float]
+    reached: np.ndarray | float = 0.0
+
+    @property
+    def start(self) -> np.ndarray:
+        """The age from which the hazard drifts."""
+        return np.asarray(np.maximum(self.after, self.reached))
 
     @property
     def share(self) -> float:

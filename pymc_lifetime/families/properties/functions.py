@@ -180,7 +180,11 @@ class Functions:
         """This distribution for a question about the survivors to an age, before which nothing drifts."""
         if not self._drift or not np.any(age):
             return self
-        return self._with_drift(replace(self._drift, start=np.maximum(self._drift.start, age)))
+        return self._with_drift(replace(self._drift, reached=age))
+
+    def _renewed(self) -> Self:
+        """The distribution of new units that take the places of these."""
+        return self._with_drift(replace(self._drift, reached=0.0)) if self._drift else self
 
     def _reading(self, scale: str, age: ArrayLike) -> Array:
         """The age that is as far into a life at this scale, under steady conditions, as `age` is."""
