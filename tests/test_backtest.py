@@ -134,6 +134,8 @@ def test_what_fails_stays_in_the_table_with_its_reason():
     assert found.reason[~too_early & (found.model == "late")].str.contains("late").all()
     assert found.covered.isna().tolist() == (too_early | (found.model == "late")).tolist()
     assert "Seen" in found.plot().get_legend_handles_labels()[1]
+    assert found[found.drift > 0].plot().get_legend_handles_labels()[1][0] == "plain, drift 0.75"
+    assert type(found[["mean", "seen"]]) is pd.DataFrame
     plt.close("all")
 
 

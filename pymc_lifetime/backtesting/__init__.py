@@ -217,7 +217,7 @@ class _Trial:
             for model in members:
                 if model not in fits:
                     fits[model] = self._fit(model, cut)
-            named = {f"{number}, {model.family}": fits[model] for number, model in enumerate(members)}
+            named = {f"{model.family} [{number}]": fits[model] for number, model in enumerate(members)}
             fit = fits[members[0]] if len(members) == 1 else Average(named, [1 / len(named)] * len(named))
             return [facts | self._scored(fit.with_drift(scale), cut) for scale in self.scales]
         except Exception as error:  # one failure must not lose the other forecasts

@@ -138,8 +138,8 @@ class Timeline:
         times = len(np.unique(known.upper[known.failed & known.informative]))
         if known.failures < _FEWEST_FAILURES or times < _FEWEST_TIMES:
             raise DataError(
-                f"The cut leaves too few failures: {known.failures:g} at {times} distinct ages, where a fit "
-                f"needs {_FEWEST_FAILURES} at {_FEWEST_TIMES}. Give `cuts` a larger first share, or wait "
-                "for more data."
+                f"The cut leaves too few failures, or too few ages: {known.failures:g} at {times} "
+                f"distinct ages, where a fit needs {_FEWEST_FAILURES} at {_FEWEST_TIMES}. Give "
+                "`cuts` a larger first share, or wait for more data."
             )
         return known

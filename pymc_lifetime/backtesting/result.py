@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from ..drawing.strokes import axes, joined, legend, plain_log_axis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_PLOTTED = {"model", "cut", "drift", "seen", "mean", "lower", "upper"}
 _WIDTH = 0.7  # of the forecasts of one cut, where cuts lie 1 apart
 _WIDE_RANGE = 30  # counts that differ by this factor get a log axis
 
@@ -26,7 +28,17 @@ class Backtest(pd.DataFrame):
     """
 
     _metadata: ClassVar[list[str]] = ["level"]
-    level: float
+    level: float = 0.9
+
+    @property
+    def _constructor(self) -> Callable[..., pd.DataFrame]:
+        """What pandas makes its results with. Some lines of a backtest are a backtest, with its plot."""
+
+        def construct(*args: Any, **kwargs: Any) -> pd.DataFrame:
+            table = pd.DataFrame(*args, **kwargs)
+            return Backtest(table) if set(table.columns) >= _PLOTTED else table
+
+        return construct
 
     def plot(self, ax: Axes | None = None) -> Axes:  # type: ignore[override]
         """Plot each forecast with its interval, beside the number of failures that came.
@@ -65,4 +77,4 @@ class Backtest(pd.DataFrame):
             plain_log_axis(ax.yaxis)
         else:
             ax.set_ylim(bottom=0)
-        return legend(ax, f"Bars: {100 * self.level:g}% prediction intervals", most_inside=3)
+        return legend(ax, f"Bars: {100 * self.level:g}% prediction intervals", most_inside=5)

@@ -37,7 +37,10 @@ _FOR_NO_DATE = pd.DatetimeIndex(
     ]
 )
 _APART = pd.Timedelta(5 * 365, "D")  # a placeholder lies at least this far from all real dates
-_ORDER = "Pass dayfirst=True if the day comes first, and dayfirst=False if the month does."
+_ORDER = (
+    "Write dates as in 2026-06-30, or pass from_dates dayfirst=True if the day comes first, and "
+    "dayfirst=False if the month does."
+)
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ def counted_in(durations: pd.Series, unit: str) -> np.ndarray:
 
 
 def as_durations(times: np.ndarray, unit: str) -> pd.TimedeltaIndex:
-    """Numbers of a unit as durations, to the second. One beyond the calendar's range is NaT."""
-    seconds = np.round(times * _LENGTHS[unit].total_seconds())
-    return pd.to_timedelta(np.where(np.abs(times) * (_LENGTHS[unit] / _YEAR) < 200, seconds, np.nan), "s")
+    """Numbers of a unit as durations, to the microsecond. One of over 200,000 years is NaT."""
+    is_in_range = np.abs(times) * (_LENGTHS[unit] / _YEAR) < 200_000
+    microseconds = np.round(np.where(is_in_range, times, 0) * _LENGTHS[unit].total_seconds() * 1e6)
+    return pd.TimedeltaIndex(microseconds.astype(np.int64).astype("timedelta64[us]")).where(is_in_range)

@@ -23,7 +23,7 @@ def find_root(function: WithSlope, start: np.ndarray, low: np.ndarray, high: np.
     A step of Newton's gives way to bisection if it would leave the bracket, or does not shrink fast enough.
     """
     x = start
-    last_step = step_before = np.inf
+    last_step = step_before = np.array(np.inf)
     for _ in pieces(_STEPS, 1):  # `pieces` lets Ctrl-C stop a worker
         value, slope = function(x)
         low = np.where(value <= 0, x, low)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AGES = 60
+_FAR_APART = 5
 _HEADROOM = 2  # the axis reaches this multiple of the greatest cost rate of running to failure
 
 
@@ -47,7 +48,12 @@ def plot_cost_rate(
     draws = fit.uncertainty.typical(None)
     rates[:, 0] = [costs.rate_at(row.distribution(draws), grid[:, None]).mean(axis=-1)[0] for row in each]
 
-    ax = axes(ax, f"Age of replacement, in {fit.time_label}", "Cost in unit time")
+    unit = fit.observations.unit
+    ax = axes(
+        ax,
+        f"Age of replacement ({unit or fit.names.time})",
+        f"Cost per {(unit or 'unit of time').removesuffix('s')}",
+    )
     earlier_top = ax.get_ylim()[1] if ax.has_data() else 0.0
     looks = styles(curve_names(curves, causes), fit.model.name, label, color)
     colours = [band(ax, grid, rate, look) for rate, look in zip(rates, looks, strict=True)]
@@ -56,7 +62,12 @@ def plot_cost_rate(
         if grid[0] <= policy.age <= grid[-1]:
             ax.plot(policy.age, policy.cost_rate, "o", color=colour)
     highest = max(max(policy.run_to_failure for policy in policies), np.nanmin(rates[:, 0], axis=1).max())
-    ax.set_ylim(0, max(_HEADROOM * highest, earlier_top) or None)
+    if _lie_far_apart(policies):
+        ax.set(xscale="log", yscale="log")
+        ax.set_ylim(top=_HEADROOM * highest)
+    else:
+        ax.set_ylim(0, max(_HEADROOM * highest, earlier_top) or None)
+        ax.xaxis.get_major_locator().set_params(nbins=6)
     notes = [
         "Dotted: running to failure",
         *band_note(curves, level),
@@ -82,7 +93,17 @@ def _conditions(fit: Fitted, newdata: Table | None) -> pd.DataFrame:
 def _grid(fit: Fitted, rows: Rows, policies: list[Policy]) -> np.ndarray:
     """Ages up to well past the best ones, or where none pays, up to that by which most units have failed."""
     best = np.array([policy.age for policy in policies])
-    late = np.median(rows.distribution(fit.uncertainty.typical()).ppf(np.array([0.9])), axis=-1).ravel()
-    ends = np.where((best > 0) & (best < np.inf), 3 * best, late)
-    last = ends[np.isfinite(ends)].max(initial=0) or fit.observations.last_age.max()
+    if _lie_far_apart(policies):
+        return np.geomspace(best.min() / 3, 3 * best[best < np.inf].max(), _AGES)
+    # A cured fraction may leave the later quantiles infinite.
+    fractions = np.array([0.001, 0.1, 0.5, 0.9])[:, None]
+    quantiles = np.median(rows.distribution(fit.uncertainty.typical()).ppf(fractions), axis=-1)
+    late = quantiles.max(axis=1, where=quantiles < np.inf, initial=0)
+    last = np.where((best > 0) & (best < np.inf), 3 * best, late).max() or fit.observations.last_age.max()
     return last * (np.arange(1, _AGES + 1) / _AGES) ** 1.5
+
+
+def _lie_far_apart(policies: list[Policy]) -> bool:
+    """Whether the best ages differ so much that only log axes can show them all."""
+    ages = [policy.age for policy in policies if policy.age < np.inf]
+    return bool(ages) and max(ages) > _FAR_APART * min(ages) > 0

@@ -29,11 +29,12 @@ def mark_data_end(ax: Axes, curves: Curves, grid: np.ndarray, colours: Sequence[
         marks = [(ends.mean(), "0.4")]
     else:
         marks = list(zip(ends, colours, strict=True)) if curves.have_bands else []
-    shown = [(age, colour) for age, colour in marks if grid[0] < age < grid[-1]]
+    shown = [(age, colour) for age, colour in marks if grid[0] < age < 0.999 * grid[-1]]
     for age, colour in shown:
         # A span without width is no line of `ax.lines`, where scripts look for the curves.
         ax.axvspan(age, age, fill=False, edgecolor=colour, linestyle=(0, (4, 6)), linewidth=0.9, zorder=1)
-    return ["Upright dashes: end of the data"] if shown else []
+    measure = ", in exposure" if curves.fit.inputs else ""
+    return [f"Dashes: end of the data{measure}"] if shown else []
 
 
 def _ends(curves: Curves) -> np.ndarray:

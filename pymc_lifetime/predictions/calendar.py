@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 from dataclasses import dataclass
 from datetime import date, tzinfo
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..data.dates import holds_dates, read_dates
+from ..data.numerals import PLAIN
 from ..data.table import Times, read_ages, refuse
 from ..data.time_units import as_durations, counted_in
 from ..errors import DataError
@@ -17,6 +20,10 @@ from ..errors import DataError
 Date: TypeAlias = str | date | np.datetime64
 #: Times from now, or the dates that they lead to.
 Horizons: TypeAlias = Times | Date | pd.Period | pd.DateOffset | pd.Index
+#: A month or a quarter without a day, as in "2027-03", "03/2027", "March 2027" or "2027Q1".
+_PERIOD = re.compile(r"\d{4}[-/ ]?Q\d|\d{4}[-/]\d\d?|(\d\d?|[a-z]+)[-/ ]\d{4}", re.IGNORECASE)
+_YEAR = re.compile(r"2[01]\d\d")
+_DAY = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -35,18 +42,19 @@ class Calendar:
         if as_of is None:
             return cls(unit)
         _require_unit(unit)
-        column = pd.Series([as_of], name="as_of")
+        column = pd.Series([_end_of_period(as_of)], name="as_of")
         zone = read_dates(column, None).zone
         return cls(unit, _on_the_clock(column, zone)[0], zone)
 
     def horizons(self, given: Horizons) -> np.ndarray:
         """The checked ends of a forecast's periods, as times from now."""
-        column = pd.Series(list(given) if np.ndim(given) == 1 else [given], name="horizon")  # type: ignore
-        column = self._with_dates_for_periods(column)
+        items = list(given) if np.ndim(given) == 1 else [given]  # type: ignore[arg-type]
+        column = pd.Series([self._as_date(item) for item in items], name="horizon")
         if holds_dates(column):
             times = self.time_until(column)
             refuse(column, times < 0, "a date before `as_of`", "A forecast looks ahead. Give later dates.")
         else:
+            self._refuse_unclear_text(column)
             times = read_ages(given, "horizon", self.unit)
         if not np.all(times[1:] > times[:-1]):
             raise ValueError(f"Horizons count from now, so they must rise, as in [30, 60, 90]; got {times}.")
@@ -60,17 +68,24 @@ class Calendar:
     def dates_after(self, times: np.ndarray) -> pd.DatetimeIndex:
         """The dates that lie these times from now."""
         unit, today = self._required()
-        return today + as_durations(times, unit)
+        dates = (today + as_durations(times, unit)).round("s")
+        return dates.where(dates.year < 9999)
 
-    def _with_dates_for_periods(self, column: pd.Series) -> pd.Series:
-        """The column, with the last day of a period such as a month, and the date after an offset."""
+    def _as_date(self, value: object) -> object:
+        """The date that an offset leads to, or that ends a period. Any other value stays as it is."""
+        return (
+            self._required()[1] + value if isinstance(value, pd.offsets.BaseOffset) else _end_of_period(value)
+        )
 
-        def as_date(value: Any) -> Any:
-            if isinstance(value, pd.Period):
-                return value.end_time.normalize()
-            return self._required()[1] + value if isinstance(value, pd.DateOffset) else value
-
-        return column.astype(object).map(as_date) if column.dtype.kind == "O" else column
+    def _refuse_unclear_text(self, column: pd.Series) -> None:
+        """Refuse text that is no number, or on the calendar, one that may be a year."""
+        texts = [value.strip() for value in column if isinstance(value, str)]
+        for text in texts:
+            if not PLAIN.fullmatch(text) or (self.today is not None and _YEAR.fullmatch(text)):
+                raise DataError(
+                    f"The horizon {text!r} is not plainly a number or a date. Give a number, a date such as "
+                    '"2026-06-30", a pd.Timedelta, a pd.DateOffset or a pd.Period.'
+                )
 
     def _required(self) -> tuple[str, pd.Timestamp]:
         unit = _require_unit(self.unit)
@@ -79,6 +94,18 @@ class Calendar:
                 'Dates need `as_of`, the date on which the units have their ages, as in as_of="2026-06-30".'
             )
         return unit, self.today
+
+
+def _end_of_period(value: object) -> object:
+    """The last day of a month, a quarter or a year, however it is written. Any other value stays as it is."""
+    is_coarse = isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] in ("M", "Y")
+    if is_coarse or (isinstance(value, str) and _PERIOD.fullmatch(value.strip())):
+        with contextlib.suppress(ValueError):  # what pandas cannot read is refused later
+            value = pd.Period(str(value).strip())
+    if not isinstance(value, pd.Period):
+        return value
+    end = value.end_time.ceil("s")
+    return end - _DAY if end - value.start_time >= _DAY else end
 
 
 def _require_unit(unit: str | None) -> str:

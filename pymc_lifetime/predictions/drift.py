@@ -55,7 +55,7 @@ class DriftOptions:
 
 def check_scale(scale: float) -> float:
     """A scale of drift, after checking it."""
-    if not (isinstance(scale, numbers.Real) and 0 <= scale < np.inf):
+    if isinstance(scale, bool) or not (isinstance(scale, numbers.Real) and 0 <= scale < np.inf):
         raise ValueError(
             f"The scale of drift is a number from 0 up, such as 0.75, or 0 for none; got {scale!r}."
         )

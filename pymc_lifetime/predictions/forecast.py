@@ -28,6 +28,7 @@ class Premises:
     time_label: str = "time"
     has_drift: bool = False
     has_renewals: bool = False
+    has_covariates: bool = False
     #: Whether a rate without failures was taken at its exact bound.
     is_at_bound: bool = False
 
@@ -147,16 +148,19 @@ class Forecast(Displayed):
 
     def _page(self) -> Page:
         premises = self._premises
+        by = ", ".join(map(str, self.table.columns[: self.table.columns.get_loc("horizon")]))
+        groups = {f"{by} = {key}": part for key, part in self.by_group.items()}
         lines = [
             f"  {name}: {part.mean:,.1f} ({part.lower:,} to {part.upper:,})"
-            for name, part in [*self.by_cause.items(), *self.by_group.items()]
+            for name, part in {**self.by_cause, **groups}.items()
         ]
         if premises.is_at_bound:
             lines.append(
                 f"Where no unit failed, the failure rate is taken at its {100 * self.level:g}% bound."
             )
+        measure = "exposures (age over lam)" if premises.has_covariates else "ages"
         notes = [
-            f"{_percent(self.beyond)} of these failures are at ages beyond the data.",
+            f"{_percent(self.beyond)} of these failures are at {measure} beyond the data.",
             "The forecast allows for drift." if premises.has_drift else _WITHOUT_DRIFT,
         ]
         table = self._whole.set_index("horizon")

@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def forecast_of(
         )
     simulate = renewals if outlook.has_renewals else first_failures
     data_end = DataEnd.of(fit)
-    premises = Premises(fit.time_label, fit.has_drift, outlook.has_renewals, is_at_bound)
+    premises = Premises(fit.time_label, fit.has_drift, outlook.has_renewals, bool(fit.inputs), is_at_bound)
 
     def tally(group: int) -> _Tally:
         rows = np.flatnonzero(groups.of_row == group)
@@ -116,8 +117,7 @@ def forecast_of(
     numbers = range(len(groups.labels))
     tallies = [tally(group) for group in (counted(numbers, len(numbers)) if by else numbers)]
     report = _Report(outlook, premises, groups if by else None)
-    by_cause = {name: report.of_fleet(tallies, [number]) for number, name in enumerate(outlook.causes)}
-    return dataclasses.replace(report.of_fleet(tallies, list(range(causes))), by_cause=by_cause)
+    return report.of_fleet(tallies, list(range(causes)), outlook.causes)
 
 
 @dataclass(frozen=True)
@@ -145,10 +145,13 @@ class _Tally:
     def of_all(cls, tallies: Sequence[_Tally], group_of_row: np.ndarray) -> _Tally:
         by_row = np.empty((len(tallies[0].by_row), len(group_of_row)))
         by_row[:, np.argsort(group_of_row, kind="stable")] = np.hstack([tally.by_row for tally in tallies])
-        units, periods, means, sides = (
-            sum(getattr(tally, name) for tally in tallies) for name in ("units", "periods", "means", "sides")
+        return cls(
+            units=sum(tally.units for tally in tallies),
+            periods=reduce(np.add, (tally.periods for tally in tallies)),
+            means=reduce(np.add, (tally.means for tally in tallies)),
+            by_row=by_row,
+            sides=reduce(np.add, (tally.sides for tally in tallies)),
         )
-        return cls(units, periods, means, by_row, sides)
 
 
 @dataclass(frozen=True)
@@ -159,7 +162,19 @@ class _Report:
     premises: Premises
     groups: FleetGroups | None
 
-    def of_fleet(self, tallies: Sequence[_Tally], causes: list[int]) -> Forecast:
+    def of_fleet(self, tallies: Sequence[_Tally], causes: list[int], names: Sequence[str] = ()) -> Forecast:
+        """The forecast of all the groups. With the `names` of the causes, each is split by cause too."""
+        by_cause = {name: self.of_fleet(tallies, [number]) for number, name in enumerate(names)}
+        whole = self._of_groups(tallies, causes)
+        by_group = {
+            key: dataclasses.replace(
+                part, by_cause={name: own.by_group[key] for name, own in by_cause.items()}
+            )
+            for key, part in whole.by_group.items()
+        }
+        return dataclasses.replace(whole, by_cause=by_cause, by_group=by_group)
+
+    def _of_groups(self, tallies: Sequence[_Tally], causes: list[int]) -> Forecast:
         parts = [self._of(tally, causes) for tally in tallies]
         if self.groups is None:
             return parts[0]

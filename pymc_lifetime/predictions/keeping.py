@@ -105,10 +105,12 @@ def _show_in_notebooks(prediction: pd.DataFrame, covariates: pd.DataFrame) -> No
     A subclass of DataFrame would be the usual way, but scripts compare predictions with plain DataFrames,
     which pandas' own assertions refuse across classes.
     """
-    reference = weakref.ref(prediction)  # so that the table does not keep itself alive
+    # The table must not keep itself alive. If it is gone by the time of the call, its copy serves.
+    reference = weakref.ref(prediction)
+    copy = prediction.copy(deep=False)
 
     def as_html() -> str | None:
-        table: Any = reference()
+        table: Any = copy if reference() is None else reference()
         has_its_rows = "row" in table and table["row"].dtype.kind == "i"
         return pd.DataFrame._repr_html_(_beside(table, covariates) if has_its_rows else table)
 

@@ -29,7 +29,7 @@ _MOST_AT_A_PLACE = 2000  # renewals that one place may expect
 _MOST_ROUNDS = 10 * _MOST_AT_A_PLACE  # and that it may have in any draw
 _MOST_IN_ALL = 2_000_000  # renewals that a fleet may expect
 _AFFORDABLE = 800_000_000  # failures in all the simulated fleets together
-_ENOUGH = 1_000_000  # failures, from which the means are good to about a thousandth
+_PRECISION = 1e-3  # the standard error that is wanted of the mean, as a share of it
 _GLANCE = 50  # rows and draws from which the size of the work is judged
 
 
@@ -44,9 +44,7 @@ def affordable_draws(fleet: Fleet, horizon: float, coefficients: np.ndarray) -> 
     now = units.ages[:, None, None]
     spans = units.ages_at(np.array([horizon]))[..., None] - now
     if np.isinf(spans).any():
-        raise DataError(
-            "Replaced units never stop failing, so `replace` needs a finite horizon or a warranty."
-        )
+        raise DataError("With `replace`, a forecast needs a finite horizon or a warranty.")
     life = units.rows.distribution(coefficients[:_GLANCE], units.ages)
     shares_of_span = np.geomspace(1e-12, 1, 100)[:, None]
     survival = np.exp(log_survival(life._renewed(), spans * shares_of_span, 0.0))
@@ -79,13 +77,19 @@ def renewals(
     first = first_failures(fleet, horizons, coefficients, causes, data_end, rng)
     simulation = _Simulation(horizons, coefficients, causes, data_end)
     simulated = simulation.of(fleet, rng)
-    copies = int(
-        min(_ENOUGH / max(simulated.periods.sum(), len(coefficients)), 1e12 / max(fleet.counts.sum(), 1))
-    )
+    copies = _copies_needed(fleet, first, simulated)
     later = simulation.of(replace(fleet, counts=copies * fleet.counts), rng) if copies > 1 else simulated
-    return Failures(
-        simulated.periods, first.expected + later.expected, first.sides + later.sides / max(copies, 1)
-    )
+    return Failures(simulated.periods, first.expected + later.expected, first.sides + later.sides / copies)
+
+
+def _copies_needed(fleet: Fleet, first: Failures, later: Failures) -> int:
+    """How many copies of a fleet give its mean to `_PRECISION`, were the later failures Poisson counts."""
+    draws = first.periods.shape[1]
+    first_mean, later_mean = (np.sum(each.expected[..., -1] @ fleet.counts) for each in (first, later))
+    if not later_mean:  # none in thousands of fleets
+        return 1
+    variance = later_mean / draws
+    return int(np.ceil(variance / (_PRECISION * (first_mean + later_mean)) ** 2))
 
 
 class _Simulation:
@@ -112,7 +116,7 @@ class _Simulation:
         for (rows, _), failures in zip(batches, results, strict=True):
             total.periods[:] += failures.periods
             total.sides[:] += failures.sides
-            np.add.at(total.expected, (slice(None), rows), failures.expected)
+            np.add.at(total.expected.swapaxes(0, 1), rows, failures.expected.swapaxes(0, 1))
         draws = len(self.coefficients)
         expected = total.expected.cumsum(axis=2) / (draws * np.maximum(fleet.counts, 1)[:, None])
         return Failures(total.periods, expected, total.sides / draws)

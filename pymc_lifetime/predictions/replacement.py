@@ -42,7 +42,7 @@ class Costs:
 
     @classmethod
     def read(cls, planned: float | None, failure: float | None) -> Self:
-        checked = []
+        checked: list[float] = []
         for name, cost in {"planned": planned, "failure": failure}.items():
             if not (isinstance(cost, numbers.Real) and 0 <= float(cost) < np.inf):
                 raise ValueError(
@@ -203,7 +203,8 @@ def _mention_caveats(fit: Fitted, rows: Rows, ages: np.ndarray) -> None:
     if np.isinf(ages).any() and not fit.model.may_never_fail:
         warn(
             f"No age of replacement pays in rows {listing(np.flatnonzero(np.isinf(ages)))}, so the age is "
-            "infinite: run those units to failure. Their hazard does not rise enough to repay the cost."
+            "infinite: run those units to failure. An age pays only if `planned` is below "
+            "`failure`, and the data show the hazard to rise enough."
         )
     draw = central_draw(fit)
     ends = DataEnd.of(fit).ages(rows.distribution(draw), draw).ravel()

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..data.layout import Lived
 from ..data.roles import ColumnNames
-from ..data.table import Table, Times, read_numbers, refuse
+from ..data.table import Table, Times, listing, read_numbers, refuse
+from ..data.time_units import DURATION_UNIT, as_durations
 from ..errors import DataError, NoEstimateError
 from ..families.arrays import Seed
 from ..intervals.question import over_chunks
@@ -47,6 +48,10 @@ def simulate(
     _require_count(tables, "tables")
     if isinstance(newdata, numbers.Integral):
         _require_count(newdata, "newdata")
+        if fit.inputs:
+            raise DataError(
+                f"The model needs each unit's {listing(fit.inputs)}. Give a table in place of a number."
+            )
         table = pd.DataFrame(index=range(newdata))
     else:
         table = optional_table(newdata)
@@ -60,7 +65,7 @@ def simulate(
     outcomes = _draw(fit, units, fit.uncertainty.plausible(tables, rng), rng)
     if np.isinf(outcomes.time).any():
         raise DataError("Some units never fail. Give the age at which the test ends, in `until`.")
-    return _written(fit, table, units, outcomes, tables)
+    return _written(fit, table, units, _rounded(fit, table, units, outcomes), tables)
 
 
 def _require_count(value: object, name: str) -> None:
@@ -119,6 +124,24 @@ def _draw(fit: Fitted, units: _Units, coefficients: np.ndarray, rng: np.random.G
     )
 
 
+def _rounded(fit: Fitted, table: pd.DataFrame | None, units: _Units, outcomes: _Outcomes) -> _Outcomes:
+    """The outcomes with their failure times rounded to the model's `resolution`, within the time on test."""
+    steps = _steps(fit, table)[units.source]
+    if not steps.any():
+        return outcomes
+    times = outcomes.time.reshape(-1, len(steps))
+    rounded = np.clip(np.round(times / steps) * steps, units.ages, np.minimum(units.stops, units.limits))
+    is_rounded = outcomes.failed.reshape(times.shape) & (steps > 0)
+    return outcomes._replace(time=np.where(is_rounded, rounded, times).ravel())
+
+
+def _steps(fit: Fitted, table: pd.DataFrame | None) -> np.ndarray:
+    """The step to which each unit's time is rounded. It is 0 if the model's column of steps is not given."""
+    resolution = fit.names.resolution
+    is_missing = isinstance(resolution, str) and (table is None or resolution not in table)
+    return times_for_each_row(fit, table, 0 if resolution is None or is_missing else resolution, "resolution")
+
+
 def _written(
     fit: Fitted, table: pd.DataFrame | None, units: _Units, outcomes: _Outcomes, tables: int
 ) -> pd.DataFrame:
@@ -139,15 +162,19 @@ def _written(
     if names.weights:
         lines[names.weights] = 1
     if isinstance(names.resolution, str):
-        lines[names.resolution] = 0.0  # the times are exact
+        lines[names.resolution] = _steps(fit, table)[units.source[unit]]
     if names.id and (names.id not in lines or len(units.source) != layout.count):
         lines[names.id] = unit
     if tables > 1:
         if "table" in lines:
             raise DataError("The column 'table' numbers the simulated tables. Give yours another name.")
         lines.insert(0, "table", number_of_table)
-    if fit.observations.unit:
-        lines.attrs["time_unit"] = fit.observations.unit
+    # Without `time_unit`, a model knows its unit only from durations.
+    if fit.observations.unit and not names.time_unit:
+        ages = {*_ages(names, spans, units.ages[unit]), names.upper, names.truncation}
+        lines = lines.assign(
+            **{name: as_durations(lines[name].to_numpy(), DURATION_UNIT) for name in lines if name in ages}
+        )
     return lines
 
 

@@ -36,7 +36,7 @@ class Average(Fit[Mapping[str, Any]]):
     Attributes
     ----------
     fits : dict
-        The members, by name. Each has its own `idata`.
+        The members, by name. Ask them for what concerns parameters, such as `idata` or `prior_check`.
     weights : pandas.Series
         Each member's share of the draws.
     """

@@ -50,7 +50,8 @@ def average(
     Returns
     -------
     Average
-        A fit with every prediction, check and plot. It holds the members in `fits`, and their `weights`.
+        A fit with every prediction and plot, and the checks against the data. It holds the members in `fits`,
+        and their `weights`.
 
     Examples
     --------
@@ -73,13 +74,13 @@ def _members(fits: Mapping[str, Fit] | Sequence[Fit] | pd.DataFrame) -> dict[str
     if isinstance(fits, pd.DataFrame):
         fits = _fits_in(fits)
     if isinstance(fits, Fit) or not len(fits):
-        raise TypeError("An average needs a dict of posteriors, by name.")
+        raise TypeError("An average takes its posteriors in one dict or list.")
     named = fits.items() if isinstance(fits, Mapping) else enumerate(fits)
     members = {str(name): fit for name, fit in named if isinstance(fit, Sampled | Average)}
     if len(members) < len(fits):
         raise ValueError(
-            "An average pools the draws of posteriors, so it takes nothing else. Use sample() in place of "
-            'mle(), or fit_families(method="sample").'
+            "An average pools the draws of posteriors, so it takes nothing else. Use sample() to fit each "
+            'model, or fit_families(method="sample").'
         )
     return members if isinstance(fits, Mapping) else by_family(list(members.values()))
 
@@ -140,7 +141,7 @@ def _read_weights(weights: Weights, members: Mapping[str, Member]) -> np.ndarray
     if isinstance(weights, Mapping | pd.Series):
         named = {str(name): weight for name, weight in weights.items()}
         if set(named) != set(members):
-            raise ValueError(f"`weights` names {listing(named, 20)}, which are not the members. {remedy}")
+            raise ValueError(f"`weights` must name every member and no other. {remedy}")
         weights = [named[name] for name in members]
     values = np.asarray(weights, dtype=float)
     if values.shape != (len(members),) or not (np.all(values >= 0) and 0 < values.sum() < np.inf):

@@ -174,7 +174,9 @@ class Fit(Displayed, Generic[M]):
             times the share of the fitted units that failed. With 0 there is no drift.
         after : float or "data", default 0
             The age before which nothing drifts. "data" is the age at which the data end, as for extending a
-            trial's own curve. Drift never starts before the age on which an answer is conditioned.
+            trial's own curve. With covariates that is measured in exposure, so it is later for longer-lived
+            units; give an age to start all alike. Drift never starts before the age on which an answer is
+            conditioned.
 
         Returns
         -------
@@ -1152,7 +1154,8 @@ class Fit(Displayed, Generic[M]):
         """Simulate a life test, as a table that `Model` reads with the arguments of this fit's model.
 
         One draw of the parameters serves a whole table, so several tables show the uncertainty of the fit
-        as well as chance. To simulate from known values, fit a model in which all are `fixed`.
+        as well as chance. To simulate from known values, fit a model in which all are `fixed`. Failure
+        times are rounded to the model's `resolution`, and are otherwise exact: inspections are not simulated.
 
         Parameters
         ----------
@@ -1162,7 +1165,8 @@ class Fit(Displayed, Generic[M]):
         until : float, array-like or str, default infinity
             The age at which survivors are suspended: one number, one for each row, or the name of a column.
         age : float, array-like or str, default 0
-            The age that units have reached when the test starts. It becomes their age of entry.
+            The age that units have reached when the test starts. It becomes their age of entry, in place of
+            any that `newdata` holds.
         tables : int, default 1
             The number of tables.
         random_seed : int or numpy.random.Generator, optional

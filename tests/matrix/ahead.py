@@ -163,7 +163,8 @@ def simulated_tables(cell):
         )
 
     for time in (5.5, 7):
-        chance = np.mean([1 - answers.survival(law, time, age) for law in laws], axis=0)
+        latest = min(time + (cell.case.resolution or 0) / 2, 7)  # that is rounded to this time
+        chance = np.mean([1 - answers.survival(law, latest, age) for law in laws], axis=0)
         assert_rate(failed & (records.lower.reshape(count, -1) <= time), chance)
     for cause in cell.oracle.baselines if "cause" in roles else []:
         chance = np.mean([answers.incidence(law, cause, 7, age) for law in laws], axis=0)

@@ -45,6 +45,10 @@ def renewals(cell):
     expected = np.mean([answers.renewals(law, 6.0, age) for law in laws], axis=0) * counts
     assert_allclose(forecast.by_row, expected, rtol=0.01)
     assert forecast.draws.mean() == pytest.approx(expected.sum(), abs=5 * forecast.draws.std() / 4000**0.5)
+    for cause, own in forecast.by_cause.items():
+        assert own.mean == pytest.approx(
+            sum(part.by_cause[cause].mean for part in forecast.by_group.values())
+        )
     for parts in (forecast.by_group, forecast.by_cause or {"": forecast}):
         assert np.array_equal(sum(part.draws for part in parts.values()), forecast.draws)
 

@@ -34,6 +34,9 @@ def in_hours():
         ENDS,
         pd.date_range("2028-02-01", periods=3, freq="ME"),
         pd.period_range("2028-02", periods=3, freq="M"),
+        ["2028-02", "March 2028", "04/2028"],
+        np.array(["2028-02", "2028-03", "2028-04"], dtype="datetime64[M]"),
+        [pd.offsets.MonthEnd(months) for months in (1, 2, 3)],
         [datetime.date.fromisoformat(end) for end in ENDS],
         np.array(ENDS, dtype="datetime64[D]"),
         pd.Series(pd.to_datetime(ENDS), index=[7, 8, 9]),
@@ -48,6 +51,13 @@ def test_every_form_of_horizon_gives_the_same_forecast(in_hours, horizon):
     found = in_hours.forecast([100, 5000], horizon, as_of=TODAY, random_seed=1).table
     assert found.drop(columns="date").equals(expected)
     assert found.date.tolist() == pd.to_datetime(ENDS).tolist()
+
+
+def test_a_period_stands_for_its_end(in_hours):
+    for as_of in ("2028-01", pd.Period("2028-01")):
+        assert in_hours.forecast([0], "2028Q1", as_of=as_of).horizon == 24 * DAYS[1]
+    hours = pd.period_range(TODAY, periods=2, freq="h")
+    assert in_hours.forecast([0], hours, as_of=TODAY).table.horizon.tolist() == [1, 2]
 
 
 def test_a_day_has_24_hours_when_the_clocks_change(in_hours):
@@ -118,6 +128,9 @@ def test_histories_and_rounding_take_durations_in_the_named_unit():
         ("days", {"horizon": ENDS[::-1], "as_of": TODAY}, "must rise"),
         ("days", {"horizon": [ENDS[0], None], "as_of": TODAY}, "no date"),
         ("days", {"horizon": ENDS, "as_of": "soon"}, "no date"),
+        ("days", {"horizon": "2029", "as_of": TODAY}, "pd.Period"),
+        ("days", {"horizon": "90 days"}, "pd.Timedelta"),
+        ("days", {"horizon": "01/02/2029", "as_of": TODAY}, "as in 2026-06-30"),
         (None, {"horizon": ENDS, "as_of": TODAY}, "time_unit="),
         (None, {"horizon": pd.Timedelta(days=3)}, "time_unit="),
         ("miles", {"horizon": 1}, "leave it out"),
@@ -192,6 +205,8 @@ def test_a_prediction_keeps_the_columns_asked_for(motors, method):
 
 
 def test_keep_suits_every_source_of_rows(motors):
+    shown = motors.quantile(0.1, NEW)._repr_html_()  # of a table that nothing else holds
+    assert "<td>190</td>" in shown
     assert motors.quantile(0.1, keep=True).temp.tolist() == MOTORS.temp.tolist()
     assert motors.survival(5000, {"temp": 150}, age=[0, 10, 20], keep=True).temp.tolist() == [150] * 3
     assert motors.survival(100, NEW, draws=True, keep=True).site.to_numpy().tolist() == ["x", "y"]

@@ -17,25 +17,26 @@ def known(family="weibull", **fixed):
         return lt.Model("time ~ 1", {"time": [1.0, 2.0]}, family, fixed=fixed).mle()
 
 
+PRECISION = 3e-3  # three times the standard error that the manual promises of a mean
 WEIBULL = {"lam": 1000, "alpha": 2}
 
 
 def test_the_renewals_of_one_unit_have_the_reference_values():
     forecast = known(**WEIBULL).forecast([0], [500, 1000, 3000], replace=True, random_seed=1)
     assert_allclose(
-        forecast.table["mean"], [0.23079389471581095, 0.7536912887649522, 3.021745128278793], rtol=2e-3
+        forecast.table["mean"], [0.23079389471581095, 0.7536912887649522, 3.021745128278793], rtol=PRECISION
     )
     gamma = known("gamma", lam=1, alpha=2).forecast([0], 3, replace=True, random_seed=1)
-    assert gamma.mean == pytest.approx(1.2506196880441667, rel=2e-3)
+    assert gamma.mean == pytest.approx(1.2506196880441667, rel=PRECISION)
 
 
 def test_the_spares_of_a_fleet_have_the_reference_values():
     fit = known(**WEIBULL)
     fleet = [0] * 10 + [800] * 10
     forecast = fit.forecast(fleet, 1000, replace=True, random_seed=1)
-    assert forecast.mean == pytest.approx(20.355903474195777, rel=2e-3)
+    assert forecast.mean == pytest.approx(20.355903474195777, rel=PRECISION)
     assert fit.forecast(fleet, 1000).mean == pytest.approx(15.578469806142238)
-    assert forecast.by_row[:10] == pytest.approx(0.7536912887649522, rel=2e-3)
+    assert forecast.by_row[:10] == pytest.approx(0.7536912887649522, rel=PRECISION)
     assert forecast.quantile(0.95) == 25
     assert np.mean(forecast.draws <= 25) == pytest.approx(0.956383327175346, abs=0.01)
     assert "and their replacements" in repr(forecast)

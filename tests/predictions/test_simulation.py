@@ -50,6 +50,16 @@ def test_a_new_group_has_one_effect_in_a_table_and_another_with_another_seed():
     assert logs.mean(axis=1).std() > 0.6
 
 
+def test_times_are_written_as_the_model_reads_them():
+    options = {"event": "event", "resolution": pd.Timedelta(days=1)}
+    table = pd.DataFrame({"time": pd.to_timedelta([1, 2, 3], "D"), "event": [1, 1, 0]})
+    fit = lt.Model("time ~ 1", table, "weibull", fixed={"lam": 2.7, "alpha": 1.4}, **options).mle()
+    lines = fit.simulate(20_000, until=pd.Timedelta(days=12.5), random_seed=1)
+    assert (lines.time[lines.event == 1].dt.seconds == 0).all()
+    summary = lt.Model("time ~ 1", lines, "weibull", **options).mle().summary(0.999)
+    assert summary.lower["alpha"] < 1.4 < summary.upper["alpha"]
+
+
 def test_counts_become_single_units():
     table = pd.DataFrame({"time": [5, 9, 9], "event": [1, 1, 0], "n": [3, 4, 50]})
     fit = lt.Model("time ~ 1", table, "exponential", event="event", weights="n").mle()

@@ -252,4 +252,4 @@ def _chebyshev_series() -> list[float]:
         x = np.sqrt(_KNEE * (1 + place) / (1 - place))
         return special.dawsn(x) * (_KNEE + x * x) / x
 
-    return np.polynomial.chebyshev.chebinterpolate(scaled, 36).tolist()
+    return np.polynomial.Chebyshev.interpolate(scaled, 36).coef.tolist()  # type: ignore

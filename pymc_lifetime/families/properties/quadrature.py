@@ -100,12 +100,14 @@ def average(
     if not np.any((low < kink) & (kink < high)):
         return _smooth_average(law, term, ndim, low, high, exists)
     middle = np.clip(kink, low, high)
-    sides = [_smooth_average(law, term, ndim, *ends, exists) for ends in ((low, middle), (middle, high))]
-    log_mass = np.logaddexp(*(log_side for log_side, _ in sides))
-    parts = (
-        np.where(log_side > -np.inf, np.exp(log_side - log_mass) * mean, 0.0) for log_side, mean in sides
-    )
-    return log_mass, sum(parts)
+    log_before, mean_before = _smooth_average(law, term, ndim, low, middle, exists)
+    log_after, mean_after = _smooth_average(law, term, ndim, middle, high, exists)
+    log_mass = np.logaddexp(log_before, log_after)
+
+    def weighted(log_side: Array, mean: Array) -> np.ndarray:
+        return np.where(log_side > -np.inf, np.exp(log_side - log_mass) * mean, 0.0)
+
+    return log_mass, weighted(log_before, mean_before) + weighted(log_after, mean_after)
 
 
 def _smooth_average(
