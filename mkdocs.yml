@@ -73,6 +73,9 @@ nav:
   - Results:
       - predictions.md
       - warranty.md
+      - beyond.md
+      - maintenance.md
+      - recipes.md
       - groups.md
       - checking.md
       - modes.md

@@ -12,7 +12,7 @@ print(table[["rank", "loglik", "aic", "difference"]], end="\n\n")
 
 # Twelve failures cannot tell these apart. The Weibull carries the doubt about the hazard's trend.
 posterior = lt.Model("time ~ 1", fans, "weibull", event="event").sample(random_seed=1)
-forecast = posterior.forecast(fans[fans.event == 0], horizon=2000, random_seed=1)
+forecast = posterior.with_drift().forecast(fans[fans.event == 0], horizon=2000, replace=True, random_seed=1)
 print(forecast)
 print(f"{forecast.quantile(0.95)} spares are enough with probability 95%.")
 print("Hours left, by age", posterior.remaining_life([0, 5000, 10000]).round(), sep="\n")
