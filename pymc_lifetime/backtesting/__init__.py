@@ -226,7 +226,9 @@ class _Trial:
     def _fit(self, model: Model, cut: Cut) -> Posterior:
         """The model's posterior, given what was known at the cut."""
         spec = model._spec
-        earlier = Model._of(spec.with_observations(cut.known_to(spec.observations)), model._priors)
+        earlier = Model._of(
+            spec.with_observations(cut.known.with_causes(spec.observations.causes)), model._priors
+        )
         return Posterior(earlier, sample(earlier._target(), self.settings, self.rng))
 
     def _scored(self, fit: Posterior | Average, cut: Cut) -> dict[str, Any]:

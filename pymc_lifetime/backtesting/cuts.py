@@ -40,11 +40,6 @@ class Cut:
     in_service: InService
     seen: int
 
-    def known_to(self, observations: Observations) -> Observations:
-        """What was known of these observations, whose model may name its causes in an order of its own."""
-        cause = np.where(self.known.failed, observations.cause, UNKNOWN)
-        return replace(self.known, causes=observations.causes, cause=cause)
-
 
 @dataclass(frozen=True)
 class Timeline:
@@ -134,6 +129,7 @@ class Timeline:
             lower=np.where(has_failed, observations.lower, np.minimum(observations.lower, ages)),
             upper=np.where(has_failed, observations.upper, np.inf),
             weight=np.where(self.on_clock.entry < time, observations.weight, 0.0),
+            cause=np.where(has_failed, observations.cause, UNKNOWN),
         )
         times = len(np.unique(known.upper[known.failed & known.informative]))
         if known.failures < _FEWEST_FAILURES or times < _FEWEST_TIMES:

@@ -6,7 +6,7 @@ infinite for a survivor. Any other pair is called a window, which is left-censor
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -195,6 +195,11 @@ class Observations:
         # Drop the factors whose powers cancel, up to rounding.
         return powers[powers["power"].abs() > 1e-12 * weight.max()].to_numpy()
 
+    def with_causes(self, causes: tuple[str, ...]) -> Observations:
+        """The same observations, for a model that lists their known causes in this order."""
+        numbers = [causes.index(name) if name in causes else UNKNOWN for name in self.causes]
+        return replace(self, causes=causes, cause=np.array([*numbers, UNKNOWN])[self.cause])
+
     def same_rows(self, other: Observations) -> bool:
         """Whether both hold the same observations in the same order, so that their rows can be paired."""
         columns = ("lower", "upper", "entry", "weight", "truncation")
@@ -203,6 +208,7 @@ class Observations:
             and len({self.unit, other.unit} - {None}) <= 1
             and all(np.allclose(getattr(self, name), getattr(other, name), 1e-12, 0) for name in columns)
             and np.array_equal(self._cause_names, other._cause_names)
+            and (set(self.causes) == set(other.causes) or not any(self.known_failures))
         )
 
     @property

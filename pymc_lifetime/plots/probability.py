@@ -105,9 +105,9 @@ def plot_probability(
         colours.append(colour)
     _rule(ax, sheet, ends)
     notes = band_note(curves, level) if len(bounds) < len(labels) else []
+    notes += mark_data_end(ax, curves, grid, colours)
     # The fitted parameters are left out over an earlier plot, where the legend would not say which fit they
     # belong to. They are also left out beside a bound, since without failures they are not determined.
-    notes += mark_data_end(ax, curves, grid, colours)
     return legend(ax, *notes, *([] if earlier_ylim or bounds else _estimates(fit)), most_inside=3)
 
 

@@ -112,8 +112,7 @@ def _require_unit(unit: str | None) -> str:
     if unit is None:
         raise DataError(
             "The fit's times are plain numbers, so it cannot place them on the calendar. Name their "
-            "unit when "
-            'you fit, as in time_unit="days".'
+            'unit when you fit, as in time_unit="days".'
         )
     return unit
 

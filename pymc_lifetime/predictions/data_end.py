@@ -20,9 +20,9 @@ _AT_RISK = 5
 
 @dataclass(frozen=True)
 class DataEnd:
-    """The fitted `unit` that marks the end of the data, and the `age` at which it was last seen."""
+    """The fitted `row` that marks the end of the data, and the `age` at which its unit was last seen."""
 
-    unit: Rows
+    row: Rows
     age: float
 
     @classmethod
@@ -35,12 +35,12 @@ class DataEnd:
             life = rows.distribution(central_draw(fit))
             entries = life._log_exposure(entries[:, None, None]).ravel()
             exits = life._log_exposure(exits[:, None, None]).ravel()
-        unit = _last_well_attended(entries, exits, observations.informative_weight)
-        return cls(rows[np.array([unit])], float(observations.last_age[unit]))
+        last = _last_well_attended(entries, exits, observations.informative_weight)
+        return cls(rows[np.array([last])], float(observations.last_age[last]))
 
     def ages(self, life: Distribution, coefficients: np.ndarray) -> np.ndarray:
         """The age at which the data end for some units, whose lifetimes at these coefficients are `life`."""
-        return life._age_as_exposed_as(self.unit.distribution(coefficients), self.age)
+        return life._age_as_exposed_as(self.row.distribution(coefficients), self.age)
 
 
 def central_draw(fit: Fitted) -> np.ndarray:

@@ -12,7 +12,7 @@ import pandas as pd
 from ..data.causes import numbers_of
 from ..data.dates import holds_dates
 from ..data.status import read_status
-from ..data.table import Table, Times, as_table, listing, read_numbers, refuse
+from ..data.table import Table, Times, as_table, listing, numbers_if_any, read_numbers, refuse
 from ..errors import DataError, warn
 from .arguments import column_of, counts_of, each_row, read_times, times_for_each_row
 from .calendar import Calendar, Horizons
@@ -82,6 +82,13 @@ def _waits(fit: Fitted, table: pd.DataFrame, start: Horizons, calendar: Calendar
         column = column_of(fit, table, start, "`start`")
     else:
         column = pd.Series(list(start) if np.ndim(start) == 1 else [start], name="start")  # type: ignore
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.start_time
+    # Seconds aside, no wait is as long as a date that is written like 20260630.
+    if calendar.today is not None and calendar.unit != "seconds":
+        is_like_a_date = np.abs(numbers_if_any(column) - 20_500_000) < 1_500_000
+        remedy = 'Convert it by pd.to_datetime(column, format="%Y%m%d").'
+        refuse(column, is_like_a_date, "a date that is written as a number", remedy)
     given = calendar.time_until(column).clip(min=0) if holds_dates(column) else start
     waits = times_for_each_row(fit, table, cast(Times, given), "start")
     if np.isinf(waits).any():

@@ -36,6 +36,10 @@ def keeping(function: Callable[Concatenate[Fitted, P], R], keep: Keep) -> Callab
             return prediction
         table = _table_of_rows(given)
         if _wants_columns(keep):
+            if table is None and not fit.inputs and not isinstance(keep, bool | np.bool_):
+                raise ValueError(
+                    "Without covariates the answer is for no fitted row, so `keep` needs `newdata`."
+                )
             return _beside(prediction, _kept(fit, table, keep))
         if isinstance(prediction, pd.DataFrame) and fit.model.covariates.keys() | fit.model.groups.keys():
             _show_in_notebooks(prediction, _covariates(fit, table))
@@ -108,10 +112,11 @@ def _show_in_notebooks(prediction: pd.DataFrame, covariates: pd.DataFrame) -> No
     # The table must not keep itself alive. If it is gone by the time of the call, its copy serves.
     reference = weakref.ref(prediction)
     copy = prediction.copy(deep=False)
+    rows = prediction["row"].to_numpy(copy=True)
 
     def as_html() -> str | None:
         table: Any = copy if reference() is None else reference()
-        has_its_rows = "row" in table and table["row"].dtype.kind == "i"
+        has_its_rows = "row" in table and np.array_equal(table["row"], rows)
         return pd.DataFrame._repr_html_(_beside(table, covariates) if has_its_rows else table)
 
     object.__setattr__(prediction, "_repr_html_", as_html)

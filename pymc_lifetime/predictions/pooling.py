@@ -18,27 +18,29 @@ import pandas as pd
 from ..data.observations import Observations
 from ..families import Distribution
 from ..nodes import Nodes
-from .fitted import Fitted, LifetimeModel, Rows
+from .fitted import Fitted, Rows
 from .pooled_distribution import PooledDistribution
 from .posterior_draws import OfDraws
 
 
 def pooled(members: Sequence[Fitted], weights: np.ndarray, name: str) -> Fitted:
     """The fit whose draws come from the members in proportion to their weights."""
-    draws = [member.uncertainty.draws() for member in members]
-    widths = [own.shape[-1] for own in draws]
+    members = [member for member, weight in zip(members, weights, strict=True) if weight]
     # The member that holds most of the table lends its names for the columns.
     leader = max(members, key=lambda member: member.table.shape[1])
+    causes = leader.observations.causes
+    if any(set(member.observations.causes) != set(causes) for member in members):
+        causes = ()
     unit = next(filter(None, (member.observations.unit for member in members)), None)
-    observations = replace(leader.observations, unit=unit)
-    if any(set(member.observations.causes) != set(observations.causes) for member in members):
-        observations = replace(observations, causes=())
+    named_unit = next(filter(None, (member.names.time_unit for member in members)), None)
     return replace(
         leader,
-        model=PooledModel([member.model for member in members], widths, observations.causes, name),
-        observations=observations,
-        names=replace(leader.names, causes=observations.causes),
-        uncertainty=OfDraws(_joined(draws, weights)),
+        model=PooledModel(members, causes, name),
+        observations=replace(leader.observations, causes=causes, unit=unit),
+        names=replace(leader.names, causes=causes, time_unit=named_unit),
+        uncertainty=OfDraws(
+            _joined([member.uncertainty.draws() for member in members], weights[weights > 0])
+        ),
         has_drift=all(member.has_drift for member in members),
     )
 
@@ -50,7 +52,7 @@ def _joined(draws: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
     """
     chains = math.gcd(*map(len, draws))
     draws = [own.reshape(chains, -1, own.shape[-1]) for own in draws]
-    length = min(own.shape[1] / weight for own, weight in zip(draws, weights, strict=True) if weight)
+    length = min(own.shape[1] / weight for own, weight in zip(draws, weights, strict=True))
     width = 1 + max(own.shape[-1] for own in draws)
     parts = []
     for number, (own, weight) in enumerate(zip(draws, weights, strict=True)):
@@ -63,13 +65,14 @@ def _joined(draws: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
 
 
 class PooledModel:
-    """The members' models as one. `widths` are the lengths of their vectors of coefficients."""
+    """The members' models as one. `causes` are those that all members have, if they have the same."""
 
-    def __init__(
-        self, members: Sequence[LifetimeModel], widths: Sequence[int], causes: tuple[str, ...], name: str
-    ) -> None:
-        self.members = members
-        self.widths = widths
+    def __init__(self, fits: Sequence[Fitted], causes: tuple[str, ...], name: str) -> None:
+        self.members = members = [fit.model for fit in fits]
+        #: The length of each member's vector of coefficients.
+        self.widths = [fit.uncertainty.draws().shape[-1] for fit in fits]
+        #: Each member's causes, in its own order.
+        self.causes_of_members = [fit.observations.causes for fit in fits]
         self.causes = causes
         self.name = name
         self.may_never_fail = any(member.may_never_fail for member in members)
@@ -96,12 +99,12 @@ class PooledRows:
     def _each(self, change: Callable[[Rows], Rows]) -> Self:
         return replace(self, members=[change(rows) for rows in self.members])
 
-    def _split(self, coefficients: np.ndarray) -> Iterator[tuple[Rows, np.ndarray, np.ndarray]]:
-        """For each member among the draws: its rows, the positions of its draws, and its own coefficients."""
-        for number, (rows, width) in enumerate(zip(self.members, self.model.widths, strict=True)):
+    def _split(self, coefficients: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """For each member among the draws: its number, the positions of its draws, and its coefficients."""
+        for number, width in enumerate(self.model.widths):
             positions = np.flatnonzero(coefficients[:, 0] == number)
             if len(positions):
-                yield rows, positions, coefficients[positions, 1 : 1 + width]
+                yield number, positions, coefficients[positions, 1 : 1 + width]
 
     @property
     def count(self) -> int:
@@ -116,7 +119,7 @@ class PooledRows:
 
     def distribution(self, coefficients: np.ndarray, ages: np.ndarray | None = None) -> Distribution:
         parts = list(self._split(coefficients))
-        lives = [rows.distribution(own, ages) for rows, _, own in parts]
+        lives = [self.members[number].distribution(own, ages) for number, _, own in parts]
         joined = PooledDistribution(lives, [positions for _, positions, _ in parts], self.model.causes)
         return cast(Distribution, joined)
 
@@ -137,8 +140,9 @@ class PooledRows:
 
     def log_likelihood(self, coefficients: np.ndarray, observations: Observations, /) -> np.ndarray:
         values = np.empty((len(coefficients), self.count))
-        for rows, positions, own in self._split(coefficients):
-            values[positions] = rows.log_likelihood(own, observations)
+        for number, positions, own in self._split(coefficients):
+            in_its_order = observations.with_causes(self.model.causes_of_members[number])
+            values[positions] = self.members[number].log_likelihood(own, in_its_order)
         return values
 
     @property

@@ -39,12 +39,12 @@ def affordable_draws(fleet: Fleet, horizon: float, coefficients: np.ndarray) -> 
     More renewals than anybody can wait for are refused. Their number is judged roughly, from the mean time
     that a new unit serves within its place's span.
     """
+    if np.isinf(fleet.ages_at(np.array([horizon]))).any():
+        raise DataError("With `replace`, a forecast needs a finite horizon or a warranty.")
     ranks = (np.arange(_GLANCE) + 0.5) / _GLANCE * fleet.counts.sum()
     units = fleet[np.searchsorted(fleet.counts.cumsum(), ranks)]
     now = units.ages[:, None, None]
     spans = units.ages_at(np.array([horizon]))[..., None] - now
-    if np.isinf(spans).any():
-        raise DataError("With `replace`, a forecast needs a finite horizon or a warranty.")
     life = units.rows.distribution(coefficients[:_GLANCE], units.ages)
     shares_of_span = np.geomspace(1e-12, 1, 100)[:, None]
     survival = np.exp(log_survival(life._renewed(), spans * shares_of_span, 0.0))
@@ -192,6 +192,5 @@ class _Simulation:
 
 def _count(totals: np.ndarray, *indices: np.ndarray) -> None:
     """Add 1 to `totals` at each of some indices, which may repeat."""
-    totals += np.bincount(np.ravel_multi_index(indices, totals.shape), minlength=totals.size).reshape(
-        totals.shape
-    )
+    positions = np.ravel_multi_index(indices, totals.shape)
+    totals += np.bincount(positions, minlength=totals.size).reshape(totals.shape)

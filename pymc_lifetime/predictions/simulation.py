@@ -30,6 +30,8 @@ class _Units(NamedTuple):
     ages: np.ndarray
     stops: np.ndarray
     limits: np.ndarray
+    #: The step to which a failure time is rounded, or 0.
+    steps: np.ndarray
 
 
 class _Outcomes(NamedTuple):
@@ -65,7 +67,7 @@ def simulate(
     outcomes = _draw(fit, units, fit.uncertainty.plausible(tables, rng), rng)
     if np.isinf(outcomes.time).any():
         raise DataError("Some units never fail. Give the age at which the test ends, in `until`.")
-    return _written(fit, table, units, _rounded(fit, table, units, outcomes), tables)
+    return _written(fit, table, units, _rounded(units, outcomes), tables)
 
 
 def _require_count(value: object, name: str) -> None:
@@ -89,7 +91,8 @@ def _read_units(fit: Fitted, table: pd.DataFrame | None, until: Times, age: Time
             f"to {_MOST_UNITS:,}. For counts of failures alone, use forecast()."
         )
     source = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
-    return _Units(fit.model.rows(table)[source], source, ages[source], stops[source], limits[source])
+    by_source = ages, stops, limits, _steps(fit, table)
+    return _Units(fit.model.rows(table)[source], source, *(values[source] for values in by_source))
 
 
 def _limits(fit: Fitted, table: pd.DataFrame | None) -> np.ndarray:
@@ -124,9 +127,9 @@ def _draw(fit: Fitted, units: _Units, coefficients: np.ndarray, rng: np.random.G
     )
 
 
-def _rounded(fit: Fitted, table: pd.DataFrame | None, units: _Units, outcomes: _Outcomes) -> _Outcomes:
+def _rounded(units: _Units, outcomes: _Outcomes) -> _Outcomes:
     """The outcomes with their failure times rounded to the model's `resolution`, within the time on test."""
-    steps = _steps(fit, table)[units.source]
+    steps = units.steps
     if not steps.any():
         return outcomes
     times = outcomes.time.reshape(-1, len(steps))
@@ -138,7 +141,7 @@ def _rounded(fit: Fitted, table: pd.DataFrame | None, units: _Units, outcomes: _
 def _steps(fit: Fitted, table: pd.DataFrame | None) -> np.ndarray:
     """The step to which each unit's time is rounded. It is 0 if the model's column of steps is not given."""
     resolution = fit.names.resolution
-    is_missing = isinstance(resolution, str) and (table is None or resolution not in table)
+    is_missing = isinstance(resolution, str) and resolution not in (fit.table if table is None else table)
     return times_for_each_row(fit, table, 0 if resolution is None or is_missing else resolution, "resolution")
 
 
@@ -156,13 +159,14 @@ def _written(
         else pd.DataFrame(index=range(len(unit)))
     )
     names = fit.names
-    lines = lines.assign(**_ages(names, spans, units.ages[unit]), **_status(fit, spans, outcomes))
+    ages = _ages(names, spans, units.ages[unit])
+    lines = lines.assign(**ages, **_status(fit, spans, outcomes))
     if names.truncation:
         lines[names.truncation] = np.where(units.limits < np.inf, units.limits, np.nan)[unit]
     if names.weights:
         lines[names.weights] = 1
     if isinstance(names.resolution, str):
-        lines[names.resolution] = _steps(fit, table)[units.source[unit]]
+        lines[names.resolution] = units.steps[unit]
     if names.id and (names.id not in lines or len(units.source) != layout.count):
         lines[names.id] = unit
     if tables > 1:
@@ -171,10 +175,8 @@ def _written(
         lines.insert(0, "table", number_of_table)
     # Without `time_unit`, a model knows its unit only from durations.
     if fit.observations.unit and not names.time_unit:
-        ages = {*_ages(names, spans, units.ages[unit]), names.upper, names.truncation}
-        lines = lines.assign(
-            **{name: as_durations(lines[name].to_numpy(), DURATION_UNIT) for name in lines if name in ages}
-        )
+        for name in lines.columns.intersection([*ages, names.upper, names.truncation]):
+            lines[name] = as_durations(lines[name].to_numpy(), DURATION_UNIT)
     return lines
 
 

@@ -122,8 +122,29 @@ def test_members_may_list_their_causes_in_any_order():
     )
     for cause, own in whole.by_cause.items():
         assert own.mean == pytest.approx(np.mean([part.by_cause[cause].mean for part in parts]))
+    scores = [fit.score(table) for fit in fits.values()]
+    assert_allclose(lt.average(fits).score(table), logsumexp(scores, axis=0) - np.log(2))
     alone = joined(fits, lambda fit: fit.with_drift().survival(50, causes="surge", draws=True))
     assert_allclose(lt.average(fits).with_drift().survival(50, causes="surge", draws=True), alone)
+
+
+@pytest.mark.slow
+def test_one_member_may_name_the_unit_of_time(members):
+    pooled = lt.average([members["weibull"], posterior("time ~ x0", "lognormal", time_unit="hours")])
+    durations = TABLE.assign(time=pd.to_timedelta(TABLE.time, "h"))
+    assert_allclose(pooled.score(durations), pooled.score(TABLE))
+    assert pooled.simulate(NEW, until=50).time.between(0, 50).all()
+    with pytest.raises(ValueError, match="same time unit"):
+        lt.average({"hours": pooled, "days": posterior("time ~ 1", "weibull", time_unit="days")})
+
+
+@pytest.mark.slow
+def test_a_member_without_weight_has_no_say(members):
+    pooled = lt.average(
+        {"weibull": members["weibull"], "cure": posterior("time ~ 1", "weibull", cure=True)}, [1, 0]
+    )
+    ages = [fit.replacement_age(NEW, planned=1, failure=9) for fit in (pooled, members["weibull"])]
+    assert_allclose(*ages, rtol=1e-6)
 
 
 @pytest.mark.slow

@@ -80,6 +80,10 @@ def test_units_may_start_on_dates(in_hours):
         in_hours.forecast(fleet, ENDS, as_of=TODAY, start=start, random_seed=1) for start in ("date", "wait")
     )
     assert dated.table.equals(plain.table)
+    by_day = fleet.assign(date=pd.PeriodIndex(fleet.date, freq="D"))
+    assert in_hours.forecast(by_day, ENDS, as_of=TODAY, start="date", random_seed=1).table.equals(plain.table)
+    with pytest.raises(lt.DataError, match="written as a number"):
+        in_hours.forecast(fleet.assign(date=20280210), ENDS, as_of=TODAY, start="date")
 
 
 @pytest.mark.parametrize(
@@ -214,6 +218,11 @@ def test_keep_suits_every_source_of_rows(motors):
     assert motors.survival(100, MOTORS, keep=True).time_given.tolist() == MOTORS.time.tolist()
     assert "time_given" not in motors.survival("time", MOTORS, keep=True)
     assert fans().survival(100, keep=True).equals(fans().survival(100))
+    renumbered = motors.quantile(0.1, NEW)
+    renumbered["row"] += 1
+    assert "temp" not in renumbered._repr_html_()
+    with pytest.raises(ValueError, match="needs `newdata`"):
+        fans().survival(100, age=[0, 10], keep="event")
     with pytest.raises(ValueError, match="in `by`"):
         motors.survival(100, NEW, average=True, keep=True)
     with pytest.raises(lt.DataError, match="lot"):
