@@ -47,4 +47,6 @@ def _fit_of(contents: saving.Contents | saving.AverageContents) -> Any:
         return Average({name: _fit_of(member) for name, member in contents.members.items()}, contents.weights)
     spec, priors, result, groups, drift = contents
     model = Model._of(spec, priors)
-    return MLE(model, result) if isinstance(result, Estimate) else Posterior(model, result, groups, drift)
+    return (
+        MLE(model, result) if isinstance(result, Estimate) else Posterior(model, result, groups, drift=drift)
+    )

@@ -24,7 +24,7 @@ from .pymc_bridge.reading import read_draws, read_groups, with_modes
 from .pymc_bridge.space import GraphSpace, obstacle
 from .pymc_bridge.survey import survey, unchecked
 from .results.fit import announced
-from .results.pymc_posterior import PyMCPosterior, Response
+from .results.pymc_posterior import PyMCPosterior
 
 
 def sample(
@@ -91,7 +91,7 @@ def sample(
     """
     settings = read_settings(draws, chains, tune, cores, target_accept, progressbar, **kwargs)
     snapshot = _snapshot(model)
-    response = Response(var_name, read_time_unit(time_unit))
+    time_unit = read_time_unit(time_unit)
     rng = generator(random_seed)
     # A wrong name is refused now, and not after the sampling.
     if var_name is not None:
@@ -102,14 +102,14 @@ def sample(
     if obstacle(snapshot):
         settings = replace(settings, extra={"nuts_sampler": "pymc"} | settings.extra)
         idata = sample_in_pymc(snapshot.model, settings, rng, nuts=bool(snapshot.watched))
-        fit = _from_draws(snapshot, idata, response)
+        fit = _from_draws(snapshot, idata, var_name, time_unit)
     else:
         with showing_progress("Compiling, and searching for modes", settings.progressbar):
             space = GraphSpace(snapshot)
             basins = survey(space, rng)
         posterior = sample_basins(space, basins, space.in_pymc, settings, rng)
         posterior.warnings += diagnostics.review_draws(space, posterior) + _not_checked(unchecked(space))
-        fit = PyMCPosterior(snapshot, posterior, response, {})
+        fit = PyMCPosterior(snapshot, posterior, var_name, {}, time_unit=time_unit)
     return announced(fit._concluded(settings))
 
 
@@ -156,8 +156,8 @@ def from_pymc(
     with showing_progress("from_pymc", progressbar):
         snapshot = _snapshot(model)
         choose(snapshot, var_name)  # called for its error if the lifetime variable is missing or ambiguous
-        response = Response(var_name, read_time_unit(time_unit))
-        return announced(_from_draws(snapshot, idata, response)._reviewed())
+        time_unit = read_time_unit(time_unit)
+        return announced(_from_draws(snapshot, idata, var_name, time_unit)._reviewed())
 
 
 def _snapshot(model: pm.Model | None) -> Snapshot:
@@ -174,7 +174,7 @@ def _snapshot(model: pm.Model | None) -> Snapshot:
     return Snapshot(model)
 
 
-def _from_draws(snapshot: Snapshot, idata: Any, response: Response) -> PyMCPosterior:
+def _from_draws(snapshot: Snapshot, idata: Any, var_name: str | None, time_unit: str | None) -> PyMCPosterior:
     """Make a fit from a sampler's ArviZ object, and look for modes that its draws have missed."""
     groups = read_groups(idata)
     posterior = read_draws(snapshot, groups)
@@ -187,7 +187,7 @@ def _from_draws(snapshot: Snapshot, idata: Any, response: Response) -> PyMCPoste
         if space.scanned:
             posterior = with_modes(space, posterior)
         posterior.warnings += _not_checked(unchecked(space))
-    return PyMCPosterior(snapshot, posterior, response, groups)
+    return PyMCPosterior(snapshot, posterior, var_name, groups, time_unit=time_unit)
 
 
 def _not_checked(reasons: list[str]) -> list[str]:

@@ -124,17 +124,23 @@ def test_an_example_gives_the_output_that_it_shows(name, tmp_path, monkeypatch):
 ANSWERS = [
     name
     for name in CALLS
-    if name.startswith("Fit.") and name not in ("Fit.params", "Fit.save", "Fit.summary")
+    if name.startswith("Fit.") and name not in ("Fit.params", "Fit.save", "Fit.summary", "Fit.with_drift")
 ]
 
 
 @pytest.mark.parametrize("name", ANSWERS)
-def test_a_method_hands_on_every_argument_and_has_the_same_defaults(name):
+def test_a_method_hands_on_every_argument_and_has_the_same_defaults(name, monkeypatch):
+    kept = {}
+    monkeypatch.setattr(
+        "pymc_lifetime.results.fit.keeping", lambda function, keep: kept.update(keep=keep) or function
+    )
+
     class Recording(lt.Fit):
-        def _answer(self, function, progressbar, /, *args, **kwargs):
+        def _call(self, function, parts, progressbar, args, kwargs):
             signature = inspect.signature(function)
             return signature, {
                 **signature.bind("self", *args, **kwargs).arguments,
+                **kept,
                 "progressbar": progressbar,
             }
 
@@ -143,7 +149,7 @@ def test_a_method_hands_on_every_argument_and_has_the_same_defaults(name):
     signature, received = CALLS[name](Recording(None, []), **given)
     first, *expected = signature.parameters.values()
     assert received == {first.name: "self", **given}
-    assert [(p.name, p.kind, p.default) for p in declared[:-1]] == [
+    assert [(p.name, p.kind, p.default) for p in declared[:-1] if p.name != "keep"] == [
         (p.name, p.kind, p.default) for p in expected
     ]
 

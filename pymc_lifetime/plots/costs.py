@@ -30,8 +30,8 @@ _HEADROOM = 2  # the axis reaches this multiple of the greatest cost rate of run
 
 @np.errstate(all="ignore")
 def plot_cost_rate(
-    fit: Fitted, newdata: Table | None = None, ages: Times | None = None, *, planned: float | None,
-    failure: float | None, level: float = 0.95, interval: str | None = None, ax: Axes | None = None,
+    fit: Fitted, newdata: Table | None = None, ages: Times | None = None, *, planned: float | None = None,
+    failure: float | None = None, level: float = 0.95, interval: str | None = None, ax: Axes | None = None,
     label: str | None = None, color: Colour = None, causes: By = None,
 ) -> Axes:  # fmt: skip
     """Plot the mean cost rate with its band, the best age, and the rate of running to failure."""

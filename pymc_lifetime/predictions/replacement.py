@@ -74,10 +74,10 @@ class Costs:
 
 
 def cost_rate(
-    fit: Fitted, ages: Times, newdata: Table | None = None, *, planned: float | None, failure: float | None,
-    level: float = 0.95, se: bool = False, draws: bool = False, side: str = "both",
-    interval: str | None = None, average: bool = False, by: By = None, weights: str | None = None,
-    causes: By = None,
+    fit: Fitted, ages: Times, newdata: Table | None = None, *, planned: float | None = None,
+    failure: float | None = None, level: float = 0.95, se: bool = False, draws: bool = False,
+    side: str = "both", interval: str | None = None, average: bool = False, by: By = None,
+    weights: str | None = None, causes: By = None,
 ) -> Prediction:  # fmt: skip
     """The long-run cost in unit time of replacing at each age."""
     quantity = Costs.read(planned, failure).quantity
@@ -102,8 +102,8 @@ def replacement_age(
     fit: Fitted,
     newdata: Table | None = None,
     *,
-    planned: float | None,
-    failure: float | None,
+    planned: float | None = None,
+    failure: float | None = None,
     causes: By = None,
 ) -> pd.DataFrame:
     """For each row, the planned age at which the mean of the draws' cost rates is least."""

@@ -22,7 +22,7 @@ from .incidence import draw_causes
 _MOST_UNITS = 20_000_000  # in all the tables
 
 
-class _Units(NamedTuple):
+class _OnTest(NamedTuple):
     """The single units on test. Each is like a `source` among the units of the user's table."""
 
     rows: Rows
@@ -44,7 +44,12 @@ class _Outcomes(NamedTuple):
 
 @np.errstate(all="ignore")
 def simulate(
-    fit: Fitted, newdata: Table | int | None, until: Times, age: Times, tables: int, random_seed: Seed
+    fit: Fitted,
+    newdata: Table | int | None = None,
+    until: Times = np.inf,
+    age: Times = 0,
+    tables: int = 1,
+    random_seed: Seed = None,
 ) -> pd.DataFrame:
     """Tables of failures and suspensions, each at its own draw of the coefficients."""
     _require_count(tables, "tables")
@@ -75,7 +80,7 @@ def _require_count(value: object, name: str) -> None:
         raise ValueError(f"`{name}` must be a whole number from 1 up; got {value!r}.")
 
 
-def _read_units(fit: Fitted, table: pd.DataFrame | None, until: Times, age: Times, tables: int) -> _Units:
+def _read_units(fit: Fitted, table: pd.DataFrame | None, until: Times, age: Times, tables: int) -> _OnTest:
     """The units of a table one by one, after checking their counts and ages."""
     ages = times_for_each_row(fit, table, age, "age")
     stops = times_for_each_row(fit, table, until, "until")
@@ -92,7 +97,7 @@ def _read_units(fit: Fitted, table: pd.DataFrame | None, until: Times, age: Time
         )
     source = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
     by_source = ages, stops, limits, _steps(fit, table)
-    return _Units(fit.model.rows(table)[source], source, *(values[source] for values in by_source))
+    return _OnTest(fit.model.rows(table)[source], source, *(values[source] for values in by_source))
 
 
 def _limits(fit: Fitted, table: pd.DataFrame | None) -> np.ndarray:
@@ -106,7 +111,7 @@ def _limits(fit: Fitted, table: pd.DataFrame | None) -> np.ndarray:
     return np.where(np.isnan(limits), np.inf, limits)
 
 
-def _draw(fit: Fitted, units: _Units, coefficients: np.ndarray, rng: np.random.Generator) -> _Outcomes:
+def _draw(fit: Fitted, units: _OnTest, coefficients: np.ndarray, rng: np.random.Generator) -> _Outcomes:
     """The outcomes of all units at the first draw of the coefficients, then at the second, and so on."""
     seed = int(rng.integers(2**62))
     tells_causes = fit.names.cause is not None and len(fit.observations.causes) > 1
@@ -127,7 +132,7 @@ def _draw(fit: Fitted, units: _Units, coefficients: np.ndarray, rng: np.random.G
     )
 
 
-def _rounded(units: _Units, outcomes: _Outcomes) -> _Outcomes:
+def _rounded(units: _OnTest, outcomes: _Outcomes) -> _Outcomes:
     """The outcomes with their failure times rounded to the model's `resolution`, within the time on test."""
     steps = units.steps
     if not steps.any():
@@ -146,7 +151,7 @@ def _steps(fit: Fitted, table: pd.DataFrame | None) -> np.ndarray:
 
 
 def _written(
-    fit: Fitted, table: pd.DataFrame | None, units: _Units, outcomes: _Outcomes, tables: int
+    fit: Fitted, table: pd.DataFrame | None, units: _OnTest, outcomes: _Outcomes, tables: int
 ) -> pd.DataFrame:
     """The outcomes beside the units' own columns."""
     layout = fit.layout(table)

@@ -63,7 +63,7 @@ class Fit(Displayed, Generic[M]):
         The warnings that the fit gave when it was made.
     """
 
-    def __init__(self, model: M, warnings: list[str], drift: DriftOptions | None = None) -> None:
+    def __init__(self, model: M, warnings: list[str], *, drift: DriftOptions | None = None) -> None:
         self.model = model
         self.warnings = warnings
         self._drift = drift

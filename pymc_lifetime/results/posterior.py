@@ -51,9 +51,10 @@ class Posterior(Sampled[D]):
         model: D,
         sample: Sample,
         stored_groups: dict[str, xr.Dataset] | None = None,
+        *,
         drift: DriftOptions | None = None,
     ) -> None:
-        super().__init__(model, sample, drift)
+        super().__init__(model, sample, drift=drift)
         self._stored_groups = stored_groups or {}
 
     @property
@@ -172,7 +173,7 @@ class Posterior(Sampled[D]):
         )
 
     def _with(self, drift: DriftOptions | None) -> Self:
-        return type(self)(self.model, self._reviewed_sample, self._groups_to_store(), drift)
+        return type(self)(self.model, self._reviewed_sample, self._groups_to_store(), drift=drift)
 
     def _units(self, seed: Seed = None) -> Units:
         """Lay the data out one unit at a time, for ArviZ. The seed is that of simulated lifetimes."""

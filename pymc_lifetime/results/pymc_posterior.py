@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, NoReturn, Self, cast
+from typing import Any, NoReturn, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -39,13 +39,6 @@ from .sampled import Sampled
 _BY_DRAW = ("sample_stats", "log_likelihood", "log_prior", "posterior_predictive")
 
 
-class Response(NamedTuple):
-    """The observed lifetime variable that answers are about, and its unit, as far as they were named."""
-
-    name: str | None
-    time_unit: str | None
-
-
 class PyMCPosterior(Sampled[Any]):
     """The posterior of your own PyMC model, as `lt.sample` and `lt.from_pymc` return it.
 
@@ -57,20 +50,23 @@ class PyMCPosterior(Sampled[Any]):
         self,
         snapshot: Snapshot,
         sample: Sample,
-        response: Response,
+        var_name: str | None,
         groups: dict[str, xr.Dataset],
+        *,
+        time_unit: str | None = None,
         drift: DriftOptions | None = None,
     ) -> None:
         """Hold the draws of a model. `groups` are those of the sampler's own ArviZ object, if any."""
-        super().__init__(snapshot.model, sample, drift)
+        super().__init__(snapshot.model, sample, drift=drift)
         self._snapshot = snapshot
-        self._response = response
+        self._var_name = var_name
+        self._time_unit = time_unit
         self._given_groups = groups
 
     @cached_property
     def _row_model(self) -> RowModel:
         """The observed lifetime as a function of draws and rows. The last draw serves to trace its graph."""
-        observed = read_observed(self._snapshot, choose(self._snapshot, self._response.name))
+        observed = read_observed(self._snapshot, choose(self._snapshot, self._var_name))
         return RowModel(self._snapshot, observed, self._flat[-1])
 
     @cached_property
@@ -98,14 +94,21 @@ class PyMCPosterior(Sampled[Any]):
         spelling = Spelling.of(arguments)
         observed = self._row_model.observed
         model = PyMCLifetimes(self._row_model, spelling)
-        unit = self._response.time_unit
+        unit = self._time_unit
         observations = replace(observed.observations, unit=unit) if unit else observed.observations
         return Fitted(
             model, observations, replace(observed.names(spelling), time_unit=unit), self._uncertainty
         )
 
     def _with(self, drift: DriftOptions | None) -> Self:
-        return type(self)(self._snapshot, self._reviewed_sample, self._response, self._given_groups, drift)
+        return type(self)(
+            self._snapshot,
+            self._reviewed_sample,
+            self._var_name,
+            self._given_groups,
+            time_unit=self._time_unit,
+            drift=drift,
+        )
 
     def _call(
         self, function: Callable[..., R], parts: Callable[[Arguments], Fitted], progressbar: bool,

@@ -40,8 +40,8 @@ class Sampled(Fit[M]):
     with its first component, if theta is above 0, and a "parallel" one if theta is below 0.
     """
 
-    def __init__(self, model: M, sample: Sample, drift: DriftOptions | None = None) -> None:
-        super().__init__(model, sample.warnings, drift)
+    def __init__(self, model: M, sample: Sample, *, drift: DriftOptions | None = None) -> None:
+        super().__init__(model, sample.warnings, drift=drift)
         self._sample = sample
         self._uncertainty = OfDraws(sample.coefficients)
         self._flat = self._uncertainty.flat
