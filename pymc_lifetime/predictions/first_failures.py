@@ -7,6 +7,7 @@ of failing. Each simulated fleet has its own draw of the coefficients.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,17 @@ def first_failures(
 ) -> Failures:  # fmt: skip
     """Simulate a fleet once for each draw. With `causes` at 1, all failures are counted together."""
     periods, risks = _by_period(fleet, horizons, coefficients, causes, rng)
+    return Failures(
+        periods, risks, failures_around_the_end(data_end, fleet, horizons[-1], coefficients, causes)
+    )
+
+
+def expected_first_failures(
+    fleet: Fleet, horizons: np.ndarray, coefficients: np.ndarray, causes: int, data_end: DataEnd
+) -> Failures:
+    """`first_failures` without any simulated ones, whose binomial draws would take most of the time."""
+    no_units = replace(fleet, counts=np.zeros_like(fleet.counts))
+    periods, risks = _by_period(no_units, horizons, coefficients, causes, np.random.default_rng(0))
     return Failures(
         periods, risks, failures_around_the_end(data_end, fleet, horizons[-1], coefficients, causes)
     )

@@ -20,7 +20,7 @@ from ..intervals.question import CELLS, over_chunks
 from ..progress import counted
 from ..threads import parallel_map, pieces
 from .data_end import DataEnd
-from .first_failures import Failures, first_failures
+from .first_failures import Failures, expected_first_failures
 from .fleet import Fleet
 from .incidence import draw_causes
 from .quantities import log_survival
@@ -74,7 +74,7 @@ def renewals(
     The expected first failures are exact. Those of the replacements come from the simulation, and for a
     fleet with few failures, from one of many copies of it.
     """
-    first = first_failures(fleet, horizons, coefficients, causes, data_end, rng)
+    first = expected_first_failures(fleet, horizons, coefficients, causes, data_end)
     simulation = _Simulation(horizons, coefficients, causes, data_end)
     simulated = simulation.of(fleet, rng)
     copies = _copies_needed(fleet, first, simulated)
@@ -170,11 +170,13 @@ class _Simulation:
 
         failures = self._no_failures(len(fleet.ages))
         end_of_data = self.data_end.ages(life, self.coefficients)
+        rows = np.arange(len(fleet.ages))[:, None, None]
+        draws = np.arange(len(self.coefficients))
         for round_ in pieces(_MOST_ROUNDS, 1):  # `pieces` lets Ctrl-C stop a worker
             is_counted = served <= spans
             if not is_counted.any():
                 return failures
-            row, _, draw = np.nonzero(is_counted)
+            row, draw = (np.broadcast_to(numbers, served.shape)[is_counted] for numbers in (rows, draws))
             cause = draw_causes(life, ages, rng)[is_counted] if self.causes > 1 else np.zeros_like(row)
             period = np.searchsorted(self.horizons[:-1], fleet.waits[row] + served[is_counted])
             _count(failures.periods, cause, draw, period)
