@@ -31,7 +31,7 @@ def run(repeats):
     medium, large = stretches(100_000), stretches(1_000_000)
     fit(medium)
     fewer, more, ratio = medians([(timed(fit, medium)[0], timed(fit, large)[0]) for _ in range(repeats)])
-    work = "Weibull MLE from 100,000 to 1,000,000 stretches: growth of time"
+    work = "Weibull MLE from 100,000 to 1,000,000 episodes: growth of time"
     yield Line(work, f"{fewer:.2f} to {more:.2f} s", ratio, 12, False)
     fewer, more = peak(fit, medium), peak(fit, large)
     measured = f"{fewer / 1e6:.0f} to {more / 1e6:.0f} MB"
