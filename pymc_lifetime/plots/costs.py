@@ -67,7 +67,7 @@ def plot_cost_rate(
         ax.set_ylim(top=_HEADROOM * highest)
     else:
         ax.set_ylim(0, max(_HEADROOM * highest, earlier_top) or None)
-        ax.xaxis.get_major_locator().set_params(nbins=6)
+        ax.locator_params("x", nbins=6)
     notes = [
         "Dotted: running to failure",
         *band_note(curves, level),
