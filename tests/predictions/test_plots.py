@@ -234,10 +234,10 @@ def system_and_wear():
 
 
 def drawn(ax):
+    """The numbers of all curves, ticks and histograms, and of the mark where the data end."""
     points = [each.get_xydata() for each in ax.lines] + ticks(ax)
-    return np.concatenate(
-        [*points, *([each.get_data().values[:, None] * [1, 1]] for each in ax.patches)], axis=None
-    )
+    patches = [each.get_data().values if hasattr(each, "get_data") else [each.get_x()] for each in ax.patches]
+    return np.concatenate([*points, *patches], axis=None)
 
 
 @pytest.mark.slow
